@@ -1,0 +1,5 @@
+"""`python -m imrestore`."""
+
+from imrestore.cli import main
+
+main()

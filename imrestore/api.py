@@ -1,0 +1,43 @@
+"""The three commands as Python functions."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from imrestore.files.degradations import load_degradation
+from imrestore.files.presets import resolve_settings
+from imrestore.tasks.restore import restore
+from imrestore.tasks.result import Result
+
+
+def deblur(image: ArrayLike, kernel: Any = None, **options: Any) -> Result:
+    """Deblur an array. `kernel` is a spec such as "gaussian:2", a file's name or an array.
+
+    The other options are those of `imrestore deblur`, with underscores for hyphens.
+    """
+    return _run("deblur", image, kernel=kernel, **options)
+
+
+def inpaint(image: ArrayLike, mask: Any = None, **options: Any) -> Result:
+    """Fill in an array. `mask` is a spec, a file's name or an array that is true where missing.
+
+    The other options are those of `imrestore inpaint`, with underscores for hyphens.
+    """
+    return _run("inpaint", image, mask=mask, **options)
+
+
+def mri(data: ArrayLike, sampling: Any = None, **options: Any) -> Result:
+    """Reconstruct from complex k-space, or simulate a scan of a real picture and reconstruct that.
+
+    The other options are those of `imrestore mri`, with underscores for hyphens.
+    """
+    return _run("mri", data, sampling=sampling, **options)
+
+
+def _run(task: str, data: ArrayLike, reference: ArrayLike | None = None, **options: Any) -> Result:
+    settings = resolve_settings(task, options)
+    truth = None if reference is None else np.asarray(reference)
+    result = restore(task, np.asarray(data), load_degradation(settings), reference=truth)
+    result.summary["settings"] = settings.requested(task)
+    return result

@@ -1,0 +1,1 @@
+"""From inputs on disk to outputs on disk, one or many."""

@@ -1,0 +1,196 @@
+"""Decide, before any work, which files are read and which are written."""
+
+import glob
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from imrestore.errors import InputError, unknown_name
+from imrestore.files import formats
+from imrestore.files.atomic import probe_folder
+
+FIGURE_EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options that concern files, as typed."""
+
+    inputs: Sequence[str]
+    output: str | None = None
+    format: str | None = None
+    reference: str | None = None
+    save_degraded: str | None = None
+    plot: str | None = None
+    no_log: bool = False
+    overwrite: bool = False
+    skip_existing: bool = False
+
+
+@dataclass(frozen=True)
+class Job:
+    """One input and its files."""
+
+    source: str
+    output: Path
+    reference: str | None = None
+    degraded: Path | None = None
+    plot: Path | None = None
+    logged: bool = True
+
+    @property
+    def log(self) -> Path:
+        return self.output.with_name(self.output.name + ".log.csv")
+
+    @property
+    def summary(self) -> Path:
+        return self.output.with_name(self.output.name + ".run.json")
+
+    @property
+    def outputs(self) -> list[Path]:
+        logs = [self.log, self.summary] if self.logged else []
+        return [path for path in (self.output, *logs, self.degraded, self.plot) if path]
+
+
+@dataclass(frozen=True)
+class Plan:
+    jobs: list[Job]
+    skipped: list[Job]
+    batch: bool
+    """Whether the inputs were a folder, a glob or several files."""
+
+
+def make_plan(task: str, request: Request, also_read: Iterable[str] = ()) -> Plan:
+    """Name every output, and refuse whatever would lose a file or cannot be written."""
+    if request.overwrite and request.skip_existing:
+        raise InputError("--overwrite and --skip-existing contradict each other: give one")
+    sources = list(dict.fromkeys(found for given in request.inputs for found in _expand(given)))
+    batch = len(request.inputs) > 1 or sources != list(request.inputs)
+    if not batch:
+        formats.require_file(sources[0])
+    references = _by_stem(request.reference) if batch and request.reference else {}
+    jobs = [_job(task, source, request, batch, references) for source in sources]
+    read = [*sources, *also_read, *(job.reference for job in jobs if job.reference)]
+    _check_distinct(jobs, read)
+    done = [request.skip_existing and job.output.exists() for job in jobs]
+    pending = [job for job, skip in zip(jobs, done, strict=True) if not skip]
+    outputs = [path for job in pending for path in job.outputs]
+    check_writable(outputs, request.overwrite or request.skip_existing)
+    return Plan(pending, [job for job, skip in zip(jobs, done, strict=True) if skip], batch)
+
+
+def _expand(given: str) -> list[str]:
+    if given.startswith("sample:") or os.path.isfile(given):
+        return [given]
+    if os.path.isdir(given):
+        found = [str(path) for path in Path(given).iterdir() if formats.looks_like_input(path)]
+    elif any(character in given for character in "*?[") and not os.path.lexists(given):
+        found = [name for name in glob.glob(given, recursive=True) if os.path.isfile(name)]
+    else:
+        return [given]
+    # What an earlier run left here is not a new input, unless there is nothing else.
+    found = [name for name in found if ".restored." not in Path(name).name] or found
+    if not found:
+        raise InputError(f"{given} matches no picture: check the folder or pattern")
+    return sorted(found)
+
+
+def _by_stem(folder: str) -> dict[str, str]:
+    if not os.path.isdir(folder):
+        raise InputError(f"in a batch --reference names a folder, and {folder} is none")
+    return {formats.stem(name): name for name in _expand(folder)}
+
+
+def _is_folder(name: str, batch: bool) -> bool:
+    return batch or name.endswith(("/", os.sep)) or os.path.isdir(name)
+
+
+def _job(task: str, source: str, request: Request, batch: bool, references: dict[str, str]) -> Job:
+    stem = formats.stem(source)
+    chosen = request.format and "." + request.format.lower().lstrip(".")
+    if chosen and chosen not in formats.WRITTEN:
+        raise unknown_name("--format", chosen[1:], (e[1:] for e in formats.WRITTEN))
+    output = Path(request.output or ".")
+    if _is_folder(request.output or ".", batch):
+        output /= f"{stem}.restored{chosen or formats.output_extension(source, task)}"
+    elif chosen and formats.WRITTEN[chosen] != formats.WRITTEN.get(formats.extension(output)):
+        raise InputError(f"-o {output} is not a {chosen} file: drop --format, or name a folder")
+    formats.output_format(output)
+
+    degraded = plot = None
+    if request.save_degraded:
+        degraded = Path(request.save_degraded)
+        if _is_folder(request.save_degraded, batch):
+            degraded /= f"{stem}.degraded{'.npy' if task == 'mri' else formats.extension(output)}"
+        formats.output_format(degraded)
+    if request.plot:
+        plot = Path(request.plot)
+        if _is_folder(request.plot, batch):
+            plot /= f"{stem}.plot.png"
+        if plot.suffix.lower() not in FIGURE_EXTENSIONS:
+            raise InputError(f"cannot draw {plot}: end --plot in {', '.join(FIGURE_EXTENSIONS)}")
+    reference = request.reference
+    if reference and batch:
+        if stem not in references:
+            raise InputError(
+                f"{reference} has no picture named {stem}: add it, or drop --reference"
+            )
+        reference = references[stem]
+    return Job(source, output, reference, degraded, plot, not request.no_log)
+
+
+def _identity(path: str | Path) -> object:
+    """Equal for two names of one file, links included."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def check_not_inputs(outputs: Iterable[Path], read: Iterable[str]) -> None:
+    inputs = set(map(_identity, read))
+    for path in outputs:
+        if _identity(path) in inputs:
+            raise InputError(
+                f"{path} is an input, and inputs are never replaced: choose a new name"
+            )
+
+
+def _check_distinct(jobs: Sequence[Job], read: Iterable[str]) -> None:
+    check_not_inputs((path for job in jobs for path in job.outputs), read)
+    owners: dict[str, Job] = {}
+    for job in jobs:
+        for path in job.outputs:
+            place = os.path.realpath(path)
+            if place in owners:
+                rival = owners[place]
+                if rival is job:
+                    raise InputError(f"{path} is named for two outputs: give each its own name")
+                raise InputError(
+                    f"{rival.source} and {job.source} would both be written to {path}: "
+                    "rename one, or restore them separately"
+                )
+            owners[place] = job
+
+
+def check_writable(outputs: Sequence[Path], may_replace: bool) -> None:
+    """Refuse outputs that exist, or whose folder cannot be made or written."""
+    for path in outputs:
+        if len(os.fsencode(path.name)) > 255:
+            raise InputError(f"the name {path.name[:40]}… is too long: choose a shorter one")
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise InputError(f"{path} exists and is not a file: choose another name")
+        if os.path.lexists(path) and not may_replace:
+            raise InputError(f"{path} exists: add --overwrite, or choose another name")
+    for folder in {path.parent for path in outputs}:
+        nearest = next(
+            place for place in (folder, *folder.absolute().parents) if os.path.exists(place)
+        )
+        try:
+            probe_folder(nearest)
+        except OSError as error:
+            raise InputError(
+                f"cannot write in {folder} ({error.strerror}): choose another place with -o"
+            ) from None

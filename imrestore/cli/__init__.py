@@ -1,0 +1,57 @@
+"""The command line. Nothing here imports scipy or numba until a command runs."""
+
+import sys
+from typing import Any
+
+import click
+
+from imrestore import __version__
+from imrestore.cli.deblur import deblur
+from imrestore.cli.inpaint import inpaint
+from imrestore.cli.listing import list_command
+from imrestore.cli.mri import mri
+from imrestore.errors import DivergenceError, InputError
+from imrestore.report.terminal import Terminal
+
+
+class _Program(click.Group):
+    """Turns every expected failure into one line and an exit code."""
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        options["standalone_mode"] = False
+        try:
+            sys.exit(super().main(*arguments, **options) or 0)
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            sys.exit(2)
+        except click.UsageError as error:
+            command = error.ctx.command_path if error.ctx else "imrestore"
+            message, code = f"{' '.join(error.format_message().split())} See '{command} --help'.", 2
+        except InputError as error:
+            message, code = str(error), 2
+        except DivergenceError as error:
+            message, code = str(error), 1
+        except (click.Abort, KeyboardInterrupt):
+            message, code = "interrupted", 130
+        Terminal().error(message)
+        sys.exit(code)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    "imrestore",
+    cls=_Program,
+    commands=[deblur, inpaint, mri, list_command],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="imrestore")
+def main() -> None:
+    """Restore blurred, damaged and undersampled images.
+
+    Say what is wrong with the picture, and the rest is chosen for you:
+
+    \b
+      imrestore deblur sample:camera --simulate --kernel motion:15,angle=30 --noise 2
+    """

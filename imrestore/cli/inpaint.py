@@ -1,0 +1,22 @@
+"""`imrestore inpaint`."""
+
+from typing import Any
+
+from imrestore.cli.restoring import restoring_command, run
+
+EXAMPLES = """
+# Hide half of a clean sample and fill it in
+imrestore inpaint sample:chelsea --simulate --mask random:missing=0.5 --save-degraded holes.png
+# The same with blur and noise
+imrestore inpaint sample:camera --simulate --mask random:missing=0.3 --kernel gaussian:1 --noise 2
+"""
+
+
+@restoring_command("inpaint", EXAMPLES)
+def inpaint(**options: Any) -> int:
+    """Fill in missing pixels, and remove any blur.
+
+    INPUT is a file, a folder, a quoted glob or sample:NAME. Known pixels are kept exactly unless
+    --noise, --kernel or a weight is given.
+    """
+    return run("inpaint", **options)

@@ -1,0 +1,23 @@
+"""`imrestore mri`."""
+
+from typing import Any
+
+from imrestore.cli.restoring import restoring_command, run
+
+EXAMPLES = """
+# Simulate a scan of the phantom, and keep its k-space
+imrestore mri sample:phantom --sampling radial:22 --noise 5e-4 --save-degraded scan.npy \\
+    --plot scan.png
+# Reconstruct from k-space; the sampling is read from its zeros
+imrestore mri scan.npy -o head.tif
+"""
+
+
+@restoring_command("mri", EXAMPLES)
+def mri(**options: Any) -> int:
+    """Reconstruct an image from undersampled k-space.
+
+    INPUT is complex k-space, or a picture from which a scan is simulated. This is a research tool,
+    not for diagnosis.
+    """
+    return run("mri", **options)

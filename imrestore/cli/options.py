@@ -1,0 +1,125 @@
+"""Options that commands share, and help that shows them in groups."""
+
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar
+
+import click
+
+from imrestore.settings import Option, task_options
+from imrestore.values import Choice, flag
+
+F = TypeVar("F", bound=Callable[..., Any])
+Decorator = Callable[[F], F]
+
+
+class GroupedOption(click.Option):
+    def __init__(self, *declarations: Any, group: str, **options: Any) -> None:
+        super().__init__(*declarations, **options)
+        self.group = group
+
+
+class GroupedCommand(click.Command):
+    """Lists its options under their groups' headings, and its examples unwrapped."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                groups.setdefault(getattr(parameter, "group", "Messages"), []).append(row)
+        for heading, rows in groups.items():
+            with formatter.section(heading):
+                formatter.write_dl(rows, col_max=28)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for line in (self.epilog or "").strip().splitlines():
+                formatter.write(f"  {line}\n")
+
+
+class _Words(click.ParamType[str]):
+    """Offers words to shell completion, and leaves checking to the settings."""
+
+    name = "word"
+
+    def __init__(self, words: Collection[str]) -> None:
+        self._choice = click.Choice(list(words))
+
+    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> Any:
+        return self._choice.shell_complete(ctx, param, incomplete)
+
+
+def option(group: str, *declarations: str, **options: Any) -> Decorator[Any]:
+    return click.option(*declarations, cls=GroupedOption, group=group, **options)
+
+
+def combined(*decorators: Decorator[Any]) -> Decorator[Any]:
+    def apply(command: F) -> F:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _setting(name: str, default: Any, setting: Option) -> Decorator[Any]:
+    """Every default is None, so that a preset can tell what was typed."""
+    typed = name.replace("_", "-")
+    if setting.converter is flag:
+        names = f"--{typed}/--no-{typed}"
+        return option(setting.group, names, default=None, help=setting.help)
+    words = setting.converter.words if isinstance(setting.converter, Choice) else ()
+    return option(
+        setting.group,
+        f"--{typed}",
+        type=_Words(words) if words else click.Path(readable=False),
+        metavar=setting.metavar or "|".join(words),
+        multiple=name == "set",
+        help=setting.help + ("" if default is None else f" [{default}]"),
+    )
+
+
+def setting_options(task: str, without: Collection[str] = ()) -> Decorator[Any]:
+    """The degradation, model and solver options of a task, and `--preset`."""
+    return combined(
+        *(
+            _setting(field.name, field.default, field.metadata["option"])
+            for field in task_options(task)
+            if field.name not in without
+        ),
+        file_option(
+            "--preset",
+            "A shipped name, a TOML file or an earlier .run.json. Options typed here win.",
+            "NAME",
+        ),
+    )
+
+
+def file_option(name: str, help: str, metavar: str = "FILE") -> Decorator[Any]:
+    return option(
+        "Files", *name.split(), type=click.Path(readable=False), metavar=metavar, help=help
+    )
+
+
+reference_option = file_option("--reference", "The true picture, for the quality figures.")
+overwrite_option = option("Files", "--overwrite", is_flag=True, help="Replace existing outputs.")
+no_log_option = option("Files", "--no-log", is_flag=True, help="Write no .log.csv or .run.json.")
+
+file_options = combined(
+    click.argument(
+        "inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(readable=False)
+    ),
+    file_option("-o --output", "A file, or a folder for STEM.restored.EXT. [.]", "PATH"),
+    option("Files", "--format", metavar="EXT", help="The format of outputs named automatically."),
+    reference_option,
+    file_option("--save-degraded", "Write the degraded data too."),
+    file_option("--plot", "Draw before, after and the convergence curves."),
+    overwrite_option,
+    option("Files", "--skip-existing", is_flag=True, help="Pass over inputs that have an output."),
+    no_log_option,
+)
+
+message_options = combined(
+    option("Messages", "--json", "as_json", is_flag=True, help="Print summaries as JSON lines."),
+    option("Messages", "-q", "--quiet", is_flag=True, help="Print only errors."),
+    option("Messages", "-v", "--verbose", is_flag=True, help="Report every tenth iteration."),
+)

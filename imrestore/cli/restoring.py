@@ -1,0 +1,41 @@
+"""What `deblur`, `inpaint` and `mri` have in common."""
+
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from imrestore.cli.options import (
+    Decorator,
+    GroupedCommand,
+    combined,
+    file_options,
+    message_options,
+    setting_options,
+)
+from imrestore.report.terminal import Terminal
+
+
+def restoring_command(task: str, examples: str) -> Decorator[Any]:
+    """Make a function the task's command."""
+    return combined(
+        click.command(task, cls=GroupedCommand, epilog=examples),
+        setting_options(task),
+        file_options,
+        message_options,
+    )
+
+
+def run(task: str, as_json: bool, quiet: bool, verbose: bool, **options: Any) -> int:
+    """Check everything, then restore each input. Returns the exit code."""
+    from imrestore.batch.plan import Request, make_plan
+    from imrestore.files.degradations import named_files
+    from imrestore.files.presets import resolve_settings
+
+    request = Request(**{field.name: options.pop(field.name) for field in fields(Request)})
+    settings = resolve_settings(task, options)
+    plan = make_plan(task, request, named_files(settings).values())
+
+    from imrestore.batch.run import run_plan
+
+    return run_plan(task, plan, settings, Terminal(quiet, verbose), as_json)

@@ -1,0 +1,28 @@
+"""The samples and presets that come with the program."""
+
+from pathlib import Path
+
+from imrestore.errors import unknown_name
+
+SAMPLES = {
+    "camera": "512×512 grey; Lav Varshney, CC0",
+    "astronaut": "512×512 colour; NASA, public domain",
+    "chelsea": "451×300 colour; Stefan van der Walt, CC0",
+    "phantom": "128×128 from 0 to 1; the modified Shepp-Logan head, computed",
+}
+
+
+def folder(name: str) -> Path:
+    """A data folder: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    return package / name if (package / name).is_dir() else package.parent / name
+
+
+def sample_path(name: str) -> Path:
+    if name not in SAMPLES:
+        raise unknown_name("sample", name, SAMPLES)
+    return folder("sample_images") / f"{name}.png"
+
+
+def presets() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder("presets").glob("*.toml"))}

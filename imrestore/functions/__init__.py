@@ -1,0 +1,1 @@
+"""Convex terms: value, prox, and gradient or smoothed gradient."""

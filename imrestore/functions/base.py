@@ -1,0 +1,114 @@
+"""A function g, and a term g(Lx)."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, Self
+
+from imrestore.arrays import Array, scalars
+from imrestore.operators.base import Identity, Operator
+
+
+class Steps(NamedTuple):
+    """What one sweep does to a link y = Lx whose multiplier is λ = βu."""
+
+    beta: float
+    next_beta: float
+    """The penalty from here on."""
+    before: float = 0.0
+    """The multiplier's step before the prox."""
+    after: float = 1.0
+    """The multiplier's step after the prox."""
+    keep: float = 1.0
+    """1 for the pull β(y + u) of an augmented Lagrangian; 0 for the multiplier alone."""
+
+    def coefficients(self, like: Array) -> tuple[Any, ...]:
+        """The numbers that a compiled sweep takes."""
+        rescale = self.beta / self.next_beta
+        return scalars(like, self.before, self.after, rescale, self.keep, self.next_beta)
+
+
+class Function(ABC):
+    """A function with a prox. A smooth one also gives `gradient` and `lipschitz`."""
+
+    lipschitz = math.inf
+    """The Lipschitz constant of the gradient."""
+    constraint = False
+    """Whether this is a set's indicator. Its value reads 0: iterates are projected first."""
+
+    @abstractmethod
+    def __call__(self, y: Array) -> float:
+        """g(y)."""
+
+    @abstractmethod
+    def prox(self, v: Array, step: float) -> Array:
+        """argmin g(y) + ‖y − v‖² / (2 step)."""
+
+    def gradient(self, y: Array) -> Array:
+        """∇g(y), or a subgradient where g has a kink."""
+        raise NotImplementedError(f"{type(self).__name__} has no gradient")
+
+    def slopes(self, shape: tuple[int, ...]) -> tuple[float, int]:
+        """For a sum of weighted lengths, the mean weight and their number; otherwise zeros."""
+        return 0.0, 0
+
+    @property
+    def curvature(self) -> float:
+        """A typical second derivative, from which penalties are chosen."""
+        return self.lipschitz
+
+    def sweep(self, a: Array, state: Array, steps: Steps) -> float:
+        """One iteration's work on the link y = Lx, given a = Lx. Returns g(a).
+
+        The link keeps one array, `state` = u + before·y. `a` is replaced by the pull.
+        """
+        value = self(a)
+        u = state - steps.before * a  # u − before·(a − y)
+        y = self.prox(a - u, 1 / steps.beta)
+        u -= steps.after * (a - y)
+        u *= steps.beta / steps.next_beta
+        state[...] = u + steps.before * y
+        a[...] = steps.next_beta * (u + steps.keep * y)
+        return value
+
+
+class Term:
+    """g(Lx). `data` marks the term that measures the fit to the observations."""
+
+    dual_step = 1.0
+    """The step of dual iterations for this term's prox, as a multiple of 1 / ‖L‖²."""
+
+    def __init__(
+        self, function: Function, operator: Operator | None = None, *, data: bool = False
+    ) -> None:
+        self.function, self.operator, self.data = function, operator or Identity(), data
+
+    def __call__(self, x: Array) -> float:
+        return 0.0 if self.function.constraint else self.function(self.operator(x))
+
+    def gradient(self, x: Array) -> Array:
+        return self.operator.adjoint(self.function.gradient(self.operator(x)))
+
+    @property
+    def lipschitz(self) -> float:
+        return self.function.lipschitz * self.operator.norm**2
+
+    def prox(self, v: Array, step: float) -> Array:
+        """The prox in closed form, which needs LLᵀ = I."""
+        if isinstance(self.operator, Identity):
+            return self.function.prox(v, step)
+        a = self.operator(v)
+        return v + self.operator.adjoint(self.function.prox(a, step) - a)
+
+    def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
+        """`Function.sweep` at Lx, with Lᵀ of its pull added to `pull`. Returns g(Lx)."""
+        a = self.operator(x)
+        value = self.function.sweep(a, state, steps)
+        pull += self.operator.adjoint(a)
+        return value
+
+    def with_function(self, function: Function) -> Self:
+        """This term with g replaced by a smoothed g."""
+        term = copy.copy(self)
+        term.function = function
+        return term

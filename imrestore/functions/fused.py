@@ -1,0 +1,105 @@
+"""Terms whose whole sweep is compiled: the same mathematics as `Term`, in one pass over memory.
+
+Unless they `wrap`, coefficients that join opposite edges of the grid are left free. The operator
+itself still wraps, so that the FFT diagonalises it.
+"""
+
+import numpy as np
+
+from imrestore.arrays import Array, scalars
+from imrestore.functions.base import Steps, Term
+from imrestore.functions.norms import Norm
+from imrestore.kernels import gradient, haar
+from imrestore.kernels.threads import in_bands
+from imrestore.operators.fourier import Fourier
+from imrestore.operators.gradient import Gradient
+from imrestore.operators.wavelets import HaarFrame
+
+
+def _penalised(fourier: Fourier, reach: int) -> list[Array]:
+    """1 for each row, and each column, that is more than `reach` from the far edge."""
+    return [(np.arange(n) < n - reach).astype(fourier.real_dtype) for n in fourier.shape]
+
+
+def _inner_differences(fourier: Fourier) -> Array:
+    where = np.ones((2, 1, *fourier.shape), bool)
+    where[0, :, -1, :] = where[1, :, :, -1] = False
+    return where
+
+
+def anisotropic_variation(weight: float, fourier: Fourier, wrap: bool) -> Term:
+    """weight · ‖∇x‖₁."""
+    weights = weight if wrap else _inner_differences(fourier) * fourier.real_dtype.type(weight)
+    return Term(Norm(weights), Gradient(fourier))
+
+
+class TotalVariation(Term):
+    """weight · Σ |∇x|, isotropic and with the channels coupled."""
+
+    function: Norm
+    dual_step = 0.249 * 8  # Chambolle's step.
+
+    def __init__(self, weight: float, fourier: Fourier, wrap: bool) -> None:
+        where = None if wrap else _inner_differences(fourier)
+        super().__init__(Norm(weight, axes=(0, 1), where=where), Gradient(fourier))
+        self._weight = weight
+        self._lines = _penalised(fourier, 0 if wrap else 1)
+
+    def __call__(self, x: Array) -> float:
+        if self.function.sigma:
+            return super().__call__(x)
+        sums = in_bands(gradient.isotropic_norm, x.shape[1], x.size, x, *self._lines)
+        return self._weight * float(sum(sums))
+
+    def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
+        shrinkage = *scalars(x, self._weight / steps.beta), self.function.floor(x)
+        arguments = x, state, pull, *self._lines, *shrinkage, steps.coefficients(x)
+        total = 0.0
+        for part, row, carried in in_bands(
+            gradient.sweep_isotropic, x.shape[1], x.size, *arguments
+        ):
+            pull[:, row] += carried
+            total += part
+        return self._weight * total
+
+
+class HaarSparsity(Term):
+    """weight · ‖Wx‖₁ for the undecimated Haar frame."""
+
+    function: Norm
+    operator: HaarFrame
+
+    def __init__(self, weight: float, frame: HaarFrame, wrap: bool) -> None:
+        self._weight = weight
+        self._lines = [
+            _penalised(frame.fourier, 0 if wrap else 2 ** (level + 1) - 1)
+            for level in range(frame.levels)
+        ]
+        where = None
+        if not wrap:
+            where = np.ones((frame.bands, 1, *frame.fourier.shape), bool)
+            for level, (down, across) in enumerate(self._lines):
+                where[3 * level : 3 * level + 3] = np.outer(down > 0, across > 0)
+        super().__init__(Norm(weight, where=where), frame)
+
+    def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
+        frame = self.operator
+        approximations, gains = frame.approximations(x), scalars(x, *frame.gains)
+        coarse = np.zeros((2, *x.shape), x.dtype)
+        out = np.empty_like(coarse)
+        total = 0.0
+        if gains[-1]:
+            band, norm = approximations[-1] * gains[-1], Norm(self._weight)
+            norm.sigma = self.function.sigma
+            total += norm.sweep(band, state[-1], steps)
+            np.multiply(band, gains[-1], out=coarse[0])
+        numbers = *scalars(x, self._weight / steps.beta), self.function.floor(x)
+        for level in reversed(range(frame.levels)):
+            arrays = approximations[level], coarse, state[3 * level : 3 * level + 3]
+            geometry = *self._lines[level], 2**level, gains[level]
+            arguments = *arrays, *geometry, *numbers, steps.coefficients(x), out
+            total += self._weight * sum(in_bands(haar.sweep, x.shape[1], out.size, *arguments))
+            coarse, out = out, coarse
+        pull += coarse[0]
+        pull += coarse[1]
+        return total

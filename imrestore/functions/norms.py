@@ -1,0 +1,95 @@
+"""The ℓ1 norm and sums of Euclidean lengths."""
+
+import copy
+import math
+from typing import Any, Self
+
+import numpy as np
+
+from imrestore.arrays import Array, scalars
+from imrestore.functions.base import Function, Steps
+from imrestore.kernels import pointwise
+from imrestore.kernels.threads import in_bands
+
+
+class Norm(Function):
+    """Σ weight · |y|, where |·| is an entry's modulus, or the Euclidean length over `axes`.
+
+    `weight` may be an array that broadcasts against y. Entries where `where` is false are free.
+    """
+
+    def __init__(
+        self,
+        weight: float | Array = 1.0,
+        axes: int | tuple[int, ...] | None = None,
+        where: Array | None = None,
+    ) -> None:
+        self.weight, self.axes, self.where = weight, axes, where
+        self.sigma = 0.0
+        self._cached_weights: Array | None = None
+
+    def smoothed(self, sigma: float) -> Self:
+        """Nesterov's smoothing: quadratic where |y| < sigma."""
+        smooth = copy.copy(self)
+        smooth.sigma, smooth.lipschitz = sigma, float(np.max(self.weight)) / sigma
+        return smooth
+
+    def penalised(self, y: Array) -> Array:
+        """y with its free entries set to 0."""
+        return y if self.where is None else y * self.where
+
+    def lengths(self, y: Array) -> Array:
+        """Each |y|."""
+        size = np.abs(self.penalised(y))
+        return size if self.axes is None else np.sqrt((size * size).sum(self.axes, keepdims=True))
+
+    def floor(self, like: Array) -> Any:
+        """The smoothing, but never 0, so that shrinkage does not divide by it."""
+        return scalars(like, max(self.sigma, 1e-30))[0]
+
+    def __call__(self, y: Array) -> float:
+        size = self.lengths(y)
+        if self.sigma:
+            size = np.where(size < self.sigma, size**2 / (2 * self.sigma), size - self.sigma / 2)
+        return float(np.sum(self.weight * size))
+
+    def gradient(self, y: Array) -> Array:
+        size = np.maximum(self.lengths(y), self.floor(y))
+        return np.asarray(self.penalised(y) / size * self.weight, y.dtype)
+
+    def prox(self, v: Array, step: float) -> Array:
+        if self._entrywise:
+            out = np.empty(v.shape, v.dtype)
+            weights = self._weights(v)
+            pointwise.shrink(v.ravel(), weights, *scalars(v, step), self.floor(v), out.ravel())
+            return out
+        threshold = step * self.weight
+        removed = threshold / np.maximum(self.lengths(v), threshold + self.floor(v))
+        return np.asarray(v - self.penalised(v) * removed, v.dtype)
+
+    def sweep(self, a: Array, state: Array, steps: Steps) -> float:
+        if not (self._entrywise and a.flags.c_contiguous and state.flags.c_contiguous):
+            return super().sweep(a, state, steps)
+        numbers = *scalars(a, 1 / steps.beta), self.floor(a), steps.coefficients(a)
+        arrays = a.ravel(), state.ravel(), self._weights(a)
+        return float(sum(in_bands(pointwise.sweep_l1, a.size, a.size, *arrays, *numbers)))
+
+    def slopes(self, shape: tuple[int, ...]) -> tuple[float, int]:
+        grouped = () if self.axes is None else np.atleast_1d(self.axes)
+        count = math.prod(shape) // math.prod(shape[axis] for axis in grouped)
+        return float(np.mean(self.weight)), count
+
+    @property
+    def _entrywise(self) -> bool:
+        return self.axes is None and self.where is None
+
+    def _weights(self, like: Array) -> Array:
+        """The weights as the compiled loops take them: one, or one for each entry."""
+        real = like.real.dtype
+        if np.ndim(self.weight) == 0:
+            return np.full(1, self.weight, real)
+        cached = self._cached_weights
+        if cached is None or cached.size != like.size or cached.dtype != real:
+            cached = np.broadcast_to(self.weight, like.shape).astype(real, order="C").ravel()
+            self._cached_weights = cached
+        return cached

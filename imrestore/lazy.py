@@ -1,0 +1,17 @@
+"""Late imports, which keep scipy and numba out of `--help`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from typing import Any
+
+
+def lazy_exports(package: str, modules: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
+    """A module's `__getattr__` that fetches each name from its module under `imrestore`."""
+
+    def fetch(name: str) -> Any:
+        for module, names in modules.items():
+            if name in names:
+                return getattr(import_module(f"imrestore.{module}"), name)
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+
+    return fetch

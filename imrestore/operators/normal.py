@@ -1,0 +1,96 @@
+"""Solve (Σ βᵢ LᵢᵀLᵢ) x = r by the best method that the operators allow."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from imrestore.arrays import Array, energy, inner
+from imrestore.operators.base import Matrix, Operator, Synthesis
+from imrestore.operators.fourier import Fourier
+
+Weighted = Sequence[tuple[float, Operator]]
+Solve = Callable[[Array], Array]
+
+_CG_ITERATIONS = 200
+
+
+def shared_fourier(operators: Sequence[Operator]) -> Fourier | None:
+    """The transform that diagonalises every LᵀL, if there is one and it is needed."""
+    transforms = {operator.fourier for operator in operators if not operator.isometry}
+    return transforms.pop() if len(transforms) == 1 else None
+
+
+def inverse_gram(parts: Weighted) -> Array:
+    """The eigenvalues of the system's pseudo-inverse, where `shared_fourier` finds a transform."""
+    total = np.asarray(sum(weight * operator.gram for weight, operator in parts))
+    return np.divide(1, total, out=total, where=total > np.finfo(total.dtype).tiny)
+
+
+def normal_solver(parts: Weighted) -> Solve:
+    """A function from r to x."""
+    shift = sum(weight for weight, operator in parts if operator.isometry)
+    others = [(weight, operator) for weight, operator in parts if not operator.isometry]
+    if not others:
+        return lambda r: r / shift
+    if fourier := shared_fourier([operator for _, operator in others]):
+        inverse = inverse_gram(parts)
+        return lambda r: fourier.inverse(fourier.forward(r) * inverse)
+    framed = [(weight, op) for weight, op in others if isinstance(op, Synthesis)]
+    if shift and len(framed) == len(others):
+        return _through_frame(framed, shift)
+    dense = [weight**0.5 * op.matrix for weight, op in others if isinstance(op, Matrix)]
+    if shift and len(dense) == len(others):
+        return _cholesky(np.concatenate(dense), shift)
+    return _ConjugateGradients(parts)
+
+
+def _through_frame(parts: Sequence[tuple[float, Synthesis]], shift: float) -> Solve:
+    """With WᵀW = I: (W·M·Wᵀ + sI)⁻¹ = W (M + sI)⁻¹ Wᵀ + (I − W·Wᵀ) / s."""
+    frame = parts[0][1].frame
+    solve = normal_solver([(shift, frame), *((weight, op.outer) for weight, op in parts)])
+
+    def apply(r: Array) -> Array:
+        inside = frame.adjoint(r)
+        return np.asarray(frame(solve(inside) - inside / shift) + r / shift)
+
+    return apply
+
+
+def _cholesky(matrix: Array, shift: float) -> Solve:
+    """Factor the smaller of AᵀA + sI and AAᵀ + sI."""
+    from scipy.linalg import cho_factor, cho_solve
+
+    transpose = matrix.conj().T
+    wide = matrix.shape[0] < matrix.shape[1]
+    gram = matrix @ transpose if wide else transpose @ matrix
+    factor = cho_factor(gram + shift * np.eye(len(gram), dtype=gram.dtype))
+    if wide:
+        return lambda r: (r - transpose @ cho_solve(factor, matrix @ r)) / shift
+    return lambda r: cho_solve(factor, r)
+
+
+class _ConjugateGradients:
+    """Conjugate gradients from the previous solution, on arrays of any shape and field."""
+
+    def __init__(self, parts: Weighted) -> None:
+        self.parts = parts
+        self.x: Array | None = None
+
+    def _apply(self, x: Array) -> Array:
+        return np.asarray(sum(weight * op.adjoint(op(x)) for weight, op in self.parts))
+
+    def __call__(self, r: Array) -> Array:
+        x = np.zeros_like(r) if self.x is None else self.x
+        direction = residual = r - self._apply(x)
+        size = energy(residual)
+        enough = max(1e-8 * size, float(np.finfo(r.dtype).eps) ** 2 * energy(r))
+        for _ in range(_CG_ITERATIONS):
+            if size <= enough:
+                break
+            mapped = self._apply(direction)
+            step = size / inner(direction, mapped)
+            x, residual = x + step * direction, residual - step * mapped
+            size, previous = energy(residual), size
+            direction = residual + size / previous * direction
+        self.x = x
+        return x

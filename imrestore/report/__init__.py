@@ -1,0 +1,1 @@
+"""The log, the summary, the figure and the terminal display."""

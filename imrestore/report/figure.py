@@ -1,0 +1,68 @@
+"""The figure of `--plot`. Figures are built without pyplot, which is slow and not thread-safe."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from imrestore.arrays import Array
+from imrestore.tasks.observations import KSpace
+from imrestore.tasks.quality import scored
+from imrestore.tasks.result import Result
+
+_LONGEST_SIDE = 1500
+
+
+def show(axes: Axes, picture: Array, title: str, low: float, high: float) -> None:
+    """Draw (channels, rows, columns) with `low` black and `high` white."""
+    step = -(-max(picture.shape[1:]) // _LONGEST_SIDE)
+    values = scored(picture[:, ::step, ::step]).astype(np.float64)
+    shown = np.clip((values - low) / (high - low or 1), 0, 1)
+    shown = np.moveaxis(shown[:3], 0, -1) if len(shown) >= 3 else shown[0]
+    axes.imshow(shown, cmap="gray", vmin=0, vmax=1)
+    axes.set_title(title)
+    axes.set_axis_off()
+
+
+def label(axes: Axes, x: str, y: str) -> None:
+    axes.set(xlabel=x, ylabel=y)
+    axes.grid(alpha=0.3)
+    if x == "iteration":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def write_figure(path: Path, extension: str, result: Result, name: str) -> None:
+    """Before, after and the convergence curves; of a stack, the middle page is shown."""
+    scene, history, summary = result._scene, result.history, result.summary
+    middle = len(scene.pages) // 2
+    page, after = scene.pages[middle], scene.layout.split(result.image)[middle]
+    scan = isinstance(page, KSpace)
+    gain = "" if summary["isnr"] is None else f" (ISNR {summary['isnr']:.2f} dB)"
+    pictures = [(page.zero_filled, "zero-filled" if scan else "before"), (after, "after" + gain)]
+    if scene.truth is not None:
+        pictures.append((scene.truth[middle], "reference"))
+    low, high = np.quantile(scored(pictures[-1][0]).astype(np.float64), [0.001, 0.999])
+
+    figure = Figure(figsize=(4.2 * (len(pictures) + scan), 7.5), layout="constrained")
+    title = f"{name}: {summary['task']}, {summary['model']}, {summary['algorithm']}"
+    figure.suptitle(title, parse_math=False)
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 2]).flat
+    panels = list(top.subplots(1, len(pictures) + scan))
+    if isinstance(page, KSpace):
+        show(panels.pop(0), page.measured, f"sampling ({page.measured.mean():.0%})", 0, 1)
+    for axes, (picture, caption) in zip(panels, pictures, strict=True):
+        show(axes, picture, caption, low, high)
+
+    curves = {"objective": "objective", "change": "change"}
+    if scene.truth is not None:
+        curves["isnr"] = "ISNR (dB)"
+    for axes, (column, caption) in zip(
+        bottom.subplots(1, len(curves)), curves.items(), strict=True
+    ):
+        axes.plot(history["iteration"], history[column])
+        if column != "isnr" and (history[column] > 0).any():
+            axes.set_yscale("log")
+        label(axes, "iteration", caption)
+    figure.savefig(path, format=extension, dpi=110)

@@ -1,0 +1,115 @@
+"""What the user sees on stderr: plain lines, and on a terminal a progress bar."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+
+def plain(text: object) -> str:
+    """One line with no control codes, whatever a file's name holds."""
+    return "".join(c if c.isprintable() else " " if c == "\n" else "?" for c in str(text))
+
+
+def closing_line(summary: Mapping[str, Any]) -> str:
+    """What was done, with the values that a user would pin to repeat it."""
+    chosen = [summary["model"]] + [
+        f"{key.replace('_', '-')} {summary[key]:.4g}"
+        for key in ("noise", "tv_weight", "wavelet_weight")
+        if summary.get(key) is not None
+    ]
+    stop = "converged" if summary["stop"] == "converged" else f"stop: {summary['stop']}"
+    parts = [
+        ", ".join(chosen),
+        f"{summary['algorithm']}, {summary['iterations']} iterations "
+        f"in {summary['solve_seconds']:.2f} s, {stop}",
+    ]
+    figures = [f"{k.upper()} {summary[k]:.2f} dB" for k in ("isnr", "psnr") if summary.get(k)]
+    return f"{summary['output']}: " + "; ".join(filter(None, [*parts, ", ".join(figures)]))
+
+
+class Terminal:
+    """Messages and progress for one command. Any thread may call it."""
+
+    def __init__(self, quiet: bool = False, verbose: bool = False) -> None:
+        self.quiet, self.verbose = quiet, verbose and not quiet
+        self._bars: Progress | None = None
+        self._lock = threading.Lock()
+
+    def _write(self, text: str, style: str = "") -> None:
+        with self._lock:
+            if self._bars:
+                from rich.text import Text
+
+                self._bars.console.print(Text(plain(text), style), soft_wrap=True)
+            else:
+                print(plain(text), file=sys.stderr, flush=True)
+
+    def say(self, text: str) -> None:
+        if not self.quiet:
+            self._write(text)
+
+    def warn(self, text: str) -> None:
+        if not self.quiet:
+            self._write(f"warning: {text}", "yellow")
+
+    def error(self, text: str) -> None:
+        self._write(f"error: {text}", "red")
+
+    def data(self, line: str) -> None:
+        """A line for stdout."""
+        with self._lock:
+            print(line, flush=True)
+
+    @contextmanager
+    def live(self) -> Iterator[None]:
+        """Show the progress of what runs inside, if stderr is a terminal."""
+        if self.quiet or not sys.stderr.isatty():
+            yield
+            return
+        from rich import progress
+        from rich.console import Console
+
+        with progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TextColumn("{task.fields[status]}", markup=False),
+            progress.TimeElapsedColumn(),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=sys.stdout.isatty(),
+        ) as self._bars:
+            try:
+                yield
+            finally:
+                self._bars = None
+
+    @contextmanager
+    def bar(self, name: str, total: int | None = None) -> Iterator[Callable[[str, int], None]]:
+        """A bar, and the function that gives it a status and a count done."""
+        bars = self._bars
+        if bars is None:
+            yield lambda status, done: None
+            return
+        task = bars.add_task(plain(name), total=total, status="starting")
+        try:
+            yield lambda status, done: bars.update(task, status=status, completed=done)
+        finally:
+            bars.remove_task(task)
+
+    @contextmanager
+    def iterations(self, name: str) -> Iterator[Callable[[int, float], None]]:
+        """A bar for one solve, and the function that takes each iteration's number and change."""
+        with self.bar(name) as update:
+
+            def advance(iteration: int, change: float) -> None:
+                status = f"iteration {iteration}, change {change:.1e}" if iteration else "solving"
+                update(status, iteration)
+                if self.verbose and iteration and iteration % 10 == 0:
+                    self._write(f"{name}: {status}")
+
+            yield advance

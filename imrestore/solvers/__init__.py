@@ -1,0 +1,1 @@
+"""Splitting algorithms for a sum of terms Σ gᵢ(Lᵢx)."""

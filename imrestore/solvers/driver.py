@@ -1,0 +1,114 @@
+"""The one loop that runs every algorithm: it owns stopping, timing and the history."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import DivergenceError
+from imrestore.kernels.compiler import clock
+from imrestore.kernels.pointwise import distance_and_size
+from imrestore.solvers.problem import Iterate, Problem
+from imrestore.solvers.registry import DEFAULT_ALGORITHM, DEFAULT_ITERATIONS, find_algorithm
+
+
+class Record(NamedTuple):
+    """One row of the history. Iteration 0 is the start."""
+
+    iteration: int
+    seconds: float
+    objective: float
+    data_term: float
+    penalty: float
+    change: float
+    """‖xₖ − xₖ₋₁‖ / ‖xₖ‖."""
+    size: float
+    """‖xₖ‖."""
+    skipped: int | None
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: Array
+    stop: str
+    """converged, iterations or time."""
+    history: list[Record]
+
+    @property
+    def objective(self) -> float:
+        return self.history[-1].objective
+
+    @property
+    def iterations(self) -> int:
+        return self.history[-1].iteration
+
+
+Rule = Callable[[list[Record]], bool]
+
+
+def minimise(
+    problem: Problem,
+    algorithm: str = DEFAULT_ALGORITHM,
+    *,
+    iterations: int = DEFAULT_ITERATIONS,
+    tol: float | Rule = 1e-6,
+    time_limit: float | None = None,
+    watch: Callable[[Record, Array], None] | None = None,
+    **parameters: Any,
+) -> Solution:
+    """Run an algorithm, with its `parameters`, until the first limit is reached.
+
+    `tol` bounds the relative change of x (0 runs every iteration), or is a function that says
+    from the history whether to stop. `watch` sees each record and x, off the clock.
+    """
+    method = find_algorithm(algorithm)
+    parameters = method.checked(parameters)
+    method.warn_outside_theory(parameters)
+    solver = method.load()
+    converged = tol if callable(tol) else lambda history: 0 < tol >= history[-1].change
+    began = clock()
+    history: list[Record] = []
+    previous = None
+    with np.errstate(all="ignore"):  # Overflow is reported below, as divergence.
+        for k, iterate in enumerate(chain([Iterate(problem.start)], solver(problem, **parameters))):
+            x = problem.feasible(iterate.x)
+            values = iterate.values if x is iterate.x and iterate.values else problem.values(x)
+            data_term, penalty = problem.parts(values)
+            output = np.ascontiguousarray(problem.output(x))
+            change, size = _change(output, previous)
+            previous = output
+            now = clock()
+            totals = data_term + penalty, data_term, penalty
+            history.append(Record(k, now - began, *totals, change, size, iterate.skipped))
+            if _diverged(history):
+                raise DivergenceError(f"{method.name} diverged at iteration {k}: {method.remedy}")
+            if watch:
+                watch(history[-1], output)
+                began += clock() - now
+            if k and not iterate.provisional and converged(history):
+                return Solution(x, "converged", history)
+            if k >= iterations:
+                return Solution(x, "iterations", history)
+            if time_limit is not None and history[-1].seconds >= time_limit:
+                return Solution(x, "time", history)
+    raise AssertionError("algorithms are endless")
+
+
+def _change(new: Array, old: Array | None) -> tuple[float, float]:
+    distance, size = distance_and_size(new.ravel(), (new if old is None else old).ravel())
+    if old is None:
+        return math.nan, math.sqrt(size)
+    return math.sqrt(distance / size) if size else float(distance > 0), math.sqrt(size)
+
+
+def _diverged(history: list[Record]) -> bool:
+    """Not finite, or both x and the objective far above where they began."""
+    last, first = history[-1], history[:2]
+    return not math.isfinite(last.objective + last.size) or (
+        last.objective > 1e3 * max(record.objective for record in first)
+        and last.size > 30 * max(record.size for record in first) > 0
+    )

@@ -1,0 +1,164 @@
+"""A sum of terms as two blocks: minimise f(x) + Σ gᵢ(yᵢ) subject to yᵢ = Lᵢx.
+
+f holds the plain least-squares terms, which the x-step's linear solve takes exactly.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.functions.base import Steps, Term
+from imrestore.functions.fits import SquaredDistance
+from imrestore.kernels import spectral
+from imrestore.kernels.threads import in_bands
+from imrestore.operators.filters import Filter
+from imrestore.operators.normal import Weighted, inverse_gram, normal_solver, shared_fourier
+from imrestore.solvers.penalties import Penalties, sample
+from imrestore.solvers.problem import Problem
+
+
+def least_squares(term: Term) -> SquaredDistance | None:
+    """The term's function, if it is ½‖· − b‖² over every entry."""
+    plain = isinstance(term.function, SquaredDistance) and term.function.status is None
+    return term.function if plain and isinstance(term.function, SquaredDistance) else None
+
+
+class XStep:
+    """argmin f(x) + Σ βᵢ/2 ‖Lᵢx − tᵢ‖², given the links' pull Σ βᵢ Lᵢᵀtᵢ."""
+
+    def __init__(self, kept: Sequence[Term], linked: Sequence[Term], like: Array) -> None:
+        self.kept, self.linked = kept, linked
+        self.pull = np.zeros_like(like)
+        self._betas: Sequence[float] | None = None
+        self._prepare()
+
+    def _prepare(self) -> None:
+        self._fixed_pull = [t.operator.adjoint(f.b) for t in self.kept if (f := least_squares(t))]
+
+    def _factor(self, parts: Weighted) -> None:
+        self._solve = normal_solver(parts)
+
+    def _minimiser(self) -> Array:
+        for fixed in self._fixed_pull:
+            self.pull += fixed
+        return self._solve(self.pull)
+
+    def minimise(self, betas: Sequence[float]) -> Array:
+        """The minimiser. The pull is cleared for the next iteration."""
+        if betas != self._betas:
+            self._betas = list(betas)
+            weights = [1.0] * len(self.kept) + self._betas
+            operators = [term.operator for term in (*self.kept, *self.linked)]
+            self._factor(list(zip(weights, operators, strict=True)))
+        x = self._minimiser()
+        self.pull.fill(0)
+        return x
+
+    def sweep(self, term: Term, x: Array, state: Array, steps: Steps) -> float:
+        """Sweep a linked term at the latest minimiser, and gather its pull."""
+        return term.sweep(x, state, steps, self.pull)
+
+    def value(self, term: Term, x: Array) -> float:
+        """A kept term at the latest minimiser."""
+        return term(x)
+
+
+class _SpectralXStep(XStep):
+    """The same step where one term is behind a filter, which saves an FFT pair an iteration."""
+
+    def _prepare(self) -> None:
+        self._term, self._filter = next(
+            (t, t.operator) for t in (*self.kept, *self.linked) if isinstance(t.operator, Filter)
+        )
+        self._fit = least_squares(self._term) if self.kept else None
+        # For a kept term b's spectrum; for a linked one its pull's, and then Lx's.
+        self._spectrum = None if self._fit is None else self._filter.fourier.forward(self._fit.b)
+        self._value = 0.0
+
+    def _factor(self, parts: Weighted) -> None:
+        self._inverse = inverse_gram(parts)
+
+    def _minimiser(self) -> Array:
+        assert self._spectrum is not None
+        fourier = self._filter.fourier
+        spectrum = fourier.forward(self.pull)
+        arrays = spectrum, self._filter.symbol, self._spectrum, self._inverse
+        rows = [array.reshape(-1, spectrum.shape[-1]) for array in arrays]
+        if self._fit is None:
+            in_bands(spectral.solve_linked, len(rows[0]), spectrum.size, *rows)
+        else:
+            sums = in_bands(
+                spectral.solve_fitted, len(rows[0]), spectrum.size, *rows, fourier.counts
+            )
+            self._value = sum(sums) / 2 + self._fit.offset
+        return fourier.inverse(spectrum)
+
+    def sweep(self, term: Term, x: Array, state: Array, steps: Steps) -> float:
+        if term is not self._term:
+            return super().sweep(term, x, state, steps)
+        fourier = self._filter.fourier
+        a = self._filter(x) if self._spectrum is None else fourier.inverse(self._spectrum)
+        self._spectrum = None
+        value = term.function.sweep(a, state, steps)
+        self._spectrum = fourier.forward(a)
+        return value
+
+    def value(self, term: Term, x: Array) -> float:
+        return self._value
+
+
+def _x_step(kept: Sequence[Term], linked: Sequence[Term], like: Array) -> XStep:
+    terms = [*kept, *linked]
+    filtered = [term for term in terms if isinstance(term.operator, Filter)]
+    diagonal = shared_fourier([term.operator for term in terms]) is not None
+    if diagonal and len(filtered) == 1 and list(kept) in ([], filtered):
+        return _SpectralXStep(kept, linked, like)
+    return XStep(kept, linked, like)
+
+
+class Links:
+    """The y-block and the multipliers, which step by `before` and `after` around the y-step."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        before: float,
+        after: float,
+        beta: float | None = None,
+        beta2: float | None = None,
+    ) -> None:
+        self.terms, self.before, self.after = problem.terms, before, after
+        self.linked = [term for term in self.terms if not least_squares(term)]
+        kept = [term for term in self.terms if least_squares(term)]
+        self.penalties = Penalties(problem, self.linked, beta, beta2)
+        self.x_step = _x_step(kept, self.linked, problem.start)
+        # From y = Lx and λ = 0 an x-step might not move, so the y-block goes first.
+        self.states = [term.operator(problem.start) for term in self.linked]
+        for state in self.states:
+            state *= before
+        self._x = problem.start
+        self._values = self._sweep(problem.start, self.penalties.betas, self.penalties.betas)
+
+    def minimise_x(self) -> Array:
+        return self.x_step.minimise(self.penalties.betas)
+
+    def update(self, x: Array) -> list[float]:
+        """Step the multipliers, y and the multipliers again. Returns every term at x."""
+        betas = self.penalties.betas
+        self._values = self._sweep(x, betas, self.penalties.advance(self._values, self._look))
+        self._x = x
+        swept = dict(zip(self.linked, self._values, strict=True))
+        return [swept[t] if t in swept else self.x_step.value(t, x) for t in self.terms]
+
+    def _look(self, i: int) -> tuple[Array, Array]:
+        y = sample(self.linked[i].operator(self._x))  # y itself is not kept, and Lx is near it.
+        return y, self.penalties.betas[i] * (sample(self.states[i]) - self.before * y)
+
+    def _sweep(self, x: Array, betas: Sequence[float], next_betas: Sequence[float]) -> list[float]:
+        return [
+            self.x_step.sweep(term, x, state, Steps(beta, next_beta, self.before, self.after))
+            for term, state, beta, next_beta in zip(
+                self.linked, self.states, betas, next_betas, strict=True
+            )
+        ]

@@ -1,0 +1,44 @@
+"""ADMM and the Peaceman-Rachford methods for min θ₁(x) + θ₂(y) subject to Ax + By = b.
+
+He, Liu, Wang and Yuan, "A strictly contractive Peaceman-Rachford splitting method for convex
+programming". With ℒ the augmented Lagrangian, all three are
+
+    x ← argmin ℒ(x, y, λ)
+    λ ← λ − before · β (Ax + By − b)
+    y ← argmin ℒ(x, y, λ)
+    λ ← λ − after · β (Ax + By − b)
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from imrestore.solvers.links import Links
+from imrestore.solvers.problem import Iterate, Problem
+
+
+def admm(problem: Problem, **options: Any) -> Iterator[Iterate]:
+    """The alternating direction method of multipliers (1.3)."""
+    return _alternate(problem, 0.0, 1.0, **options)
+
+
+def prsm(problem: Problem, **options: Any) -> Iterator[Iterate]:
+    """Peaceman-Rachford splitting (1.4), which need not converge."""
+    return _alternate(problem, 1.0, 1.0, **options)
+
+
+def sc_prsm(problem: Problem, alpha: float = 0.9, **options: Any) -> Iterator[Iterate]:
+    """Strictly contractive Peaceman-Rachford splitting (1.5)."""
+    return _alternate(problem, alpha, alpha, **options)
+
+
+def _alternate(
+    problem: Problem,
+    before: float,
+    after: float,
+    beta: float | None = None,
+    beta2: float | None = None,
+) -> Iterator[Iterate]:
+    links = Links(problem, before, after, beta, beta2)
+    while True:
+        x = links.minimise_x()
+        yield Iterate(x, links.update(x), state=links)

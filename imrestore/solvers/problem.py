@@ -1,0 +1,59 @@
+"""A problem, stated once as a sum of terms, and what a solver yields."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.functions.base import Term
+
+
+class Iterate(NamedTuple):
+    """What stopping now would return."""
+
+    x: Array
+    values: Sequence[float] | None = None
+    """Each term at x, if the iteration had them to hand."""
+    skipped: int | None = None
+    """Steps skipped so far, by the methods that skip."""
+    provisional: bool = False
+    """Whether the method knows that it has further to go, however little x moved."""
+    state: Any = None
+    """The method's other variables, valid until its next step."""
+
+
+@dataclass
+class Problem:
+    """Minimise Σ gᵢ(Lᵢx) from `start`."""
+
+    terms: Sequence[Term]
+    start: Array
+    guess: Array | None = None
+    """A rough solution, from which steps and penalties take their scale; by default `start`."""
+    output: Callable[[Array], Array] = np.asarray
+    """The part of x that matters, on which progress is measured."""
+
+    def __post_init__(self) -> None:
+        start = np.asarray(self.start)
+        self.start = np.ascontiguousarray(start, np.result_type(start, np.float32))
+
+    @property
+    def rough(self) -> Array:
+        return self.start if self.guess is None else self.guess
+
+    def values(self, x: Array) -> list[float]:
+        return [term(x) for term in self.terms]
+
+    def feasible(self, x: Array) -> Array:
+        """x projected on each constraint in turn; x itself if there is none."""
+        for term in self.terms:
+            if term.function.constraint and term.operator.coisometry:
+                x = term.prox(x, 1.0)
+        return x
+
+    def parts(self, values: Sequence[float]) -> tuple[float, float]:
+        """The data term and the penalty."""
+        pairs = list(zip(self.terms, values, strict=True))
+        return sum(v for t, v in pairs if t.data), sum(v for t, v in pairs if not t.data)

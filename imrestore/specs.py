@@ -1,0 +1,103 @@
+"""The small language of `--kernel`, `--mask`, `--sampling` and `--noise`: NAME:VALUE,KEY=VALUE."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from imrestore.errors import InputError, unknown_name
+from imrestore.values import NON_NEGATIVE, Converter, Number, convert
+
+MAX_KERNEL_SIDE = 4096
+
+_SIDE = Number(1, MAX_KERNEL_SIDE, whole=True)
+_CENTRE = Number(0, whole=True)
+
+
+class Form(NamedTuple):
+    """One kind of spec. Its first field is required, and may be given without its name."""
+
+    usage: str
+    fields: Mapping[str, Converter] = {}
+
+
+class Spec(NamedTuple):
+    name: str
+    arguments: dict[str, Any]
+
+
+KERNELS = {
+    "uniform": Form("uniform:N", {"size": _SIDE}),
+    "gaussian": Form(
+        "gaussian:SIGMA[,size=N]",
+        {"sigma": Number(0, MAX_KERNEL_SIDE / 8, strict=True), "size": _SIDE},
+    ),
+    "disk": Form("disk:RADIUS", {"radius": Number(0, MAX_KERNEL_SIDE / 2, strict=True)}),
+    "motion": Form(
+        "motion:LENGTH[,angle=DEG]",
+        {"length": Number(0, MAX_KERNEL_SIDE, strict=True), "angle": Number()},
+    ),
+    "rational": Form("rational:N", {"size": _SIDE}),
+    "identity": Form("identity"),
+}
+MASKS = {
+    "alpha": Form("alpha"),
+    "nan": Form("nan"),
+    "random": Form("random:missing=FRACTION", {"missing": Number(0, 1)}),
+}
+SAMPLINGS = {
+    "radial": Form("radial:LINES", {"lines": Number(1, 100_000, whole=True)}),
+    "cartesian": Form(
+        "cartesian:ACCELERATION[,centre=N]", {"acceleration": Number(1), "centre": _CENTRE}
+    ),
+    "random": Form(
+        "random:kept=FRACTION[,centre=N]", {"kept": Number(0, 1, strict=True), "centre": _CENTRE}
+    ),
+}
+NOISES = {
+    "auto": Form("auto"),
+    "gaussian": Form("SIGMA", {"sigma": NON_NEGATIVE}),
+    "bsnr": Form("bsnr:DB", {"db": Number(-100, 400)}),
+}
+FORMS = {"kernel": KERNELS, "mask": MASKS, "sampling": SAMPLINGS, "noise": NOISES}
+
+
+def usage(kind: str) -> str:
+    """Every form of a kind of spec, for help and errors."""
+    return ", ".join(form.usage for form in FORMS[kind].values())
+
+
+def is_spec(kind: str, text: str) -> bool:
+    """Whether the text starts with the name of a spec, as opposed to naming a file."""
+    return text.partition(":")[0].strip().lower() in FORMS[kind]
+
+
+def parse(kind: str, text: str) -> Spec:
+    """Split and check a spec."""
+    name, _, rest = text.strip().lower().partition(":")
+    name = name.strip()
+    if name not in FORMS[kind]:
+        raise unknown_name(kind, name, FORMS[kind])
+    form = FORMS[kind][name]
+    first = next(iter(form.fields), None)
+    malformed = InputError(f"malformed --{kind} '{text}': write {form.usage}")
+    arguments: dict[str, Any] = {}
+    for position, part in enumerate(rest.split(",") if rest.strip() else []):
+        key, named, value = part.replace("center", "centre").rpartition("=")
+        field = key.strip() if named else first if position == 0 else None
+        if field is None or field not in form.fields or field in arguments:
+            raise malformed
+        arguments[field] = convert(f"--{kind} {name}: {field}", form.fields[field], value)
+    if first and first not in arguments:
+        raise malformed
+    return Spec(name, arguments)
+
+
+def parse_noise(noise: str | float) -> Spec:
+    """`parse` for `--noise`, where a bare number is a Gaussian's standard deviation."""
+    if isinstance(noise, str) and is_spec("noise", noise):
+        return parse("noise", noise)
+    try:
+        return Spec("gaussian", {"sigma": NON_NEGATIVE(noise)})
+    except ValueError:
+        raise InputError(
+            f"malformed --noise '{noise}': write one of {usage('noise')}, with SIGMA at least 0"
+        ) from None

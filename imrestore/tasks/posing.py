@@ -1,0 +1,68 @@
+"""An observation and a model as a problem for the solvers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.functions.base import Term
+from imrestore.functions.constraints import Box
+from imrestore.operators.base import Synthesis
+from imrestore.settings import parse_bounds
+from imrestore.solvers.problem import Problem
+from imrestore.solvers.registry import find_algorithm
+from imrestore.tasks.models import Model
+from imrestore.tasks.observations import Observation, in_units
+
+
+@dataclass(frozen=True)
+class Units:
+    """Problems are posed with values near 1, so that single precision suits data of any scale.
+
+    The unit is a power of two, which makes the change exact.
+    """
+
+    value: float
+    objective: float
+
+    @classmethod
+    def of(cls, magnitude: float, quadratic: bool) -> "Units":
+        unit = 2.0 ** min(max(math.frexp(magnitude)[1], -400), 400)
+        return cls(unit, unit**2 if quadratic else unit)
+
+    def parameters(self, algorithm: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        """An algorithm's parameters, from the user's units to these."""
+        converted = dict(given)
+        for name, value in given.items():
+            of_value, of_objective = find_algorithm(algorithm).parameters[name].unit
+            if of_value or of_objective:
+                converted[name] = value / (self.value**of_value * self.objective**of_objective)
+        return converted
+
+
+def pose(observation: Observation, model: Model, units: Units) -> Problem:
+    """The problem, whose `output` is the frame."""
+    settings = model.settings
+    real_dtype = np.dtype(np.float32 if settings.precision == "single" else np.float64)
+    model = model.scaled(units.value / units.objective)
+    fourier, frame, wrap, data_term, guess = observation.canvas(model, units.value, real_dtype)
+    start = guess if settings.start == "observed" else np.zeros_like(guess)
+    if settings.start == "zero-filled":
+        start[frame] = in_units(observation.zero_filled, units.value, guess.dtype)
+    terms = [data_term, *model.tv_terms(fourier, wrap)]
+    if settings.bounds:
+        terms.append(Term(Box(*(side / units.value for side in parse_bounds(settings.bounds)))))
+    if not model.synthesis:
+        return Problem(terms + model.wavelet_terms(fourier, wrap), start, guess, lambda x: x[frame])
+
+    wavelet, norm = model.tight_frame(fourier)
+    terms = [Term(t.function, Synthesis(t.operator, wavelet), data=t.data) for t in terms]
+
+    def output(coefficients: Array) -> Array:
+        return wavelet.adjoint(coefficients)[frame]
+
+    penalty = [Term(norm)] if model.wavelet_weight else []
+    return Problem(terms + penalty, wavelet(start), wavelet(guess), output)

@@ -1,0 +1,171 @@
+"""From a user's array and options to observations: checked, and degraded if simulating."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from imrestore import specs
+from imrestore.arrays import Array
+from imrestore.errors import InputError
+from imrestore.operators.fourier import centred_fft
+from imrestore.settings import Settings
+from imrestore.tasks.blurs import blur, make_kernel
+from imrestore.tasks.layout import Layout
+from imrestore.tasks.masks import missing_pixels
+from imrestore.tasks.observations import KSpace, Observation, Pixels
+from imrestore.tasks.sampling import measured_samples
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Everything known about one input."""
+
+    pages: list[Observation]
+    layout: Layout
+    """Of the restored picture."""
+    sigma: float | None
+    """The noise's standard deviation, if the options state it."""
+    truth: Array | None
+    """Shape (pages, channels, rows, columns)."""
+    degraded: Array
+    """The data as `--save-degraded` writes it."""
+
+
+def read_scene(task: str, array: Array, settings: Settings, reference: Array | None) -> Scene:
+    """The scene that an input shows, or that simulation makes of it."""
+    if array.dtype == bool:
+        array = array * np.uint8(255)
+    if np.iscomplexobj(array):
+        if task != "mri":
+            raise InputError(f"{task} takes a real picture: for k-space use imrestore mri")
+        return _scan(array, settings, reference)
+    if task == "mri":
+        return _simulated_scan(array, settings, reference)
+    return _picture(array, settings, reference)
+
+
+def _streams(settings: Settings) -> list[np.random.Generator]:
+    """For the pattern and the noise, so that neither depends on the other."""
+    return [np.random.default_rng([settings.seed, 1]), np.random.default_rng(settings.seed)]
+
+
+def _require_finite(pages: Array, known: Array | None, cure: str) -> None:
+    if pages.dtype.kind in "fc":
+        bad = ~np.isfinite(pages) if known is None else ~np.isfinite(pages) & known
+        if bad.any():
+            raise InputError(f"{bad.sum()} input values are NaN or infinite: {cure}")
+
+
+def _truth(reference: Array | None, layout: Layout, shape: tuple[int, ...]) -> Array | None:
+    if reference is None:
+        return None
+    wanted = layout.join(np.broadcast_to(False, shape)).shape
+    if reference.shape != wanted or reference.dtype.kind not in "buifc":
+        raise InputError(
+            f"the reference has shape {reference.shape} but the result will have {wanted}: "
+            "give the true picture at the same size and channels"
+        )
+    if not np.isfinite(reference).all():
+        raise InputError("the reference holds NaN or infinity: give a complete picture")
+    return layout.split(reference * np.uint8(255) if reference.dtype == bool else reference)
+
+
+def _sigma(noise: specs.Spec, values: Array, simulate: bool) -> float | None:
+    """The standard deviation that `--noise` states; of each part, for complex values."""
+    if noise.name == "bsnr":
+        ratio = 10 ** (noise.arguments["db"] / 10)
+        variance = values.var(dtype=np.result_type(values, np.float64)).real
+        parts = 2 if np.iscomplexobj(values) else 1
+        return math.sqrt(variance / parts / (ratio if simulate else ratio + 1))
+    sigma: float | None = noise.arguments.get("sigma", 0.0 if simulate else None)
+    return sigma
+
+
+def _picture(array: Array, settings: Settings, reference: Array | None) -> Scene:
+    layout = Layout.of(array, settings.axes)
+    pages = layout.split(array)
+    pattern_rng, noise_rng = _streams(settings)
+    periodic, noise = settings.boundary == "periodic", specs.parse_noise(settings.noise)
+    kernel = make_kernel(settings.kernel, settings.flip_kernel, pages.shape[1:])
+    known = None
+    if settings.mask is not None:
+        known = ~missing_pixels(
+            settings.mask, settings.invert_mask, pages, settings.simulate, pattern_rng
+        )
+    truth = _truth(reference, layout, pages.shape)
+    if settings.simulate:
+        _require_finite(pages, None, "--simulate needs a complete picture")
+        truth = pages if truth is None else truth
+        if kernel is not None:
+            pages = np.stack([blur(page, kernel, periodic) for page in pages])
+        sigma = _sigma(noise, pages, simulate=True)
+        if sigma:
+            pages = pages + sigma * noise_rng.standard_normal(pages.shape)
+    else:
+        _require_finite(pages, known, "mark them as missing with imrestore inpaint --mask nan")
+        seen = (
+            pages
+            if known is None or noise.name != "bsnr"
+            else pages[np.broadcast_to(known, pages.shape)]
+        )
+        sigma = _sigma(noise, seen, simulate=False)
+    weighted = (settings.tv_weight, settings.wavelet_weight) != ("auto", "auto")
+    exact = known is not None and kernel is None and not sigma and not weighted
+    if known is not None:
+        pages = np.where(known, pages, 0)
+    observations: list[Observation] = [
+        Pixels(page, kernel, None if known is None else known[i], periodic, exact)
+        for i, page in enumerate(pages)
+    ]
+    return Scene(observations, layout, 0.0 if exact else sigma, truth, pages)
+
+
+def _sampled(
+    spectra: Array, measured: Array, settings: Settings, simulate: bool
+) -> tuple[Array, float | None]:
+    """The measured samples, with noise added if simulating, and the noise that is stated."""
+    noise = specs.parse_noise(settings.noise)
+    sigma = _sigma(noise, spectra[np.broadcast_to(measured, spectra.shape)], simulate)
+    if simulate and sigma:
+        parts = _streams(settings)[1].standard_normal((2, *spectra.shape))
+        spectra = spectra + sigma * (parts[0] + 1j * parts[1])
+    return spectra * measured, sigma
+
+
+def _simulated_scan(array: Array, settings: Settings, reference: Array | None) -> Scene:
+    layout = Layout.of(array, settings.axes)
+    pages = layout.split(array)
+    _require_finite(pages, None, "simulating a scan needs a complete picture")
+    if settings.sampling is None:
+        raise InputError(
+            "the input is a picture, not complex k-space: to simulate a scan of it, "
+            f"add --sampling {specs.usage('sampling')}, or a file"
+        )
+    measured = measured_samples(settings.sampling, pages.shape, _streams(settings)[0])
+    data, sigma = _sampled(centred_fft(pages.astype(np.float64)), measured, settings, True)
+    observations: list[Observation] = [
+        KSpace(page, mask, real=True) for page, mask in zip(data, measured, strict=True)
+    ]
+    truth = _truth(reference, layout, pages.shape)
+    return Scene(observations, layout, sigma, pages if truth is None else truth, data)
+
+
+def _scan(array: Array, settings: Settings, reference: Array | None) -> Scene:
+    if array.ndim != 2:
+        raise InputError(f"the k-space has shape {array.shape}: give one 2-D slice of one coil")
+    if settings.bounds:
+        raise InputError("an image from k-space is complex, so it has no --bounds: drop them")
+    layout = Layout.of(array, settings.axes)
+    spectra = layout.split(array).astype(np.complex128)
+    _require_finite(spectra, None, "set samples that were not measured to 0")
+    measured = (spectra != 0).any(axis=1, keepdims=True)
+    if settings.sampling is not None:
+        measured &= measured_samples(settings.sampling, spectra.shape, _streams(settings)[0])
+    if not measured.any():
+        raise InputError("the k-space is 0 at every sample kept: check the file and --sampling")
+    data, sigma = _sampled(spectra, measured, settings, settings.simulate)
+    observations: list[Observation] = [
+        KSpace(page, mask, real=False) for page, mask in zip(data, measured, strict=True)
+    ]
+    return Scene(observations, layout, sigma or None, _truth(reference, layout, data.shape), data)

@@ -1,0 +1,92 @@
+"""Converters from what users type, or write in a preset, to checked values.
+
+Each raises ValueError with the words that complete "must be ...".
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from imrestore.errors import InputError, unknown_name
+
+Converter = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Number:
+    """A finite number from `low` to `high`; above `low` if `strict`."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    strict: bool = False
+    whole: bool = False
+
+    def __call__(self, value: Any) -> Any:
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        inside = self.low <= number <= self.high and not (self.strict and number == self.low)
+        if not (inside and math.isfinite(number)) or (self.whole and number % 1):
+            raise ValueError(str(self))
+        return int(number) if self.whole else number
+
+    def __str__(self) -> str:
+        limits = []
+        if self.low > -math.inf:
+            limits.append(f"{'above' if self.strict else 'at least'} {self.low:.10g}")
+        if self.high < math.inf:
+            limits.append(f"at most {self.high:.10g}")
+        noun = "a whole number" if self.whole else "a number"
+        return f"{noun}, {' and '.join(limits)}" if limits else noun
+
+
+POSITIVE = Number(0, strict=True)
+NON_NEGATIVE = Number(0)
+COUNT = Number(1, whole=True)
+
+
+class Choice:
+    """One of some words, or else whatever `otherwise` accepts."""
+
+    def __init__(self, *words: str, otherwise: Converter | None = None) -> None:
+        self.words, self.otherwise = words, otherwise
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, str) and value.strip().lower() in self.words:
+            return value.strip().lower()
+        if self.otherwise is None:
+            raise ValueError(" or ".join(self.words))
+        try:
+            return self.otherwise(value)
+        except ValueError as error:
+            raise ValueError(f"{', '.join(self.words)} or {error}") from None
+
+
+def flag(value: Any) -> bool:
+    """True or false."""
+    words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+    word = str(value).strip().lower()
+    if word not in words:
+        raise ValueError("true or false")
+    return words[word]
+
+
+def text(value: Any) -> str:
+    """Any string."""
+    if not isinstance(value, str):
+        raise ValueError("text")
+    return value.strip()
+
+
+def convert(name: str, converter: Converter, value: Any) -> Any:
+    """The checked value, or an error that speaks of it as `name`."""
+    try:
+        return converter(value)
+    except InputError:
+        raise
+    except ValueError as error:
+        if isinstance(converter, Choice) and not converter.otherwise:
+            raise unknown_name(name, str(value)[:60], converter.words) from None
+        raise InputError(f"{name} must be {error}, not {str(value)[:60]!r}") from None

@@ -1,0 +1,77 @@
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import skimage.data
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+from PIL import Image
+
+from imrestore.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public test data."""
+    folder = os.environ.get("IMRESTORE_TEST_DATA")
+    if not folder:
+        pytest.skip("IMRESTORE_TEST_DATA does not name the folder of public test data")
+    return Path(folder).absolute()
+
+
+@pytest.fixture(scope="session")
+def cameraman(data):
+    return np.array(Image.open(data / "classic/cameraman.png"))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+@pytest.fixture(scope="session")
+def face():
+    """A 64×64 piece of a grey photograph."""
+    return skimage.data.camera()[100:228:2, 170:298:2].copy()
+
+
+class Program:
+    """Runs the real command in an empty folder."""
+
+    def run(self, *arguments):
+        words = arguments[0].split() + [str(argument) for argument in arguments[1:]]
+        return CliRunner().invoke(main, words, catch_exceptions=False)
+
+    def __call__(self, *arguments):
+        """Expect success, and return the last summary."""
+        result = self.run(*arguments, "--json")
+        assert result.exit_code == 0, result.stderr
+        return json.loads(result.stdout.splitlines()[-1])
+
+    def refuses(self, *arguments, code=2):
+        """Expect one line of error and no new file, and return the line."""
+        before = sorted(Path().rglob("*"))
+        result = self.run(*arguments)
+        assert result.exit_code == code, result.stderr
+        assert len(result.stderr.splitlines()) == 1, result.stderr
+        assert sorted(Path().rglob("*")) == before
+        return result.stderr
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, face):
+    monkeypatch.chdir(tmp_path)
+    Image.fromarray(face).save("face.png")
+    return Program()

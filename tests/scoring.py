@@ -1,0 +1,24 @@
+"""Levin et al.'s camera-shake captures, and how results on them are scored."""
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+from skimage.registration import phase_cross_correlation
+
+
+def captures(data):
+    """Each blurred picture, with its kernel and the sharp picture."""
+    folder = data / "camera_shake"
+    for scene in (1, 2):
+        sharp = np.array(Image.open(folder / f"scene{scene}_sharp.png"), float)
+        for shake in range(1, 9):
+            blurred = np.array(Image.open(folder / f"scene{scene}_shake{shake}.png"))
+            yield blurred, np.load(folder / f"kernel{shake}.npy"), sharp
+
+
+def aligned_psnr(result, sharp):
+    """Clip, align to 1/20 pixel, and leave out a 20-pixel border."""
+    result = np.clip(result, 0, 255).astype(float)
+    shift = phase_cross_correlation(sharp, result, upsample_factor=20, normalization=None)[0]
+    error = (ndimage.shift(result, shift, order=3, mode="nearest") - sharp)[20:-20, 20:-20]
+    return 10 * np.log10(255**2 / np.mean(error**2))

@@ -1,0 +1,108 @@
+"""One checklist for every operator, and each against a library's transform."""
+
+import numpy as np
+import pytest
+import pywt
+from scipy import ndimage
+
+from imrestore.arrays import inner
+from imrestore.operators.base import Identity, Matrix, Synthesis
+from imrestore.operators.filters import convolution, sampling
+from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
+from imrestore.operators.gradient import Gradient
+from imrestore.operators.normal import normal_solver
+from imrestore.operators.wavelets import HaarFrame, OrthogonalWavelet, UndecimatedFrame
+
+
+def noise(rng, shape, dtype):
+    values = rng.normal(size=shape) + 1j * rng.normal(size=shape)
+    return values if np.dtype(dtype).kind == "c" else values.real.copy()
+
+
+OPERATORS = {
+    "identity": lambda f, rng: Identity(),
+    "matrix": lambda f, rng: Matrix(noise(rng, (f.shape[0] + 2, f.shape[0]), f.dtype)),
+    "blur": lambda f, rng: convolution(rng.random((2, 3, 2)), f),
+    "sampling": lambda f, rng: sampling(rng.random(f.shape) < 0.4, f),
+    "gradient": lambda f, rng: Gradient(f),
+    "haar frame": lambda f, rng: HaarFrame([1, 1, 1, 1], f),
+    "scaled haar frame": lambda f, rng: HaarFrame([1, 0.5, 0.25, 0], f),
+    "db4 frame": lambda f, rng: UndecimatedFrame("db4", [1, 1, 1], f),
+    "scaled db2 frame": lambda f, rng: UndecimatedFrame("db2", [1, 0.5, 0], f),
+    "orthogonal db4": lambda f, rng: OrthogonalWavelet("db4", 3, f.shape),
+}
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+@pytest.mark.parametrize("shape", [(64, 64), (45, 51), (3, 2)])
+@pytest.mark.parametrize("dtype", [np.float64, np.complex128])
+def test_adjoint_norm_and_gram(name, shape, dtype, rng):
+    operator = OPERATORS[name](Fourier(shape, np.dtype(dtype)), rng)
+    x = noise(rng, (2, *shape), dtype)
+    y = noise(rng, operator.range_shape(x), dtype)
+    if name != "matrix":
+        assert np.linalg.norm(operator(x)) <= operator.norm * np.linalg.norm(x) * (1 + 1e-9)
+        assert inner(operator(x), y) == pytest.approx(inner(x, operator.adjoint(y)), abs=1e-10)
+    else:
+        assert np.vdot(operator(x), y) == pytest.approx(np.vdot(x, operator.adjoint(y)))
+    normal = operator.adjoint(operator(x))
+    if operator.isometry:
+        np.testing.assert_allclose(normal, x, atol=1e-10)
+    if operator.coisometry:
+        np.testing.assert_allclose(operator(operator.adjoint(y)), y, atol=1e-10)
+    if fourier := operator.fourier:
+        diagonal = fourier.inverse(operator.gram * fourier.forward(x))
+        np.testing.assert_allclose(normal, diagonal, atol=1e-10)
+
+
+@pytest.mark.parametrize("size", [(3, 3), (4, 4), (2, 5)])
+def test_blur_is_a_true_convolution(size, rng):
+    x, kernel = rng.random((9, 12)), rng.random(size)
+    blurred = convolution(kernel[None], Fourier(x.shape, x.dtype))(x[None])[0]
+    np.testing.assert_allclose(blurred, ndimage.convolve(x, kernel, mode="wrap"))
+
+
+@pytest.mark.parametrize("wavelet", ["haar", "db3"])
+def test_undecimated_frames_match_pywavelets_up_to_shifts(wavelet, rng):
+    x = rng.random((32, 24))
+    fourier = Fourier(x.shape, x.dtype)
+    ours = UndecimatedFrame(wavelet, [1] * 4, fourier)(x[None])
+    approximation, *details = pywt.swt2(x, wavelet, 3, trim_approx=True, norm=True)
+    theirs = [abs(b).sum() for v, h, d in details[::-1] for b in (h, v, d)] + [approximation.sum()]
+    if wavelet == "haar":
+        np.testing.assert_allclose(HaarFrame([1] * 4, fourier)(x[None]), ours, atol=1e-12)
+    np.testing.assert_allclose(abs(ours).sum(axis=(1, 2, 3)), theirs)
+
+
+def test_orthogonal_wavelet_matches_pywavelets(rng):
+    x = rng.random((32, 64))
+    theirs, _ = pywt.coeffs_to_array(pywt.wavedec2(x, "db2", "periodization", 3))
+    np.testing.assert_allclose(OrthogonalWavelet("db2", 3, x.shape)(x[None])[0], theirs)
+
+
+def test_centred_fft_puts_both_origins_at_half(rng):
+    point = np.zeros((33, 34))
+    point[16, 17] = 1
+    np.testing.assert_allclose(centred_fft(point), 1 / np.sqrt(point.size), atol=1e-12)
+    np.testing.assert_allclose(
+        centred_ifft(np.ones(point.shape)), point * point.size**0.5, atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("kind", ["scalar", "fourier", "frame", "wide", "tall", "mixed"])
+def test_normal_equations(kind, rng):
+    fourier = Fourier((6, 7), np.dtype(float))
+    blur, frame = convolution(rng.random((1, 3, 3)), fourier), HaarFrame([1, 1], fourier)
+    operators, shape = {
+        "scalar": ([frame], (1, 6, 7)),
+        "fourier": ([blur, Gradient(fourier)], (1, 6, 7)),
+        "frame": ([Synthesis(blur, frame), Synthesis(Identity(), frame)], (4, 1, 6, 7)),
+        "wide": ([Matrix(rng.random((4, 9)))], (9,)),
+        "tall": ([Matrix(rng.random((12, 9)))], (9,)),
+        "mixed": ([blur, Matrix(rng.random((3, 6)))], (1, 6, 7)),
+    }[kind]
+    parts = [(0.3, Identity()), *((2.0, operator) for operator in operators)]
+    r, solve = rng.normal(size=shape), normal_solver(parts)
+    solve(r)
+    x = solve(r)
+    np.testing.assert_allclose(sum(w * op.adjoint(op(x)) for w, op in parts), r, atol=1e-6)
