@@ -1,11 +1,14 @@
 """The array type and the small reductions that every layer uses."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+_SAMPLE = 20_000
 
 
 def inner(a: Array, b: Array) -> float:
@@ -22,3 +25,14 @@ def scalars(like: Array, *values: float) -> tuple[Any, ...]:
     """Numbers in an array's real precision, so that compiled loops are not promoted to double."""
     real = np.float32 if like.dtype in (np.float32, np.complex64) else np.float64
     return tuple(map(real, values))
+
+
+def sampled_rows(shape: tuple[int, ...]) -> Array:
+    """Evenly spaced indices along the last axis but one; an odd step misses no dyadic pattern."""
+    step = min(math.prod(shape) // _SAMPLE, shape[-2] // 16) | 1
+    return np.arange(step // 2, shape[-2], step)
+
+
+def sample(array: Array) -> Array:
+    """A copy of enough of an array to measure its norm by."""
+    return array.copy() if array.ndim < 2 else array.take(sampled_rows(array.shape), axis=-2)

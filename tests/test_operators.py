@@ -5,7 +5,7 @@ import pytest
 import pywt
 from scipy import ndimage
 
-from imrestore.arrays import inner
+from imrestore.arrays import inner, sample
 from imrestore.operators.base import Identity, Matrix, Synthesis
 from imrestore.operators.filters import convolution, sampling
 from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
@@ -45,6 +45,7 @@ def test_adjoint_norm_and_gram(name, shape, dtype, rng):
         assert inner(operator(x), y) == pytest.approx(inner(x, operator.adjoint(y)), abs=1e-10)
     else:
         assert np.vdot(operator(x), y) == pytest.approx(np.vdot(x, operator.adjoint(y)))
+    np.testing.assert_allclose(operator.sampled(x), sample(operator(x)))
     normal = operator.adjoint(operator(x))
     if operator.isometry:
         np.testing.assert_allclose(normal, x, atol=1e-10)

@@ -81,12 +81,28 @@ class HaarSparsity(Term):
             for level, (down, across) in enumerate(self._lines):
                 where[3 * level : 3 * level + 3] = np.outer(down > 0, across > 0)
         super().__init__(Norm(weight, where=where), frame)
+        self._scratch: Array | None = None
+
+    def __call__(self, x: Array) -> float:
+        if self.function.sigma:
+            return super().__call__(x)
+        frame, total = self.operator, 0.0
+        for level, coarse in enumerate(frame.approximations(x)):
+            if level == frame.levels:
+                total += frame.gains[level] * float(abs(coarse).sum())
+            else:
+                arguments = coarse, *self._lines[level], 2**level
+                sums = in_bands(haar.detail_norm, x.shape[1], x.size, *arguments)
+                total += frame.gains[level] * sum(sums)
+        return self._weight * total
 
     def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
         frame = self.operator
         approximations, gains = frame.approximations(x), scalars(x, *frame.gains)
-        coarse = np.zeros((2, *x.shape), x.dtype)
-        out = np.empty_like(coarse)
+        if self._scratch is None:
+            self._scratch = np.empty((2, 2, *x.shape), x.dtype)
+        coarse, out = self._scratch
+        coarse.fill(0)
         total = 0.0
         if gains[-1]:
             band, norm = approximations[-1] * gains[-1], Norm(self._weight)

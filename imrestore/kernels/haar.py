@@ -11,7 +11,7 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.kernels.compiler import helper, kernel
-from imrestore.kernels.pointwise import sweep_l1_row
+from imrestore.kernels.pointwise import modulus, sweep_l1_row
 
 _QUARTER = np.float32(0.25)
 
@@ -95,6 +95,22 @@ def analyse(x: Array, gap: int, gain: Any, out: Array, start: int, stop: int) ->
         for i in range(start, stop):
             below = x[c, (i + gap) % x.shape[1]]
             _details(x[c, i], below, gap, gain, out[0, c, i], out[1, c, i], out[2, c, i])
+
+
+@kernel
+def detail_norm(x: Array, down: Array, across: Array, gap: int, start: int, stop: int) -> float:
+    """The ℓ1 norm of the level's details, over the rows and columns marked 1."""
+    details = np.empty((3, x.shape[2]), x.dtype)
+    d0, d1, d2 = details[0], details[1], details[2]
+    total = 0.0
+    for c in range(len(x)):
+        for i in range(start, stop):
+            _details(x[c, i], x[c, (i + gap) % x.shape[1]], gap, down[i], d0, d1, d2)
+            row = down[i] - down[i]
+            for j in range(across.size):
+                row += across[j] * (modulus(d0[j]) + modulus(d1[j]) + modulus(d2[j]))
+            total += row
+    return total
 
 
 @kernel

@@ -25,6 +25,12 @@ def square(value: Any) -> Any:
 
 
 @helper
+def modulus(value: Any) -> Any:
+    """|value|, in a form that vectorises: `abs` of a complex number calls hypot."""
+    return math.sqrt(square(value))
+
+
+@helper
 def removed(size: Any, threshold: Any, floor: Any) -> Any:
     """The share of a vector of length `size` that shrinkage takes away."""
     return threshold / max(size, threshold + floor)
@@ -51,11 +57,11 @@ def shrink(values: Array, weights: Array, step: Any, floor: Any, out: Array) -> 
         threshold = step * weights[0]
         for j in range(values.size):
             v = values[j]
-            out[j] = v - v * removed(math.sqrt(square(v)), threshold, floor)
+            out[j] = v - v * removed(modulus(v), threshold, floor)
     else:
         for j in range(values.size):
             v = values[j]
-            out[j] = v - v * removed(math.sqrt(square(v)), step * weights[j], floor)
+            out[j] = v - v * removed(modulus(v), step * weights[j], floor)
 
 
 @helper
@@ -64,9 +70,9 @@ def sweep_l1_row(a: Array, state: Array, weights: Array, step: Any, floor: Any, 
     total = step - step
     for j in range(a.size):
         value = a[j]
-        total += weights[j] * math.sqrt(square(value))
+        total += weights[j] * modulus(value)
         v = prox_point(value, state[j], steps)
-        y = v - v * removed(math.sqrt(square(v)), step * weights[j], floor)
+        y = v - v * removed(modulus(v), step * weights[j], floor)
         state[j], a[j] = relink(value, v, y, steps)
     return total
 

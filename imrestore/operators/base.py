@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.arrays import Array, sample
 from imrestore.operators.fourier import Fourier
 
 
@@ -30,6 +30,10 @@ class Operator(ABC):
     def range_shape(self, x: Array) -> tuple[int, ...]:
         """The shape of Lx. Costly maps override this."""
         return self(x).shape
+
+    def sampled(self, x: Array) -> Array:
+        """`sample(Lx)`. Local maps override this to skip the rest."""
+        return sample(self(x))
 
     @cached_property
     def gram(self) -> Array:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.arrays import Array, sampled_rows
 from imrestore.kernels import gradient
 from imrestore.kernels.threads import in_bands
 from imrestore.operators.base import Operator
@@ -31,6 +31,11 @@ class Gradient(Operator):
 
     def range_shape(self, x: Array) -> tuple[int, ...]:
         return (2, *x.shape)
+
+    def sampled(self, x: Array) -> Array:
+        rows = sampled_rows(self.range_shape(x))
+        here, below = x[:, rows], x[:, (rows + 1) % x.shape[1]]
+        return np.stack([below - here, np.roll(here, -1, axis=2) - here])
 
     @cached_property
     def gram(self) -> Array:

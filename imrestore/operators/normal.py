@@ -1,6 +1,7 @@
 """Solve (Σ βᵢ LᵢᵀLᵢ) x = r by the best method that the operators allow."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -22,8 +23,9 @@ def shared_fourier(operators: Sequence[Operator]) -> Fourier | None:
 
 def inverse_gram(parts: Weighted) -> Array:
     """The eigenvalues of the system's pseudo-inverse, where `shared_fourier` finds a transform."""
-    total = np.asarray(sum(weight * operator.gram for weight, operator in parts))
-    return np.divide(1, total, out=total, where=total > np.finfo(total.dtype).tiny)
+    total = reduce(np.add, (weight * operator.gram for weight, operator in parts))
+    total[total <= np.finfo(total.dtype).tiny] = np.inf
+    return np.reciprocal(total, out=total)
 
 
 def normal_solver(parts: Weighted) -> Solve:

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.arrays import Array, sample
 from imrestore.functions.base import Steps, Term
 from imrestore.functions.fits import SquaredDistance
 from imrestore.kernels import spectral
 from imrestore.kernels.threads import in_bands
 from imrestore.operators.filters import Filter
 from imrestore.operators.normal import Weighted, inverse_gram, normal_solver, shared_fourier
-from imrestore.solvers.penalties import Penalties, sample
+from imrestore.solvers.penalties import Penalties
 from imrestore.solvers.problem import Problem
 
 
@@ -152,7 +152,7 @@ class Links:
         return [swept[t] if t in swept else self.x_step.value(t, x) for t in self.terms]
 
     def _look(self, i: int) -> tuple[Array, Array]:
-        y = sample(self.linked[i].operator(self._x))  # y itself is not kept, and Lx is near it.
+        y = self.linked[i].operator.sampled(self._x)  # y itself is not kept, and Lx is near it.
         return y, self.penalties.betas[i] * (sample(self.states[i]) - self.before * y)
 
     def _sweep(self, x: Array, betas: Sequence[float], next_betas: Sequence[float]) -> list[float]:

@@ -18,20 +18,11 @@ _GUESSED = {"lengths": 0.7, "other": 0.13}
 _MEASURED = {"lengths": 0.85, "other": 0.5}
 _FIRST_MEASUREMENT = 3
 _LARGEST_MOVE = 3.0
-_SAMPLE = 20_000
 # Convergence proofs hold once the penalties stand still.
 _LAST_REVIEW = 1500
 
 Look = Callable[[int], tuple[Array, Array]]
 """Gives `sample`s of a link's y and λ."""
-
-
-def sample(array: Array) -> Array:
-    """A copy of enough entries to measure a norm by."""
-    stride = next(
-        s for s in range(array.size // _SAMPLE + 1, array.size + 2) if math.gcd(s, array.size) == 1
-    )
-    return array.ravel()[::stride].copy()
 
 
 class Penalties:

@@ -18,9 +18,10 @@ def estimate_noise(pages: Sequence[Observation]) -> float:
         outer = page.data[:, page.measured[0]][:, radius >= np.quantile(radius, 0.9)]
         return float(np.median(abs(np.stack([outer.real, outer.imag])))) / _MEDIAN_OF_NORMAL
     assert isinstance(page, Pixels)
-    values = page.data[:, :1024, :1024].astype(np.float64)
+    values = page.data[:, :1024, :1024].astype(np.result_type(page.data, np.float32), copy=False)
     if page.known is not None:
         values = np.where(page.known[:, :1024, :1024], values, np.nan)
-    detail = np.diff(np.diff(values, axis=1), axis=2) / 2
+    step = max(2, values.shape[1] // 32)
+    detail = np.diff(values[:, 1::step] - values[:, :-1:step], axis=2) / 2
     detail = abs(detail[np.isfinite(detail)])
     return float(np.median(detail)) / _MEDIAN_OF_NORMAL if detail.size else 0.0
