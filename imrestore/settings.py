@@ -22,9 +22,12 @@ from imrestore.values import (
 )
 
 TASKS = ("deblur", "inpaint", "mri")
+TASK_DEFAULTS: dict[str, dict[str, Any]] = {"background": {"algorithm": "hty"}}
 MAX_LEVELS = 12
 
 _PICTURES = ("deblur", "inpaint")
+_MASKED = ("inpaint", "background")
+_ALL = (*TASKS, "background")
 _WEIGHT = Choice("auto", otherwise=NON_NEGATIVE)
 
 
@@ -44,8 +47,9 @@ def _option(
     converter: Converter,
     help: str,
     metavar: str | None = None,
-    tasks: tuple[str, ...] = TASKS,
+    tasks: tuple[str, ...] | None = None,
 ) -> Any:
+    tasks = tasks or (TASKS if group == "Model" else _ALL)
     return field(
         default=default, metadata={"option": Option(group, converter, help, metavar, tasks)}
     )
@@ -120,10 +124,10 @@ class Settings:
         "Degradation", None, _source,
         "A file in which white marks the missing pixels; alpha (transparent is missing); nan; "
         "or, with --simulate, random:missing=FRACTION.",
-        "SPEC", ("inpaint",),
+        "SPEC", _MASKED,
     )  # fmt: skip
     invert_mask: bool = _option(
-        "Degradation", False, flag, "Black marks the missing pixels.", tasks=("inpaint",)
+        "Degradation", False, flag, "Black marks the missing pixels.", tasks=_MASKED
     )
     sampling: Any = _option(
         "Degradation", None, _source,
@@ -145,6 +149,7 @@ class Settings:
         "Degradation", "unknown", Choice("unknown", "periodic"),
         "Assume nothing outside the frame, or let blur and differences wrap. "
         "MRI is always periodic.",
+        tasks=TASKS,
     )  # fmt: skip
     axes: str | None = _option(
         "Degradation", None, text,
@@ -187,6 +192,11 @@ class Settings:
     bounds: str | None = _option(
         "Model", None, _bounds, "Keep values in this range; either side may be open.", "LOW:HIGH"
     )
+    sparse_weight: str | float = _option(
+        "Model", "auto", Choice("auto", otherwise=POSITIVE),
+        "Weight τ of the foreground; auto is 1/√(values in a frame, or frames if more).",
+        "NUMBER", ("background",),
+    )  # fmt: skip
 
     algorithm: str = _option(
         "Solver", DEFAULT_ALGORITHM, _algorithm, "See `imrestore list algorithms`.", "NAME"
@@ -197,6 +207,7 @@ class Settings:
     start: str = _option(
         "Solver", "observed", Choice("observed", "zero", "zero-filled"),
         "The first iterate. Holes are interpolated in observed and black in zero-filled.",
+        tasks=TASKS,
     )  # fmt: skip
     iterations: int = _option(
         "Solver", DEFAULT_ITERATIONS, Number(0, whole=True), "The most iterations to run.", "N"
@@ -217,7 +228,7 @@ class Settings:
     @classmethod
     def parse(cls, task: str, options: Mapping[str, Any]) -> "Settings":
         """Check the options of a task. None stands for an option's default."""
-        settings = cls(**checked_options(task, options))
+        settings = cls(**TASK_DEFAULTS.get(task, {}) | checked_options(task, options))
         if task == "deblur" and settings.kernel is None:
             raise InputError(f"deblur needs --kernel: {specs.usage('kernel')}, or a file")
         if task == "inpaint" and settings.mask is None:

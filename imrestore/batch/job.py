@@ -4,25 +4,26 @@ import os
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from imrestore.arrays import Array
 from imrestore.batch.plan import Job
 from imrestore.errors import collect_warnings
 from imrestore.files.atomic import Writer, write_all
 from imrestore.files.formats import output_format
-from imrestore.files.images import read_picture, write_picture
+from imrestore.files.images import holds_floats, read_picture, write_picture
 from imrestore.files.picture import Picture
+from imrestore.files.video import read_video
 from imrestore.report.logs import write_log, write_summary
 from imrestore.settings import Settings
+from imrestore.tasks.background import separate
 from imrestore.tasks.masks import transparent
 from imrestore.tasks.restore import restore
+from imrestore.tasks.result import Result
 from imrestore.tasks.solving import Progress
 
 
-def read_input(source: str, settings: Settings) -> tuple[Picture, Settings]:
+def _with_file_facts(picture: Picture, settings: Settings) -> tuple[Picture, Settings]:
     """The picture, and the settings completed by what its file says."""
-    picture = read_picture(source)
     settings = replace(settings, axes=settings.axes or picture.axes)
     if isinstance(settings.mask, str) and settings.mask == "alpha" and picture.alpha is not None:
         # The holes get filled, so the result is opaque.
@@ -30,31 +31,33 @@ def read_input(source: str, settings: Settings) -> tuple[Picture, Settings]:
     return picture, settings
 
 
-def picture_writer(path: Path, values: Array, like: Picture) -> Writer:
-    return partial(write_picture, kind=output_format(path), values=values, like=like)
-
-
 def run_job(
     task: str, job: Job, requested: Settings, loaded: Settings, progress: Progress | None = None
-) -> dict[str, Any]:
-    """Returns the summary. `loaded` is `requested` with its kernel and mask files read."""
+) -> Result:
+    """`loaded` is `requested` with its kernel and mask files read."""
     with collect_warnings() as warnings:
-        picture, settings = read_input(job.source, loaded)
-        reference = read_picture(job.reference).pixels if job.reference else None
-        result = restore(task, picture.pixels, settings, reference, progress)
+        read = read_video if task == "background" else read_picture
+        picture, settings = _with_file_facts(read(job.source), loaded)
+        reference = read(job.reference).pixels if job.reference else None
+        others: dict[Path, Array] = {}
+        if task == "background":
+            result, foreground = separate(picture.pixels, settings, reference, progress)
+            if job.foreground:
+                signed = holds_floats(job.foreground, picture)
+                others[job.foreground] = foreground if signed else abs(foreground)
+        else:
+            result = restore(task, picture.pixels, settings, reference, progress)
+        if job.degraded:
+            others[job.degraded] = result._scene.layout.join(result._scene.degraded)
         summary = result.summary
         warnings += summary["warnings"]
         summary.update(input=job.source, output=str(job.output), warnings=warnings)
         summary.update(settings=requested.requested(task), directory=os.getcwd())
 
         writers: dict[Path, Writer] = {
-            job.output: picture_writer(job.output, result.image, picture)
+            path: partial(write_picture, kind=output_format(path), values=values, like=picture)
+            for path, values in ({job.output: result.image} | others).items()
         }
-        if job.degraded:
-            scene = result._scene
-            writers[job.degraded] = picture_writer(
-                job.degraded, scene.layout.join(scene.degraded), picture
-            )
         if job.plot:
             from imrestore.report.figure import write_figure
 
@@ -64,4 +67,4 @@ def run_job(
             writers[job.log] = partial(write_log, history=result.history)
             writers[job.summary] = partial(write_summary, summary=summary)
         write_all(writers)
-    return summary
+    return result

@@ -23,6 +23,7 @@ class Request:
     reference: str | None = None
     save_degraded: str | None = None
     plot: str | None = None
+    foreground: str | None = None
     no_log: bool = False
     overwrite: bool = False
     skip_existing: bool = False
@@ -38,6 +39,7 @@ class Job:
     degraded: Path | None = None
     plot: Path | None = None
     logged: bool = True
+    foreground: Path | None = None
 
     @property
     def log(self) -> Path:
@@ -50,7 +52,8 @@ class Job:
     @property
     def outputs(self) -> list[Path]:
         logs = [self.log, self.summary] if self.logged else []
-        return [path for path in (self.output, *logs, self.degraded, self.plot) if path]
+        others = self.degraded, self.plot, self.foreground
+        return [self.output, *logs, *filter(None, others)]
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,11 @@ def make_plan(task: str, request: Request, also_read: Iterable[str] = ()) -> Pla
     """Name every output, and refuse whatever would lose a file or cannot be written."""
     if request.overwrite and request.skip_existing:
         raise InputError("--overwrite and --skip-existing contradict each other: give one")
-    sources = list(dict.fromkeys(found for given in request.inputs for found in _expand(given)))
+    sources = list(request.inputs)
+    if task != "background":  # A folder of frames is one video.
+        sources = list(dict.fromkeys(found for given in sources for found in _expand(given)))
     batch = len(request.inputs) > 1 or sources != list(request.inputs)
-    if not batch:
+    if not batch and not os.path.isdir(sources[0]):
         formats.require_file(sources[0])
     references = _by_stem(request.reference) if batch and request.reference else {}
     jobs = [_job(task, source, request, batch, references) for source in sources]
@@ -118,12 +123,17 @@ def _job(task: str, source: str, request: Request, batch: bool, references: dict
         raise InputError(f"-o {output} is not a {chosen} file: drop --format, or name a folder")
     formats.output_format(output)
 
-    degraded = plot = None
-    if request.save_degraded:
-        degraded = Path(request.save_degraded)
-        if _is_folder(request.save_degraded, batch):
-            degraded /= f"{stem}.degraded{'.npy' if task == 'mri' else formats.extension(output)}"
-        formats.output_format(degraded)
+    def companion(given: str | None, kind: str, extension: str) -> Path | None:
+        if not given:
+            return None
+        path = Path(given, f"{stem}.{kind}{extension}") if _is_folder(given, batch) else Path(given)
+        formats.output_format(path)
+        return path
+
+    own = formats.extension(output)
+    degraded = companion(request.save_degraded, "degraded", ".npy" if task == "mri" else own)
+    foreground = companion(request.foreground, "foreground", own)
+    plot = None
     if request.plot:
         plot = Path(request.plot)
         if _is_folder(request.plot, batch):
@@ -137,7 +147,7 @@ def _job(task: str, source: str, request: Request, batch: bool, references: dict
                 f"{reference} has no picture named {stem}: add it, or drop --reference"
             )
         reference = references[stem]
-    return Job(source, output, reference, degraded, plot, not request.no_log)
+    return Job(source, output, reference, degraded, plot, not request.no_log, foreground)
 
 
 def _identity(path: str | Path) -> object:

@@ -21,7 +21,7 @@ def run_plan(task: str, plan: Plan, settings: Settings, terminal: Terminal, as_j
         for job in plan.jobs:
             try:
                 with terminal.iterations(Path(job.source).name) as progress:
-                    summary = run_job(task, job, settings, loaded, progress)
+                    summary = run_job(task, job, settings, loaded, progress).summary
             except (InputError, DivergenceError) as error:
                 terminal.error(f"{job.source}: {error}" if plan.batch else str(error))
                 summary = {"input": job.source, "error": str(error)}

@@ -6,15 +6,18 @@ from typing import Any
 import click
 
 from imrestore import __version__
+from imrestore.cli.background import background
+from imrestore.cli.compare import compare
 from imrestore.cli.deblur import deblur
 from imrestore.cli.inpaint import inpaint
 from imrestore.cli.listing import list_command
 from imrestore.cli.mri import mri
+from imrestore.cli.options import Group
 from imrestore.errors import DivergenceError, InputError
 from imrestore.report.terminal import Terminal
 
 
-class _Program(click.Group):
+class _Program(Group):
     """Turns every expected failure into one line and an exit code."""
 
     def main(self, *arguments: Any, **options: Any) -> Any:
@@ -36,14 +39,11 @@ class _Program(click.Group):
         Terminal().error(message)
         sys.exit(code)
 
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
-
 
 @click.group(
     "imrestore",
     cls=_Program,
-    commands=[deblur, inpaint, mri, list_command],
+    commands=[deblur, inpaint, mri, background, compare, list_command],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="imrestore")

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from imrestore.settings import Option, task_options
+from imrestore.settings import TASK_DEFAULTS, Option, task_options
 from imrestore.values import Choice, flag
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -18,8 +18,25 @@ class GroupedOption(click.Option):
         self.group = group
 
 
-class GroupedCommand(click.Command):
-    """Lists its options under their groups' headings, and its examples unwrapped."""
+class _Examples(click.Command):
+    """Shows its epilog as examples, unwrapped."""
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        if self.epilog:
+            with formatter.section("Examples"):
+                for line in self.epilog.strip().splitlines():
+                    formatter.write(f"  {line}\n")
+
+
+class Group(_Examples, click.Group):
+    """Lists its commands in the order given."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+class GroupedCommand(_Examples):
+    """Lists its options under their groups' headings."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
@@ -29,11 +46,6 @@ class GroupedCommand(click.Command):
         for heading, rows in groups.items():
             with formatter.section(heading):
                 formatter.write_dl(rows, col_max=28)
-
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Examples"):
-            for line in (self.epilog or "").strip().splitlines():
-                formatter.write(f"  {line}\n")
 
 
 class _Words(click.ParamType[str]):
@@ -80,9 +92,10 @@ def _setting(name: str, default: Any, setting: Option) -> Decorator[Any]:
 
 def setting_options(task: str, without: Collection[str] = ()) -> Decorator[Any]:
     """The degradation, model and solver options of a task, and `--preset`."""
+    defaults = TASK_DEFAULTS.get(task, {})
     return combined(
         *(
-            _setting(field.name, field.default, field.metadata["option"])
+            _setting(field.name, defaults.get(field.name, field.default), field.metadata["option"])
             for field in task_options(task)
             if field.name not in without
         ),
@@ -102,20 +115,24 @@ def file_option(name: str, help: str, metavar: str = "FILE") -> Decorator[Any]:
 
 reference_option = file_option("--reference", "The true picture, for the quality figures.")
 overwrite_option = option("Files", "--overwrite", is_flag=True, help="Replace existing outputs.")
-no_log_option = option("Files", "--no-log", is_flag=True, help="Write no .log.csv or .run.json.")
+format_option = option("Files", "--format", metavar="EXT", help="Of outputs named automatically.")
+
+output_options = combined(
+    format_option,
+    reference_option,
+    file_option("--save-degraded", "Write the degraded data too."),
+    file_option("--plot", "Draw before, after and the convergence curves."),
+    overwrite_option,
+    option("Files", "--skip-existing", is_flag=True, help="Pass over inputs that have an output."),
+    option("Files", "--no-log", is_flag=True, help="Write no .log.csv or .run.json."),
+)
 
 file_options = combined(
     click.argument(
         "inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(readable=False)
     ),
     file_option("-o --output", "A file, or a folder for STEM.restored.EXT. [.]", "PATH"),
-    option("Files", "--format", metavar="EXT", help="The format of outputs named automatically."),
-    reference_option,
-    file_option("--save-degraded", "Write the degraded data too."),
-    file_option("--plot", "Draw before, after and the convergence curves."),
-    overwrite_option,
-    option("Files", "--skip-existing", is_flag=True, help="Pass over inputs that have an output."),
-    no_log_option,
+    output_options,
 )
 
 message_options = combined(

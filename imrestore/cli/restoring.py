@@ -32,7 +32,13 @@ def run(task: str, as_json: bool, quiet: bool, verbose: bool, **options: Any) ->
     from imrestore.files.degradations import named_files
     from imrestore.files.presets import resolve_settings
 
-    request = Request(**{field.name: options.pop(field.name) for field in fields(Request)})
+    request = Request(
+        **{
+            field.name: options.pop(field.name)
+            for field in fields(Request)
+            if field.name in options
+        }
+    )
     settings = resolve_settings(task, options)
     plan = make_plan(task, request, named_files(settings).values())
 

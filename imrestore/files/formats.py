@@ -44,6 +44,8 @@ def output_format(path: Path) -> str:
 
 def output_extension(source: str, task: str) -> str:
     """The input's format, but PNG for a lossy one and TIFF for k-space."""
+    if task == "background":
+        return ".npy" if extension(source) == ".npy" else ".tif"
     if source.startswith("sample:"):
         return ".tif" if source == "sample:phantom" else ".png"
     if task == "mri" and extension(source) == ".npy":

@@ -34,6 +34,10 @@ def read_picture(source: str | Path) -> Picture:
 def _read(path: Path, kind: str) -> Array:
     if kind == "npy":
         return np.asarray(np.load(path, allow_pickle=False))
+    if path.suffix.lower() == ".gif":
+        import imageio.v3
+
+        return imageio.v3.imread(path, index=None, mode="RGB")
     if kind == "tiff":
         import tifffile
 
@@ -68,3 +72,8 @@ def write_picture(path: Path, kind: str, values: Array, like: Picture) -> None:
 
     encode = imagecodecs.png_encode if kind == "png" else imagecodecs.jpeg_encode
     path.write_bytes(encode(pixels))
+
+
+def holds_floats(path: Path, like: Picture) -> bool:
+    kind = WRITTEN[path.suffix.lower()]
+    return kind == "npy" or (kind == "tiff" and like.pixels.dtype.kind in "fc")

@@ -93,6 +93,10 @@ class Term:
     def lipschitz(self) -> float:
         return self.function.lipschitz * self.operator.norm**2
 
+    @property
+    def smooth(self) -> bool:
+        return math.isfinite(self.function.lipschitz)
+
     def prox(self, v: Array, step: float) -> Array:
         """The prox in closed form, which needs LLᵀ = I."""
         if isinstance(self.operator, Identity):

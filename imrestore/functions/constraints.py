@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.arrays import Array, energy
 from imrestore.functions.base import Function
 
 
@@ -21,3 +21,20 @@ class Box(Function):
 
     def prox(self, v: Array, step: float) -> Array:
         return np.clip(v, self.low, self.high)
+
+
+class Ball(Function):
+    """The constraint ‖y‖ ≤ radius, on the entries where `where` is true."""
+
+    constraint = True
+
+    def __init__(self, radius: float, where: Array | bool = True) -> None:
+        self.radius, self.where = radius, where
+
+    def __call__(self, y: Array) -> float:
+        return 0.0
+
+    def prox(self, v: Array, step: float) -> Array:
+        inside = v * self.where
+        length = math.sqrt(energy(inside))
+        return v if length <= self.radius else v - (1 - self.radius / length) * inside

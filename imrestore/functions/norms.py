@@ -1,4 +1,4 @@
-"""The ℓ1 norm and sums of Euclidean lengths."""
+"""The ℓ1 norm, sums of Euclidean lengths, and the nuclear norm."""
 
 import copy
 import math
@@ -28,10 +28,14 @@ class Norm(Function):
         self.sigma = 0.0
         self._cached_weights: Array | None = None
 
+    @property
+    def largest_weight(self) -> float:
+        return float(np.max(self.weight))
+
     def smoothed(self, sigma: float) -> Self:
         """Nesterov's smoothing: quadratic where |y| < sigma."""
         smooth = copy.copy(self)
-        smooth.sigma, smooth.lipschitz = sigma, float(np.max(self.weight)) / sigma
+        smooth.sigma, smooth.lipschitz = sigma, self.largest_weight / sigma
         return smooth
 
     def penalised(self, y: Array) -> Array:
@@ -93,3 +97,33 @@ class Norm(Function):
             cached = np.broadcast_to(self.weight, like.shape).astype(real, order="C").ravel()
             self._cached_weights = cached
         return cached
+
+
+class NuclearNorm(Function):
+    """The sum of a real matrix's singular values.
+
+    They come from the smaller Gram matrix in double precision, which for a long matrix is many
+    times as fast as an SVD.
+    """
+
+    def __init__(self) -> None:
+        self._latest: tuple[Array | None, float] = None, 0.0
+
+    @staticmethod
+    def _decompose(y: Array) -> tuple[Array, Array]:
+        """The singular values, and the singular vectors of the shorter side."""
+        wide = (y if y.shape[0] <= y.shape[1] else y.T).astype(np.float64)
+        squares, vectors = np.linalg.eigh(wide @ wide.T)
+        return np.sqrt(np.maximum(squares, 0)), vectors
+
+    def __call__(self, y: Array) -> float:
+        result, value = self._latest
+        return value if y is result else float(self._decompose(y)[0].sum())
+
+    def prox(self, v: Array, step: float) -> Array:
+        values, vectors = self._decompose(v)
+        values, vectors = values[values > step], vectors[:, values > step].astype(v.dtype)
+        scaled = vectors * (1 - step / values).astype(v.dtype)
+        result = scaled @ (vectors.T @ v) if v.shape[0] <= v.shape[1] else (v @ vectors) @ scaled.T
+        self._latest = result, float((values - step).sum())
+        return result

@@ -1,5 +1,6 @@
 """The figure of `--plot`. Figures are built without pyplot, which is slow and not thread-safe."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -66,3 +67,25 @@ def write_figure(path: Path, extension: str, result: Result, name: str) -> None:
             axes.set_yscale("log")
         label(axes, "iteration", caption)
     figure.savefig(path, format=extension, dpi=110)
+
+
+def write_comparison(path: Path, histories: Mapping[str, Array], name: str) -> None:
+    """Each algorithm's objective, and ISNR if known, against iterations and against time."""
+    best = min(history["objective"].min() for history in histories.values())
+    has_isnr = any(np.isfinite(history["isnr"]).any() for history in histories.values())
+    figure = Figure(figsize=(12, 8 if has_isnr else 4.5), layout="constrained")
+    figure.suptitle(name, parse_math=False)
+    panels = figure.subplots(1 + has_isnr, 2, squeeze=False, sharey="row")
+    for number, (algorithm, history) in enumerate(histories.items()):
+        style = {"color": f"C{number}", "linestyle": ("-", "--", ":")[number // 10 % 3]}
+        excess = np.maximum(history["objective"] / (best or 1) - 1, 1e-7)
+        for column, x in enumerate(("iteration", "seconds")):
+            panels[0, column].semilogy(history[x], excess, label=algorithm, **style)
+            label(panels[0, column], x, "objective above the best, relative")
+            if has_isnr:
+                panels[1, column].plot(history[x], history["isnr"], **style)
+                label(panels[1, column], x, "ISNR (dB)")
+    if has_isnr:
+        panels[1, 0].set_ylim(bottom=max(panels[1, 0].get_ylim()[0], -3))
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right upper")
+    figure.savefig(path, format="png", dpi=110)

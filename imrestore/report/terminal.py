@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ def closing_line(summary: Mapping[str, Any]) -> str:
     """What was done, with the values that a user would pin to repeat it."""
     chosen = [summary["model"]] + [
         f"{key.replace('_', '-')} {summary[key]:.4g}"
-        for key in ("noise", "tv_weight", "wavelet_weight")
+        for key in ("noise", "tv_weight", "wavelet_weight", "sparse_weight")
         if summary.get(key) is not None
     ]
     stop = "converged" if summary["stop"] == "converged" else f"stop: {summary['stop']}"
@@ -64,6 +64,19 @@ class Terminal:
         """A line for stdout."""
         with self._lock:
             print(line, flush=True)
+
+    def table(self, title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+        """A table for stdout."""
+        from rich import box
+        from rich.console import Console
+        from rich.table import Table
+
+        table = Table(*columns, caption=title, box=box.SIMPLE_HEAD, caption_justify="left")
+        for column in table.columns[1:]:
+            column.justify = "right"
+        for row in rows:
+            table.add_row(*row)
+        Console(width=None if sys.stdout.isatty() else 120, markup=False).print(table)
 
     @contextmanager
     def live(self) -> Iterator[None]:

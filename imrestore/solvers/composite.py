@@ -1,11 +1,13 @@
-"""A sum of terms as f + g: f the smooth terms, g the rest, each with a prox."""
+"""A sum of terms as f + g, each with a prox."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from imrestore.arrays import Array
+from imrestore.errors import warn
 from imrestore.functions.base import Steps, Term
 from imrestore.operators.base import Identity
 from imrestore.operators.normal import Solve, normal_solver
@@ -21,33 +23,38 @@ class Sum:
 
     def __init__(self, terms: Sequence[Term], inner: int = INNER) -> None:
         self.terms, self.inner = terms, inner
-        self._solves: dict[float, Solve] = {}
-        self._duals: list[Array] = []
-        self._pull: Array | None = None
         self._step = 0.0
+        self._solve: Solve | None = None
+        self._states: list[Array] = []
+        self._pull: Array | None = None
+        self._betas: list[float] = []
 
     def __call__(self, x: Array) -> float:
         return sum(term(x) for term in self.terms)
 
     def gradient(self, x: Array) -> Array:
-        gradients = [term.gradient(x) for term in self.terms] or [np.zeros_like(x)]
-        return sum(gradients[1:], gradients[0])
+        """The gradient, or a subgradient."""
+        gradients = [term.gradient(x) for term in self.terms if not term.function.constraint]
+        return sum(gradients[1:], gradients[0]) if gradients else np.zeros_like(x)
+
+    def violated(self, x: Array) -> bool:
+        """Whether x breaks a constraint, which makes the true value infinite."""
+        constraints = [term for term in self.terms if term.function.constraint]
+        return any(not np.array_equal(term.prox(x, 1.0), x) for term in constraints)
 
     @property
     def lipschitz(self) -> float:
         return sum(term.lipschitz for term in self.terms)
 
-    @property
-    def closed_form(self) -> bool:
-        return len(self.terms) == 1 and self.terms[0].operator.coisometry
-
     def prox(self, v: Array, step: float) -> Array:
         if not self.terms:
             return v
-        if self.closed_form:
+        if len(self.terms) == 1 and self.terms[0].operator.coisometry:
             return self.terms[0].prox(v, step)
         if all(map(least_squares, self.terms)):
-            return self._linear_prox(v, step)
+            return self._solver(step, [1.0] * len(self.terms))(self._adjoint_data + v / step)
+        if all(term.data for term in self.terms):
+            return self._linked_prox(v, step)
         return self._dual_prox(v, step)
 
     @cached_property
@@ -55,39 +62,70 @@ class Sum:
         fits = [(term.operator, least_squares(term)) for term in self.terms]
         return np.asarray(sum(operator.adjoint(fit.b) for operator, fit in fits if fit))
 
-    def _linear_prox(self, v: Array, step: float) -> Array:
-        if step not in self._solves:
-            parts = [(1 / step, Identity()), *((1.0, term.operator) for term in self.terms)]
-            self._solves = {step: normal_solver(parts)}
-        return self._solves[step](self._adjoint_data + v / step)
+    def _solver(self, step: float, betas: Sequence[float]) -> Solve:
+        if self._solve is None or step != self._step:
+            parts = [(beta, term.operator) for beta, term in zip(betas, self.terms, strict=True)]
+            self._solve, self._step = normal_solver([(1 / step, Identity()), *parts]), step
+        return self._solve
+
+    def _sweep(self, x: Array, betas: list[float], keep: float) -> Array:
+        """Update every link at x, and return their pull."""
+        if self._pull is None:
+            self._states = [np.zeros(t.operator.range_shape(x), x.dtype) for t in self.terms]
+            self._pull = np.empty_like(x)
+        elif betas != self._betas:
+            for state, old, new in zip(self._states, self._betas, betas, strict=True):
+                state *= old / new
+        self._betas = betas
+        self._pull.fill(0)
+        for term, state, beta in zip(self.terms, self._states, betas, strict=True):
+            term.sweep(x, state, Steps(beta, beta, keep=keep), self._pull)
+        return self._pull
 
     def _dual_prox(self, v: Array, step: float) -> Array:
-        """Projected gradient on the dual, as Chambolle's: x = v + step · Σ Lᵢᵀλᵢ."""
-        if self._pull is None:
-            self._duals = [np.zeros(term.operator.range_shape(v), v.dtype) for term in self.terms]
-            self._pull = np.zeros_like(v)
-        elif step != self._step:
-            for dual in self._duals:  # They hold λ/β, and β is inversely proportional to the step.
-                dual *= step / self._step
-        self._step = step
+        """Chambolle's projected gradient on the dual, with x = v + step · Σ Lᵢᵀλᵢ."""
         betas = [t.dual_step / (step * len(self.terms) * t.operator.norm**2) for t in self.terms]
+        x = v if self._pull is None else v + step * self._pull
         for _ in range(self.inner):
-            x = v + step * self._pull
-            self._pull.fill(0)
-            for term, dual, beta in zip(self.terms, self._duals, betas, strict=True):
-                term.sweep(x, dual, Steps(beta, beta, keep=0.0), self._pull)
-        return v + step * self._pull
+            x = v + step * self._sweep(x, betas, keep=0.0)
+        return x
+
+    def _linked_prox(self, v: Array, step: float) -> Array:
+        """ADMM on yᵢ = Lᵢx, which unlike dual steps does not slow down as the step grows."""
+        curvatures = [term.function.curvature for term in self.terms]
+        betas = [math.sqrt(h / step) if math.isfinite(h) else 1 / step for h in curvatures]
+        solve = self._solver(step, betas)
+        x = v if self._pull is None else solve(v / step + self._pull)
+        for _ in range(self.inner):
+            x = solve(v / step + self._sweep(x, betas, keep=1.0))
+        return x
 
 
-def split(problem: Problem, inner: int = INNER) -> tuple[Sum, Sum]:
-    """f and g."""
-    smooth = [term for term in problem.terms if np.isfinite(term.function.lipschitz)]
-    others = [term for term in problem.terms if term not in smooth]
-    return Sum(smooth, inner), Sum(others, inner)
+def split(problem: Problem, inner: int = INNER, smooth: bool = True) -> tuple[Sum, Sum]:
+    """f, the smooth terms, and g. Unless f must be `smooth`, it takes every data term too."""
+    first = [t for t in problem.terms if t.smooth or (t.data and not smooth)]
+    return Sum(first, inner), Sum([t for t in problem.terms if t not in first], inner)
 
 
-def gradient_step(problem: Problem, f: Sum) -> float:
-    """1 / L(f). With no smooth term any step converges, and the problem's scale sets it."""
+def natural_step(problem: Problem, g: Sum) -> float:
+    """A step at which g's prox moves x by about its own detail."""
+    return 1 / (Penalties(problem, g.terms).stiffness or 1.0)
+
+
+def checked_step(name: str, given: float | None, lipschitz: float, limit: float = 1.0) -> float:
+    """`given`, with a warning above `limit` / L; by default 1 / L."""
+    if given and given * lipschitz > limit * (1 + 1e-6):
+        warn(
+            f"{name} is {given * lipschitz / limit:.3g} times the largest value "
+            "for which convergence is proved"
+        )
+    return given or 1 / (lipschitz or 1.0)
+
+
+def gradient_step(
+    problem: Problem, f: Sum, g: Sum, name: str, given: float | None, limit: float = 1.0
+) -> float:
+    """The step on f's gradient. With no smooth term any step converges."""
     if f.lipschitz:
-        return 1 / f.lipschitz
-    return 1 / Penalties(problem, problem.terms).stiffness
+        return checked_step(name, given, f.lipschitz, limit)
+    return given or natural_step(problem, g)

@@ -9,11 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.errors import DivergenceError
+from imrestore.errors import DivergenceError, InputError
 from imrestore.kernels.compiler import clock
 from imrestore.kernels.pointwise import distance_and_size
-from imrestore.solvers.problem import Iterate, Problem
-from imrestore.solvers.registry import DEFAULT_ALGORITHM, DEFAULT_ITERATIONS, find_algorithm
+from imrestore.solvers.problem import Decomposition, Iterate, Problem
+from imrestore.solvers.registry import (
+    ALGORITHMS,
+    DEFAULT_ALGORITHM,
+    DEFAULT_ITERATIONS,
+    find_algorithm,
+)
 
 
 class Record(NamedTuple):
@@ -68,6 +73,9 @@ def minimise(
     method = find_algorithm(algorithm)
     parameters = method.checked(parameters)
     method.warn_outside_theory(parameters)
+    if isinstance(problem, Decomposition) and not method.blocks:
+        able = ", ".join(name for name, other in ALGORITHMS.items() if other.blocks)
+        raise InputError(f"{method.name} cannot split a sum into parts: use {able}")
     solver = method.load()
     converged = tol if callable(tol) else lambda history: 0 < tol >= history[-1].change
     began = clock()

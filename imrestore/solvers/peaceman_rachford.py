@@ -12,6 +12,9 @@ programming". With ℒ the augmented Lagrangian, all three are
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from imrestore.solvers.composite import INNER, natural_step, split
 from imrestore.solvers.links import Links
 from imrestore.solvers.problem import Iterate, Problem
 
@@ -37,8 +40,28 @@ def _alternate(
     after: float,
     beta: float | None = None,
     beta2: float | None = None,
+    splitting: str = "fast",
+    inner: int = INNER,
 ) -> Iterator[Iterate]:
+    """The fast splitting links yᵢ = Lᵢx for each term, so that no prox needs inner steps."""
+    if splitting == "paper":
+        yield from alternate_copies(problem, before, after, beta and 1 / beta, inner)
     links = Links(problem, before, after, beta, beta2)
     while True:
         x = links.minimise_x()
-        yield Iterate(x, links.update(x), state=links)
+        yield Iterate(x, links.update(x))
+
+
+def alternate_copies(
+    problem: Problem, before: float, after: float, mu: float | None, inner: int
+) -> Iterator[Iterate]:
+    """The splitting (6.19): min f(x) + g(y) subject to x = y, with β = 1/μ and u = μλ."""
+    f, g = split(problem, inner, smooth=False)
+    mu = mu or natural_step(problem, g)
+    y, u = problem.start, np.zeros_like(problem.start)
+    while True:
+        x = f.prox(y + u, mu)
+        u = u - before * (x - y)
+        y = g.prox(x - u, mu)
+        u = u - after * (x - y)
+        yield Iterate(y, provisional=bool(x.any() and not y.any()), state=(x, u / mu))

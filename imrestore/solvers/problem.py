@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.functions.base import Term
+from imrestore.functions.base import Function, Term
 
 
 class Iterate(NamedTuple):
@@ -57,3 +57,17 @@ class Problem:
         """The data term and the penalty."""
         pairs = list(zip(self.terms, values, strict=True))
         return sum(v for t, v in pairs if t.data), sum(v for t, v in pairs if not t.data)
+
+
+class Decomposition(Problem):
+    """Minimise Σ θᵢ(xᵢ) subject to Σ xᵢ = total. The solution stacks the xᵢ on a new first axis."""
+
+    def __init__(self, functions: Sequence[Function], total: Array) -> None:
+        self.functions, self.total = functions, total
+        super().__init__([], np.zeros((len(functions), *total.shape), total.dtype))
+
+    def values(self, x: Array) -> list[float]:
+        return [function(part) for function, part in zip(self.functions, x, strict=True)]
+
+    def parts(self, values: Sequence[float]) -> tuple[float, float]:
+        return 0.0, sum(values)

@@ -5,8 +5,10 @@ methods for minimizing the sum of two convex functions".
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 
+from imrestore import arrays
 from imrestore.solvers.composite import INNER, gradient_step, split
 from imrestore.solvers.problem import Iterate, Problem
 
@@ -19,7 +21,7 @@ def next_t(t: float, theta: float = 1.0) -> float:
 def ista(problem: Problem, step: float | None = None, inner: int = INNER) -> Iterator[Iterate]:
     """Iterative shrinkage-thresholding (1.15): x ← prox_g(x − step·∇f(x))."""
     f, g = split(problem, inner)
-    step = step or gradient_step(problem, f)
+    step = gradient_step(problem, f, g, "step", step, limit=2.0)
     x = problem.start
     while True:
         x = g.prox(x - step * f.gradient(x), step)
@@ -29,7 +31,7 @@ def ista(problem: Problem, step: float | None = None, inner: int = INNER) -> Ite
 def fista(problem: Problem, step: float | None = None, inner: int = INNER) -> Iterator[Iterate]:
     """Beck and Teboulle's accelerated ISTA (1.17): the same step from an extrapolated point."""
     f, g = split(problem, inner)
-    step = step or gradient_step(problem, f)
+    step = gradient_step(problem, f, g, "step", step)
     x = y = problem.start
     t = 1.0
     while True:
@@ -37,3 +39,54 @@ def fista(problem: Problem, step: float | None = None, inner: int = INNER) -> It
         t_previous, t = t, next_t(t)
         y = x + (t_previous - 1) / t * (x - previous)
         yield Iterate(x)
+
+
+def twist(
+    problem: Problem, step: float | None = None, xi: float = 1e-4, inner: int = INNER
+) -> Iterator[Iterate]:
+    """Bioucas-Dias and Figueiredo's two-step IST, in its monotone form.
+
+    With Γ the ISTA step, x ← (1 − α)xₖ₋₁ + (α − β)xₖ + βΓ(xₖ), or Γ(xₖ) if that would raise the
+    objective. α and β are the best for a Hessian whose eigenvalues span a ratio `xi`.
+    """
+    f, g = split(problem, inner)
+    # At 1/L the stiffest mode is barely damped, and the restarts would undo the momentum.
+    step = gradient_step(problem, f, g, "step", step) * (1 if step else 0.8)
+    alpha = 2 / (1 + math.sqrt(1 - ((1 - xi) / (1 + xi)) ** 2))
+    beta = 2 * alpha / (1 + xi)
+    x = previous = problem.start
+    objective = -math.inf  # So that the first step is a plain one.
+    while True:
+        shrunk = problem.feasible(g.prox(x - step * f.gradient(x), step))
+        new = problem.feasible((1 - alpha) * previous + (alpha - beta) * x + beta * shrunk)
+        values = problem.values(new)
+        if sum(values) > objective:
+            new, values = shrunk, problem.values(shrunk)
+        previous, x, objective = x, new, sum(values)
+        yield Iterate(x, values)
+
+
+def sparsa(
+    problem: Problem, memory: int = 5, eta: float = 2.0, inner: int = INNER
+) -> Iterator[Iterate]:
+    """Wright, Nowak and Figueiredo's SpaRSA: ISTA with the Barzilai-Borwein step 1/α.
+
+    α grows by `eta` until the objective is below its highest over the last `memory` iterations.
+    """
+    f, g = split(problem, inner)
+    alpha = safe = 1 / gradient_step(problem, f, g, "step", None)
+    x, gradient = problem.start, f.gradient(problem.start)
+    recent = deque([sum(problem.values(x))], maxlen=memory + 1)
+    while True:
+        while True:
+            new = problem.feasible(g.prox(x - gradient / alpha, 1 / alpha))
+            values, s = problem.values(new), new - x
+            length = arrays.energy(s)
+            if alpha >= safe or sum(values) <= max(recent) - 0.005 * alpha * length:
+                break
+            alpha = min(eta * alpha, safe)
+        x, previous, gradient = new, gradient, f.gradient(new)
+        recent.append(sum(values))
+        if length and f.terms:
+            alpha = min(max(arrays.inner(s, gradient - previous) / length, 1e-3 * safe), safe)
+        yield Iterate(x, values)

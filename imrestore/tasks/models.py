@@ -17,7 +17,7 @@ from imrestore.operators.wavelets import (
     wavelet_filters,
 )
 from imrestore.settings import Settings
-from imrestore.solvers.registry import find_algorithm
+from imrestore.solvers.registry import ALGORITHMS, Algorithm, find_algorithm
 
 # With `--band-weights scaled`, each level's weight as a share of the next finer one's.
 LEVEL_FACTOR = {"undecimated": 0.25, "orthogonal": 0.75}
@@ -127,6 +127,7 @@ def choose_model(settings: Settings) -> Model:
         if getattr(settings, f"{part}_weight"):
             raise InputError(f"--model {name} has no --{part}-weight: drop it, or use --model both")
     model = Model(name, settings)
+    _check_pairing(model, algorithm)
     if model.uses("wavelet"):
         _check_wavelet(settings.wavelet)
     if model.synthesis and (settings.frame, settings.band_weights) == ("undecimated", "scaled"):
@@ -135,6 +136,22 @@ def choose_model(settings: Settings) -> Model:
             "noise: add --band-weights flat"
         )
     return model
+
+
+def _check_pairing(model: Model, algorithm: Algorithm) -> None:
+    settings = model.settings
+    if model.name not in algorithm.models:
+        able = [name for name, other in ALGORITHMS.items() if model.name in other.models]
+        raise InputError(
+            f"{algorithm.name} cannot solve --model {model.name}: use --model "
+            f"{' or '.join(algorithm.models)}, or --algorithm {', '.join(able[:6])}"
+        )
+    plain_l1 = (model.synthesis or settings.frame == "orthogonal") and not settings.bounds
+    if algorithm.name == "yall1" and not plain_l1:
+        raise InputError(
+            "yall1 needs a plain ℓ1 norm: use --form synthesis or --frame orthogonal, "
+            "without --bounds, or else --algorithm sc-prsm"
+        )
 
 
 def _parts_configured(settings: Settings) -> set[str]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from imrestore.arrays import Array
 from imrestore.tasks.observations import KSpace, Observation, Pixels
 
 _MEDIAN_OF_NORMAL = 0.6745
@@ -25,3 +26,8 @@ def estimate_noise(pages: Sequence[Observation]) -> float:
     detail = np.diff(values[:, 1::step] - values[:, :-1:step], axis=2) / 2
     detail = abs(detail[np.isfinite(detail)])
     return float(np.median(detail)) / _MEDIAN_OF_NORMAL if detail.size else 0.0
+
+
+def robust_deviation(values: Array) -> float:
+    """The standard deviation of zero-mean Gaussian values, whatever a minority of them do."""
+    return float(np.median(abs(values))) / _MEDIAN_OF_NORMAL if values.size else 0.0

@@ -11,7 +11,7 @@ from imrestore.arrays import Array
 from imrestore.functions.base import Term
 from imrestore.functions.constraints import Box
 from imrestore.operators.base import Synthesis
-from imrestore.settings import parse_bounds
+from imrestore.settings import Settings, parse_bounds
 from imrestore.solvers.problem import Problem
 from imrestore.solvers.registry import find_algorithm
 from imrestore.tasks.models import Model
@@ -43,10 +43,14 @@ class Units:
         return converted
 
 
+def working_precision(settings: Settings) -> np.dtype[Any]:
+    return np.dtype(np.float32 if settings.precision == "single" else np.float64)
+
+
 def pose(observation: Observation, model: Model, units: Units) -> Problem:
     """The problem, whose `output` is the frame."""
     settings = model.settings
-    real_dtype = np.dtype(np.float32 if settings.precision == "single" else np.float64)
+    real_dtype = working_precision(settings)
     model = model.scaled(units.value / units.objective)
     fourier, frame, wrap, data_term, guess = observation.canvas(model, units.value, real_dtype)
     start = guess if settings.start == "observed" else np.zeros_like(guess)

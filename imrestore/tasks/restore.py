@@ -1,25 +1,20 @@
 """One whole restoration, from arrays to a result."""
 
-import math
-from typing import Any
-
 import numpy as np
 
-from imrestore import __version__
 from imrestore.arrays import Array
-from imrestore.errors import collect_warnings, warn
+from imrestore.errors import collect_warnings
 from imrestore.kernels.compiler import clock
 from imrestore.kernels.threads import thread_limit
 from imrestore.settings import Settings
-from imrestore.solvers.registry import DEFAULT_ITERATIONS
 from imrestore.tasks.models import choose_model
 from imrestore.tasks.noise import estimate_noise
 from imrestore.tasks.observations import Pixels
 from imrestore.tasks.posing import Units
-from imrestore.tasks.quality import FIGURES, Scorer, scored
-from imrestore.tasks.result import SUMMARY_FORMAT, Result
+from imrestore.tasks.quality import scored
+from imrestore.tasks.result import Result, assemble
 from imrestore.tasks.scene import read_scene
-from imrestore.tasks.solving import Progress, merged_log, solve
+from imrestore.tasks.solving import Progress, solve
 from imrestore.tasks.weights import with_weights
 
 
@@ -48,39 +43,11 @@ def restore(
             solve(page, model, units, None if truth is None else truth[i], limit, progress)
             for i, page in enumerate(scene.pages)
         ]
-        stop = max((piece.stop for piece in pieces), key=("converged", "iterations", "time").index)
-        if stop == "iterations" and (settings.iterations, settings.tol) == (
-            DEFAULT_ITERATIONS,
-            "auto",
-        ):
-            warn(f"not converged after {DEFAULT_ITERATIONS} iterations: raise --iterations")
-
     pages = np.stack([piece.picture for piece in pieces]) if pieces[1:] else pieces[0].picture[None]
-    scorer = None if truth is None else Scorer.of(truth, [p.zero_filled for p in scene.pages])
-    history = merged_log(pieces, scorer, preparation)
-    summary = {
-        "format": SUMMARY_FORMAT,
-        "version": __version__,
-        "input": None,
-        "output": None,
-        "task": task,
+    chosen = {
         "model": model.name,
-        "algorithm": settings.algorithm,
         "noise": sigma,
         "tv_weight": model.tv_weight,
         "wavelet_weight": model.wavelet_weight,
-        "iterations": len(history) - 1,
-        "stop": stop,
-        "objective": _finite(history[-1]["objective"]),
-        "gap": None,
-        "solve_seconds": preparation + sum(piece.seconds for piece in pieces),
-        **{name: _finite(history[-1][name]) for name in FIGURES},
-        "ssim": scorer.ssim(pages, truth) if scorer and truth is not None else None,
-        "warnings": warnings,
-        "settings": settings.requested(task),
     }
-    return Result(scene.layout.join(pages), history, summary, scene)
-
-
-def _finite(value: Any) -> float | None:
-    return float(value) if math.isfinite(value) else None
+    return assemble(task, settings, scene, pages, pieces, preparation, chosen, warnings)

@@ -8,7 +8,9 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.kernels.compiler import clock
-from imrestore.solvers.driver import Record, minimise
+from imrestore.settings import Settings
+from imrestore.solvers.driver import Record, Rule, minimise
+from imrestore.solvers.problem import Problem
 from imrestore.tasks.models import Model
 from imrestore.tasks.observations import Observation
 from imrestore.tasks.posing import Units, pose
@@ -26,7 +28,6 @@ class Piece(NamedTuple):
     stop: str
     sums: Array
     """A row for each iteration, of figures that add up across pages: see `merged_log`."""
-    seconds: float
 
 
 def solve(
@@ -38,17 +39,31 @@ def solve(
     progress: Progress | None = None,
 ) -> Piece:
     """Pose the problem and run the algorithm that the model's settings name."""
-    settings = model.settings
     began = clock()
     problem = pose(observation, model, units)
-    tol: str | float | Settled = settings.tol
-    if isinstance(tol, str):
-        tol = Settled.of(problem, observation, model, units.value)
+    rule = Settled.of(problem, observation, model, units.value)
+    piece = trace(problem, model.settings, units, rule, began, truth, time_limit, progress)
+    return piece._replace(picture=observation.finish(piece.picture))
+
+
+def trace(
+    problem: Problem,
+    settings: Settings,
+    units: Units,
+    automatic_tol: float | Rule,
+    began: float,
+    truth: Array | None,
+    time_limit: float | None,
+    progress: Progress | None,
+) -> Piece:
+    """Minimise, keeping a row of sums for each iteration. `truth` is of the output's first rows."""
     setup = clock() - began
     rows = []
 
     def watch(record: Record, output: Array) -> None:
-        error = math.nan if truth is None else squared_error(output * units.value, truth)
+        error = math.nan
+        if truth is not None:
+            error = squared_error(output[: len(truth)] * units.value, truth)
         terms = record.data_term * units.objective, record.penalty * units.objective
         sizes = (record.change * record.size) ** 2, record.size**2
         skipped = math.nan if record.skipped is None else record.skipped
@@ -60,13 +75,12 @@ def solve(
         problem,
         settings.algorithm,
         iterations=settings.iterations,
-        tol=tol,
+        tol=automatic_tol if isinstance(settings.tol, str) else settings.tol,
         time_limit=time_limit,
         watch=watch,
         **units.parameters(settings.algorithm, settings.parameters()),
     )
-    picture = observation.finish(problem.output(solution.x) * units.value)
-    return Piece(picture, solution.stop, np.array(rows), rows[-1][0])
+    return Piece(problem.output(solution.x) * units.value, solution.stop, np.array(rows))
 
 
 def merged_log(pieces: Sequence[Piece], scorer: Scorer | None, head_start: float) -> Any:

@@ -1,0 +1,27 @@
+"""What the benchmark scripts share."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+
+def data_folder():
+    folder = os.environ.get("IMRESTORE_TEST_DATA")
+    if not folder:
+        sys.exit("Set IMRESTORE_TEST_DATA to the folder of public test data.")
+    return Path(folder)
+
+
+def update_table(page, name, columns, rows):
+    """Print a table, and put it after the comment `<!-- table: NAME -->` in a page of docs/."""
+    lines = [columns, ["---"] * len(columns), *rows]
+    table = "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+    print(table, flush=True)
+    path, marker = DOCS / page, f"<!-- table: {name} -->\n"
+    pattern = re.escape(marker) + r"(\|.*\n)*"
+    text, found = re.subn(pattern, lambda _: marker + table, path.read_text(encoding="utf-8"))
+    assert found == 1, f"{page} has no place for the table {name}"
+    path.write_text(text, encoding="utf-8")

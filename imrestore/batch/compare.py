@@ -1,0 +1,110 @@
+"""Run several algorithms on one problem."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from imrestore.batch.job import run_job
+from imrestore.batch.plan import Request, check_not_inputs, check_writable, make_plan
+from imrestore.errors import DivergenceError, InputError
+from imrestore.files import formats
+from imrestore.files.atomic import Writer, write_all
+from imrestore.files.degradations import load_degradation, named_files
+from imrestore.files.presets import resolve_settings
+from imrestore.report.comparison import COLUMNS, comparison_rows, displayed
+from imrestore.report.figure import write_comparison
+from imrestore.report.logs import summary_line, write_table
+from imrestore.report.terminal import Terminal
+from imrestore.settings import Settings, checked_options
+from imrestore.solvers.registry import ALGORITHMS, CONVEX, find_algorithm
+from imrestore.tasks.models import choose_model
+from imrestore.tasks.result import Result
+
+
+def _contestants(task: str, names: str, options: Mapping[str, Any]) -> dict[str, Settings]:
+    """Each algorithm's settings, with one model for all. `--set` goes to those that know it."""
+    everyone = names.strip() == "all"
+    listed = list(ALGORITHMS) if everyone else [n.strip() for n in names.split(",") if n.strip()]
+    algorithms = [find_algorithm(name) for name in listed or [names]]
+    given = checked_options(task, {"set": options["set"]})["set"]
+    for key in given:
+        if "." not in key and not any(key in algorithm.parameters for algorithm in algorithms):
+            raise InputError(
+                f"none of {names} has a parameter '{key}': see imrestore list algorithms"
+            )
+    settings = {}
+    for name, algorithm in zip(listed, algorithms, strict=True):
+        own = {key: v for key, v in given.items() if "." in key or key in algorithm.parameters}
+        settings[name] = resolve_settings(task, {**options, "algorithm": name, "set": own})
+    # Objectives are compared, so an automatic model must have one.
+    first = min(settings.values(), key=lambda s: len(find_algorithm(s.algorithm).models))
+    model = choose_model(next(iter(settings.values())) if everyone else first).name
+    model = model if model in CONVEX or first.model != "auto" else CONVEX[0]
+    able = {}
+    for name, each in settings.items():
+        try:
+            choose_model(pinned := replace(each, model=model))
+            able[name] = pinned
+        except InputError:
+            if not everyone:
+                raise
+    return able
+
+
+def run_comparison(
+    task: str,
+    terminal: Terminal,
+    as_json: bool,
+    source: str,
+    algorithms: str,
+    output: str,
+    format: str | None,
+    reference: str | None,
+    overwrite: bool,
+    **options: Any,
+) -> int:
+    """Returns the exit code."""
+    formats.require_file(source)
+    contestants = _contestants(task, algorithms, options)
+    first = next(iter(contestants.values()))
+    read = list(named_files(first).values())
+    extension = "." + format.lstrip(".") if format else formats.output_extension(source, task)
+    jobs = {}
+    for name in contestants:
+        path = str(Path(output, name + extension))
+        request = Request([source], path, reference=reference, overwrite=overwrite)
+        (jobs[name],) = make_plan(task, request, read).jobs
+    table, figure = Path(output, "compare.csv"), Path(output, "compare.png")
+    check_not_inputs([table, figure], filter(None, [source, reference, *read]))
+    check_writable([table, figure], overwrite)
+
+    results: dict[str, Result | None] = {}
+    with terminal.live():
+        for name, settings in contestants.items():
+            try:
+                with terminal.iterations(name) as progress:
+                    result = run_job(
+                        task, jobs[name], settings, load_degradation(settings), progress
+                    )
+                results[name], summary = result, result.summary
+            except DivergenceError as error:
+                results[name], summary = (
+                    None,
+                    {"input": source, "algorithm": name, "error": str(error)},
+                )
+            for warning in summary.get("warnings", [summary.get("error")]):
+                terminal.warn(f"{name}: {warning}")
+            if as_json:
+                terminal.data(summary_line(summary))
+
+    rows, caption = comparison_rows(results)
+    cells = [list(row.values()) for row in rows]
+    writers: dict[Path, Writer] = {table: partial(write_table, columns=list(COLUMNS), rows=cells)}
+    if histories := {name: result.history for name, result in results.items() if result}:
+        writers[figure] = partial(write_comparison, histories=histories, name=Path(source).name)
+    write_all(writers)
+    if not (as_json or terminal.quiet):
+        terminal.table(caption, *displayed(rows))
+    return 0 if histories else 1

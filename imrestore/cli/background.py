@@ -1,0 +1,24 @@
+"""`imrestore background`."""
+
+from typing import Any
+
+import click
+
+from imrestore.cli import options as shared
+from imrestore.cli.restoring import run
+
+
+@click.command("background", cls=shared.GroupedCommand)
+@click.argument("video", type=click.Path(readable=False))
+@shared.setting_options("background")
+@shared.file_option("-o --output", "The background: a file, or a folder for it. [.]", "PATH")
+@shared.file_option("--foreground", "Write what moves too: signed in floats, else its size.")
+@shared.output_options
+@shared.message_options
+def background(video: str, **options: Any) -> int:
+    """Split a video into its still background and what moves.
+
+    VIDEO is a folder of frames, a multi-page TIFF, a GIF or a .npy stack. The algorithms are hty,
+    admm-multi and psalm.
+    """
+    return run("background", inputs=[video], **options)

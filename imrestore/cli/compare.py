@@ -1,0 +1,41 @@
+"""`imrestore compare`."""
+
+from typing import Any
+
+import click
+
+from imrestore.cli import options as shared
+from imrestore.report.terminal import Terminal
+from imrestore.settings import TASKS
+
+EXAMPLES = """
+imrestore compare mri sample:phantom --preset prsm-mri --algorithms sc-prsm,admm,fista -o race
+"""
+
+
+@click.group(cls=shared.Group, epilog=EXAMPLES)
+def compare() -> None:
+    """Run several algorithms on one problem.
+
+    Writes compare.csv, compare.png, and each algorithm's picture and logs.
+    """
+
+
+def _add_task(task: str) -> None:
+    @compare.command(task, cls=shared.GroupedCommand, help=f"Compare algorithms on {task}.")
+    @click.argument("source", metavar="INPUT", type=click.Path(readable=False))
+    @shared.option("Comparison", "--algorithms", required=True, metavar="A,B,...", help="Or all.")
+    @shared.setting_options(task, without=["algorithm"])
+    @shared.option("Files", "-o", "--output", required=True, metavar="DIR", help="For the results.")
+    @shared.format_option
+    @shared.reference_option
+    @shared.overwrite_option
+    @shared.message_options
+    def command(as_json: bool, quiet: bool, verbose: bool, **options: Any) -> int:
+        from imrestore.batch.compare import run_comparison
+
+        return run_comparison(task, Terminal(quiet, verbose), as_json, **options)
+
+
+for _task in TASKS:
+    _add_task(_task)

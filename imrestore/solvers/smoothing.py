@@ -1,0 +1,77 @@
+"""Nesterov's smoothing, for the methods that need every term's gradient."""
+
+import math
+from collections.abc import Sequence
+
+from imrestore.arrays import Array
+from imrestore.functions.base import Term
+from imrestore.functions.norms import Norm
+from imrestore.functions.smoothed import Envelope, RootSmoothed
+from imrestore.solvers.problem import Problem
+
+# Bounds on the smoothing's error, as shares of the objective, at the first and last stage.
+_FIRST_SHARE, _LAST_SHARE = 0.16, 0.01
+
+
+class Smoothing:
+    """The problem's terms, with each kink rounded over a width.
+
+    `sigma` is that width, or `step` gives it as step · weight. `delta` selects √(|y|² + δ) for
+    Euclidean lengths. With none of them, the width starts large, which allows long steps, and
+    halves every `stage` iterations to its last value; `stage` 0 starts there.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        stage: int,
+        sigma: float | None = None,
+        step: float | None = None,
+        delta: float | None = None,
+        share: float = _LAST_SHARE,
+    ) -> None:
+        self._problem, self._stage, self._iteration = problem, stage, 0
+        self._sigma, self._step, self._delta = sigma, step, delta
+        self._share = _FIRST_SHARE if stage and not (sigma or step or delta) else share
+        slopes = [t.function.slopes(t.operator.range_shape(problem.start)) for t in problem.terms]
+        self._total_weight = sum(weight * count for weight, count in slopes)
+        self._objective = math.inf
+        self.terms = self._smoothed(problem.rough)
+
+    @property
+    def narrowing(self) -> bool:
+        return self._share > _LAST_SHARE * 1.01
+
+    def advance(self, x: Array) -> bool:
+        """Count an iteration, and say whether `terms` changed."""
+        self._iteration += 1
+        if not self.narrowing or self._iteration % self._stage:
+            return False
+        self._share /= 2
+        self.terms = self._smoothed(self._problem.feasible(x))
+        return True
+
+    def _smoothed(self, x: Array) -> Sequence[Term]:
+        terms = self._problem.terms
+        self._objective = min(self._objective, sum(self._problem.values(x)))
+        width = self._sigma or 1e-3
+        if self._total_weight and self._objective and not self._sigma:
+            width = self._share * self._objective / self._total_weight
+        rounded = {
+            t: self._rounded(t, t.function, width) for t in terms if isinstance(t.function, Norm)
+        }
+        steepest = max((term.lipschitz for term in rounded.values()), default=1 / width)
+        step = self._step or 1 / steepest
+        return [
+            term
+            if term.smooth
+            else rounded.get(term) or term.with_function(Envelope(term.function, step))
+            for term in terms
+        ]
+
+    def _rounded(self, term: Term, norm: Norm, width: float) -> Term:
+        if self._delta and norm.axes is not None:
+            return Term(RootSmoothed(norm, self._delta), term.operator)
+        return term.with_function(
+            norm.smoothed(self._step * norm.largest_weight if self._step else width)
+        )

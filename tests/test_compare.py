@@ -1,0 +1,90 @@
+"""`imrestore compare`, and presets."""
+
+import csv
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from imrestore.files import shipped
+from imrestore.files.presets import read_preset
+
+RACE = "compare deblur face.png --simulate --kernel uniform:5 --noise 1 --iterations 40 -o out"
+
+
+def table():
+    with open("out/compare.csv") as file:
+        return {row["algorithm"]: row for row in csv.DictReader(file)}
+
+
+def test_table_logs_and_figure(cli):
+    result = cli.run(
+        f"{RACE} --algorithms sc-prsm,fista,ista,salsa --set ista.step=9 --set alpha=0.8"
+    )
+    assert result.exit_code == 0
+    assert "diverged" in result.stdout
+    rows = table()
+    assert rows["ista"]["stop"] == "diverged"
+    for name in ("sc-prsm", "fista", "salsa"):
+        with open(f"out/{name}.png.log.csv") as file:
+            objectives = [float(row["objective"]) for row in csv.DictReader(file)]
+        count = int(rows[name]["iterations"])
+        assert objectives[count] <= float(rows[name]["target"]) < min(objectives[:count])
+    assert int(rows["sc-prsm"]["iterations"]) < int(rows["fista"]["iterations"])
+    assert Image.open("out/compare.png").width > 800
+    assert "--overwrite" in cli.refuses(f"{RACE} --algorithms admm")
+
+
+def test_all_means_those_that_can(cli):
+    assert cli.run(f"{RACE} --algorithms all --iterations 2").exit_code == 0
+    assert len(table()) == 23
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--algorithms admm,tval3 --model wavelet", "--model tv"),
+        ("--algorithms yall1", "--frame orthogonal"),
+        ("--algorithms admm,fistaa", "did you mean 'fista'"),
+        ("--algorithms admm --set step=1", "step"),
+    ],
+)
+def test_refusals(cli, options, cause):
+    assert cause in cli.refuses(f"{RACE} {options}")
+
+
+def test_skipped_steps_are_logged(cli):
+    cli("deblur face.png --kernel uniform:5 --algorithm falm-s --set mu_g=500 --iterations 9")
+    with open("face.restored.png.log.csv") as file:
+        assert 0 < int(list(csv.DictReader(file))[-1]["skipped"]) <= 9
+
+
+@pytest.mark.parametrize("name", shipped.presets())
+def test_shipped_presets_run(cli, name):
+    keys = read_preset(name)[0]
+    needed = {"deblur": "--kernel uniform:3", "inpaint": "--mask random:missing=0.3"}
+    extra = "" if keys.get("simulate") else f"--simulate --noise 3 {needed[keys['task']]}"
+    source = "sample:phantom" if keys["task"] == "mri" else "face.png"
+    assert cli(f"{keys['task']} {source} --preset {name} {extra}")["isnr"] > 0.5
+
+
+def test_the_command_line_wins_over_a_preset(cli):
+    summary = cli("deblur face.png --preset msa-deblur --algorithm admm --model tv --iterations 3")
+    assert (summary["algorithm"], summary["tv_weight"], summary["iterations"]) == ("admm", 0.001, 3)
+    assert summary["wavelet_weight"] is None
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("tv-wieght = 1", "did you mean 'tv-weight'"),
+        ("overwrite = true", "command line"),
+        ('task = "mri"', "imrestore mri"),
+        ("iterations = 2.5", "whole number"),
+        ("format = 2", "upgrade"),
+        ("model = tv", "line 1"),
+    ],
+)
+def test_bad_presets(cli, content, cause):
+    Path("mine.toml").write_text(content)
+    assert cause in cli.refuses("deblur face.png --kernel disk:2 --preset mine.toml")
