@@ -139,6 +139,11 @@ class Settings:
         "Degradation", "auto", _noise,
         f"The input's noise, or what --simulate adds: {specs.usage('noise')}.", "SPEC",
     )  # fmt: skip
+    saturation: str | float = _option(
+        "Degradation", "auto", Choice("auto", "off", otherwise=Number()),
+        "Pixels at this level are only lower bounds; auto is an integer format's maximum.",
+        "auto|off|LEVEL", _PICTURES,
+    )  # fmt: skip
     simulate: bool = _option(
         "Degradation", False, flag, "INPUT is clean: degrade it, restore it and score the result."
     )
@@ -158,7 +163,7 @@ class Settings:
     )  # fmt: skip
 
     model: str = _option(
-        "Model", "auto", Choice("auto", "tv", "wavelet", "both"),
+        "Model", "auto", Choice("auto", "tv", "wavelet", "both", "patch"),
         "The prior. A weight implies its model.",
     )  # fmt: skip
     tv_weight: str | float = _option(
@@ -220,6 +225,10 @@ class Settings:
     time_limit: float | None = _option(
         "Solver", None, POSITIVE, "Stop after solving for this long.", "SECONDS"
     )
+    certify: float | None = _option(
+        "Solver", None, POSITIVE,
+        "Run until the objective is proved within this share of the optimum.", "GAP", TASKS,
+    )  # fmt: skip
     precision: str = _option("Solver", "single", Choice("single", "double"), "Of the arithmetic.")
     threads: int | None = _option(
         "Solver", None, COUNT, "Threads for each picture; by default every core.", "N"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from imrestore.errors import InputError, unknown_name
-from imrestore.values import NON_NEGATIVE, Converter, Number, convert
+from imrestore.values import NON_NEGATIVE, POSITIVE, Converter, Number, convert
 
 MAX_KERNEL_SIDE = 4096
 
@@ -56,6 +56,8 @@ NOISES = {
     "auto": Form("auto"),
     "gaussian": Form("SIGMA", {"sigma": NON_NEGATIVE}),
     "bsnr": Form("bsnr:DB", {"db": Number(-100, 400)}),
+    "poisson": Form("poisson:GAIN", {"gain": POSITIVE}),
+    "impulse": Form("impulse:FRACTION", {"fraction": Number(0, 1)}),
 }
 FORMS = {"kernel": KERNELS, "mask": MASKS, "sampling": SAMPLINGS, "noise": NOISES}
 

@@ -40,12 +40,12 @@ def _contestants(task: str, names: str, options: Mapping[str, Any]) -> dict[str,
         settings[name] = resolve_settings(task, {**options, "algorithm": name, "set": own})
     # Objectives are compared, so an automatic model must have one.
     first = min(settings.values(), key=lambda s: len(find_algorithm(s.algorithm).models))
-    model = choose_model(next(iter(settings.values())) if everyone else first).name
+    model = choose_model(task, next(iter(settings.values())) if everyone else first).name
     model = model if model in CONVEX or first.model != "auto" else CONVEX[0]
     able = {}
     for name, each in settings.items():
         try:
-            choose_model(pinned := replace(each, model=model))
+            choose_model(task, pinned := replace(each, model=model))
             able[name] = pinned
         except InputError:
             if not everyone:

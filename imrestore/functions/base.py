@@ -3,6 +3,7 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 from imrestore.arrays import Array, scalars
@@ -35,6 +36,8 @@ class Function(ABC):
     """The Lipschitz constant of the gradient."""
     constraint = False
     """Whether this is a set's indicator. Its value reads 0: iterates are projected first."""
+    schedule: Sequence[float] = ()
+    """For a denoiser that stands in for a prox: the steps at which to call it, in turn."""
 
     @abstractmethod
     def __call__(self, y: Array) -> float:
@@ -56,6 +59,19 @@ class Function(ABC):
     def curvature(self) -> float:
         """A typical second derivative, from which penalties are chosen."""
         return self.lipschitz
+
+    def conjugate(self, p: Array) -> float:
+        """g*(p), for p that `dual_scale` has brought into its domain. Needed only to certify."""
+        raise NotImplementedError(f"{type(self).__name__} has no conjugate")
+
+    @property
+    def adjustable(self) -> Array | bool:
+        """The entries of a subgradient that can move either way and leave g* finite, if scaled."""
+        return False
+
+    def dual_scale(self, p: Array) -> float:
+        """The largest factor, up to 1, that brings p into g*'s domain."""
+        return 1.0
 
     def sweep(self, a: Array, state: Array, steps: Steps) -> float:
         """One iteration's work on the link y = Lx, given a = Lx. Returns g(a).

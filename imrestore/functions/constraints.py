@@ -22,6 +22,9 @@ class Box(Function):
     def prox(self, v: Array, step: float) -> Array:
         return np.clip(v, self.low, self.high)
 
+    def conjugate(self, p: Array) -> float:
+        return float(np.sum(p[p > 0] * self.high) + np.sum(p[p < 0] * self.low))
+
 
 class Ball(Function):
     """The constraint ‖y‖ ≤ radius, on the entries where `where` is true."""

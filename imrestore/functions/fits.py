@@ -4,9 +4,11 @@
 a boolean array marks the measured ones.
 """
 
+from functools import cached_property
+
 import numpy as np
 
-from imrestore.arrays import Array, energy, scalars
+from imrestore.arrays import Array, energy, inner, scalars
 from imrestore.functions.base import Function, Steps
 from imrestore.kernels import pointwise
 from imrestore.kernels.pointwise import AT_LEAST, MEASURED
@@ -35,6 +37,10 @@ class Fit(Function):
         difference: Array = y - self.b
         return difference if self.status is None else difference * self.counted(y)
 
+    @property
+    def adjustable(self) -> Array | bool:
+        return True if self.status is None else self.status == MEASURED
+
     def _sweep_towards(self, gain: float, a: Array, state: Array, steps: Steps) -> float:
         """The compiled sweep for a prox v − gain·residual(v); returns ‖residual(a)‖²."""
         status = np.ones(a.shape[-1:], np.uint8) if self.status is None else self.status
@@ -61,6 +67,9 @@ class SquaredDistance(Fit):
     def prox(self, v: Array, step: float) -> Array:
         return v - step / (1 + step) * self.residual(v)
 
+    def conjugate(self, p: Array) -> float:
+        return energy(p) / 2 + inner(p, self.b) - self.offset
+
     def sweep(self, a: Array, state: Array, steps: Steps) -> float:
         return self._sweep_towards(1 / (1 + steps.beta), a, state, steps) / 2 + self.offset
 
@@ -76,6 +85,44 @@ class Equal(Fit):
     def prox(self, v: Array, step: float) -> Array:
         return np.where(self.counted(v), self.b, v)
 
+    def conjugate(self, p: Array) -> float:
+        return inner(p, self.b)
+
     def sweep(self, a: Array, state: Array, steps: Steps) -> float:
         self._sweep_towards(1.0, a, state, steps)
         return 0.0
+
+
+class KullbackLeibler(Fit):
+    """Σ (y − b + b log(b / y)) for y ≥ 0: the likelihood of photon counts b ≥ 0."""
+
+    def __call__(self, y: Array) -> float:
+        # Round-off in a blur can put y at or below 0, where the value is infinite.
+        y = np.maximum(y, 1e-9 * self._mean)
+        logarithm = np.log(np.where(self.b > 0, self.b, y) / y)
+        return float(np.sum((y - self.b + self.b * logarithm) * self.counted(y)))
+
+    @cached_property
+    def _mean(self) -> float:
+        return float(self.b.mean()) or 1e-9
+
+    @property
+    def curvature(self) -> float:
+        return 1 / self._mean
+
+    def prox(self, v: Array, step: float) -> Array:
+        half, product = (v - step) / 2, step * self.b
+        far = abs(half) + np.sqrt(half * half + product)
+        # The positive root of y² − 2·half·y − product, without cancellation.
+        root = np.where(half >= 0, far, product / np.maximum(far, 1e-30))
+        return np.where(self.counted(v), root, v)
+
+
+class AbsoluteDistance(Fit):
+    """‖y − b‖₁, which outliers cannot drag."""
+
+    def __call__(self, y: Array) -> float:
+        return float(abs(self.residual(y)).sum())
+
+    def prox(self, v: Array, step: float) -> Array:
+        return v - np.clip(self.residual(v), -step, step)

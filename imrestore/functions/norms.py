@@ -83,6 +83,17 @@ class Norm(Function):
         count = math.prod(shape) // math.prod(shape[axis] for axis in grouped)
         return float(np.mean(self.weight)), count
 
+    def conjugate(self, p: Array) -> float:
+        return 0.0
+
+    @property
+    def adjustable(self) -> Array:
+        return np.asarray(self.penalised(np.greater(self.weight, 0)))
+
+    def dual_scale(self, p: Array) -> float:
+        excess = self.lengths(p) / np.where(np.greater(self.weight, 0), self.weight, np.inf)
+        return 1 / max(float(excess.max()), 1.0)
+
     @property
     def _entrywise(self) -> bool:
         return self.axes is None and self.where is None

@@ -27,6 +27,11 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     return compiled
 
 
+def routine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper that is too long to be worth compiling into each caller."""
+    return numba.njit(**_OPTIONS)(function)
+
+
 class _CompilerTime(event.Listener):  # type: ignore[misc]
     """The time for which some thread compiled a kernel or loaded one from disk."""
 

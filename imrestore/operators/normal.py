@@ -12,7 +12,7 @@ from imrestore.operators.fourier import Fourier
 Weighted = Sequence[tuple[float, Operator]]
 Solve = Callable[[Array], Array]
 
-_CG_ITERATIONS = 200
+_CG_ITERATIONS = 400
 
 
 def shared_fourier(operators: Sequence[Operator]) -> Fourier | None:
@@ -43,7 +43,7 @@ def normal_solver(parts: Weighted) -> Solve:
     dense = [weight**0.5 * op.matrix for weight, op in others if isinstance(op, Matrix)]
     if shift and len(dense) == len(others):
         return _cholesky(np.concatenate(dense), shift)
-    return _ConjugateGradients(parts)
+    return _WarmConjugateGradients(parts)
 
 
 def _through_frame(parts: Sequence[tuple[float, Synthesis]], shift: float) -> Solve:
@@ -71,8 +71,8 @@ def _cholesky(matrix: Array, shift: float) -> Solve:
     return lambda r: cho_solve(factor, r)
 
 
-class _ConjugateGradients:
-    """Conjugate gradients from the previous solution, on arrays of any shape and field."""
+class _WarmConjugateGradients:
+    """Starts from the previous solution."""
 
     def __init__(self, parts: Weighted) -> None:
         self.parts = parts
@@ -83,16 +83,27 @@ class _ConjugateGradients:
 
     def __call__(self, r: Array) -> Array:
         x = np.zeros_like(r) if self.x is None else self.x
-        direction = residual = r - self._apply(x)
-        size = energy(residual)
-        enough = max(1e-8 * size, float(np.finfo(r.dtype).eps) ** 2 * energy(r))
-        for _ in range(_CG_ITERATIONS):
-            if size <= enough:
-                break
-            mapped = self._apply(direction)
-            step = size / inner(direction, mapped)
-            x, residual = x + step * direction, residual - step * mapped
-            size, previous = energy(residual), size
-            direction = residual + size / previous * direction
-        self.x = x
-        return x
+        residual = r - self._apply(x)
+        enough = max(1e-8 * energy(residual), float(np.finfo(r.dtype).eps) ** 2 * energy(r))
+        self.x = x + conjugate_gradients(self._apply, residual, enough)
+        return self.x
+
+
+def conjugate_gradients(
+    apply: Solve, r: Array, enough: float, precondition: Solve = np.asarray
+) -> Array:
+    """Solve apply(x) = r until the squared residual is `enough`. Any shape, real or complex."""
+    x = direction = np.zeros_like(r)
+    previous = 1.0
+    for _ in range(_CG_ITERATIONS):
+        if energy(r) <= enough:
+            break
+        z = precondition(r)
+        size = inner(r, z)
+        direction = z + size / previous * direction
+        mapped = apply(direction)
+        curvature = inner(direction, mapped)
+        if not (curvature > 0 and size > 0):
+            break
+        x, r, previous = x + size / curvature * direction, r - size / curvature * mapped, size
+    return x

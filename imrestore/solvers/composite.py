@@ -21,8 +21,8 @@ INNER = 10
 class Sum:
     """Some terms as one function. A prox with no closed form takes `inner` warm-started steps."""
 
-    def __init__(self, terms: Sequence[Term], inner: int = INNER) -> None:
-        self.terms, self.inner = terms, inner
+    def __init__(self, terms: Sequence[Term], inner: int = INNER, fits: bool = False) -> None:
+        self.terms, self.inner, self._fits = terms, inner, fits
         self._step = 0.0
         self._solve: Solve | None = None
         self._states: list[Array] = []
@@ -53,7 +53,7 @@ class Sum:
             return self.terms[0].prox(v, step)
         if all(map(least_squares, self.terms)):
             return self._solver(step, [1.0] * len(self.terms))(self._adjoint_data + v / step)
-        if all(term.data for term in self.terms):
+        if self._fits:
             return self._linked_prox(v, step)
         return self._dual_prox(v, step)
 
@@ -102,9 +102,14 @@ class Sum:
 
 
 def split(problem: Problem, inner: int = INNER, smooth: bool = True) -> tuple[Sum, Sum]:
-    """f, the smooth terms, and g. Unless f must be `smooth`, it takes every data term too."""
+    """f, the smooth terms, and g. Unless f must be `smooth`, it takes every data term too.
+
+    A denoiser has no dual to share with other terms, so it is g alone.
+    """
     first = [t for t in problem.terms if t.smooth or (t.data and not smooth)]
-    return Sum(first, inner), Sum([t for t in problem.terms if t not in first], inner)
+    if problem.schedule:
+        first = [term for term in problem.terms if not term.function.schedule]
+    return Sum(first, inner, fits=True), Sum([t for t in problem.terms if t not in first], inner)
 
 
 def natural_step(problem: Problem, g: Sum) -> float:

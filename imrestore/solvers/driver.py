@@ -40,7 +40,7 @@ class Record(NamedTuple):
 class Solution:
     x: Array
     stop: str
-    """converged, iterations or time."""
+    """converged, certified, iterations or time."""
     history: list[Record]
 
     @property
@@ -63,12 +63,14 @@ def minimise(
     tol: float | Rule = 1e-6,
     time_limit: float | None = None,
     watch: Callable[[Record, Array], None] | None = None,
+    certified: Callable[[Array], bool] | None = None,
     **parameters: Any,
 ) -> Solution:
     """Run an algorithm, with its `parameters`, until the first limit is reached.
 
     `tol` bounds the relative change of x (0 runs every iteration), or is a function that says
     from the history whether to stop. `watch` sees each record and x, off the clock.
+    `certified` says of each x whether it is proved good enough.
     """
     method = find_algorithm(algorithm)
     parameters = method.checked(parameters)
@@ -89,6 +91,7 @@ def minimise(
             output = np.ascontiguousarray(problem.output(x))
             change, size = _change(output, previous)
             previous = output
+            proved = bool(k and certified and certified(x))
             now = clock()
             totals = data_term + penalty, data_term, penalty
             history.append(Record(k, now - began, *totals, change, size, iterate.skipped))
@@ -97,6 +100,8 @@ def minimise(
             if watch:
                 watch(history[-1], output)
                 began += clock() - now
+            if proved:
+                return Solution(x, "certified", history)
             if k and not iterate.provisional and converged(history):
                 return Solution(x, "converged", history)
             if k >= iterations:
@@ -117,6 +122,6 @@ def _diverged(history: list[Record]) -> bool:
     """Not finite, or both x and the objective far above where they began."""
     last, first = history[-1], history[:2]
     return not math.isfinite(last.objective + last.size) or (
-        last.objective > 1e3 * max(record.objective for record in first)
+        last.objective >= 1e3 * max(record.objective for record in first)
         and last.size > 30 * max(record.size for record in first) > 0
     )

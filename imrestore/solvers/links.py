@@ -151,6 +151,24 @@ class Links:
         swept = dict(zip(self.linked, self._values, strict=True))
         return [swept[t] if t in swept else self.x_step.value(t, x) for t in self.terms]
 
+    def betas(self) -> list[float]:
+        """Each term's weight in the x-step's system."""
+        linked = dict(zip(self.linked, self.penalties.betas, strict=True))
+        return [linked.get(term, 1.0) for term in self.terms]
+
+    def multipliers(self, x: Array) -> list[Array]:
+        """The subgradient of each term that `update(x)` is about to find."""
+        states = dict(zip(self.linked, self.states, strict=True))
+        found = []
+        for term, beta in zip(self.terms, self.betas(), strict=True):
+            a = term.operator(x)
+            if term in states:
+                v = (1 + self.before) * a - states[term]
+                found.append(beta * (v - term.function.prox(v, 1 / beta)))
+            else:
+                found.append(term.function.gradient(a))
+        return found
+
     def _look(self, i: int) -> tuple[Array, Array]:
         y = self.linked[i].operator.sampled(self._x)  # y itself is not kept, and Lx is near it.
         return y, self.penalties.betas[i] * (sample(self.states[i]) - self.before * y)

@@ -10,6 +10,7 @@ programming". With ℒ the augmented Lagrangian, all three are
 """
 
 from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def _alternate(
     inner: int = INNER,
 ) -> Iterator[Iterate]:
     """The fast splitting links yᵢ = Lᵢx for each term, so that no prox needs inner steps."""
-    if splitting == "paper":
+    if splitting == "paper" or problem.schedule:
         yield from alternate_copies(problem, before, after, beta and 1 / beta, inner)
     links = Links(problem, before, after, beta, beta2)
     while True:
@@ -55,13 +56,19 @@ def _alternate(
 def alternate_copies(
     problem: Problem, before: float, after: float, mu: float | None, inner: int
 ) -> Iterator[Iterate]:
-    """The splitting (6.19): min f(x) + g(y) subject to x = y, with β = 1/μ and u = μλ."""
+    """The splitting (6.19): min f(x) + g(y) subject to x = y, with β = 1/μ and u = μλ.
+
+    Where g is a denoiser, μ follows its schedule.
+    """
     f, g = split(problem, inner, smooth=False)
-    mu = mu or natural_step(problem, g)
+    steps = [mu] if mu else problem.schedule or [natural_step(problem, g)]
     y, u = problem.start, np.zeros_like(problem.start)
-    while True:
+    for k in count():
+        previous, mu = (steps[min(max(i, 0), len(steps) - 1)] for i in (k - 1, k))
+        u = u * (mu / previous)
         x = f.prox(y + u, mu)
         u = u - before * (x - y)
         y = g.prox(x - u, mu)
         u = u - after * (x - y)
-        yield Iterate(y, provisional=bool(x.any() and not y.any()), state=(x, u / mu))
+        unfinished = k + 1 < len(steps) or bool(x.any() and not y.any())
+        yield Iterate(y, provisional=unfinished, state=(x, u / mu))

@@ -43,6 +43,11 @@ class Problem:
     def rough(self) -> Array:
         return self.start if self.guess is None else self.guess
 
+    @property
+    def schedule(self) -> Sequence[float]:
+        """The steps of the denoiser among the terms; empty if the problem is convex."""
+        return next((term.function.schedule for term in self.terms if term.function.schedule), ())
+
     def values(self, x: Array) -> list[float]:
         return [term(x) for term in self.terms]
 

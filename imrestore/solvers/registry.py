@@ -12,6 +12,7 @@ DEFAULT_ALGORITHM = "sc-prsm"
 DEFAULT_ITERATIONS = 3000
 
 CONVEX = ("tv", "wavelet", "both")
+_ANY = (*CONVEX, "patch")
 
 
 @dataclass(frozen=True)
@@ -126,11 +127,11 @@ _TABLE = [
     Algorithm(
         "sc-prsm", "peaceman_rachford", "Strictly contractive Peaceman-Rachford splitting",
         {"alpha": Parameter("both multiplier steps (0.9)", theory=(0, 1)), **_TWO_BLOCKS},
-        "set alpha below 1",
+        "set alpha below 1", _ANY,
     ),
     Algorithm(
         "admm", "peaceman_rachford", "Alternating direction method of multipliers",
-        _TWO_BLOCKS, "leave beta unset",
+        _TWO_BLOCKS, "leave beta unset", _ANY,
     ),
     Algorithm(
         "prsm", "peaceman_rachford", "Peaceman-Rachford splitting",
@@ -160,7 +161,7 @@ _TABLE = [
     ),
     Algorithm(
         "adal", "alternating_linearization", "Alternating direction augmented Lagrangian",
-        _COPIES, "lower mu or raise inner", aliases=("salsa",),
+        _COPIES, "lower mu or raise inner", _ANY, aliases=("salsa",),
     ),
     Algorithm(
         "sadal", "alternating_linearization", "Symmetric ADAL", _COPIES, "lower mu or raise inner"

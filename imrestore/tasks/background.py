@@ -12,7 +12,6 @@ from imrestore.arrays import Array
 from imrestore.errors import InputError, collect_warnings
 from imrestore.functions.constraints import Ball
 from imrestore.functions.norms import Norm, NuclearNorm
-from imrestore.kernels.compiler import clock
 from imrestore.kernels.threads import thread_limit
 from imrestore.settings import Settings
 from imrestore.solvers.problem import Decomposition
@@ -21,7 +20,7 @@ from imrestore.tasks.observations import Pixels, in_units
 from imrestore.tasks.posing import Units, working_precision
 from imrestore.tasks.result import Result, assemble
 from imrestore.tasks.scene import read_scene
-from imrestore.tasks.solving import Progress, trace
+from imrestore.tasks.solving import Piece, Progress, Tracer
 
 _TOL = 1e-4
 
@@ -31,7 +30,6 @@ def separate(
 ) -> tuple[Result, Array]:
     """The background, scored against `reference`, and the foreground."""
     with collect_warnings() as warnings, thread_limit(settings.threads):
-        began = clock()
         scene = read_scene("background", video, settings, reference)
         if reference is None:  # A clean video is not its own background.
             scene = replace(scene, truth=None)
@@ -39,6 +37,7 @@ def separate(
         if shape[0] < 2:
             raise InputError("a video needs two frames or more: give a stack, a GIF or a folder")
         units = Units.of(max(page.magnitude for page in scene.pages), quadratic=False)
+        tracer = Tracer(settings, units, scene.truth, progress)
         frames = in_units(scene.degraded, units.value, working_precision(settings))
         known: Array = np.ones(shape, bool)
         for seen, page in zip(known, scene.pages, strict=True):
@@ -56,10 +55,9 @@ def separate(
         tau = 1 / math.sqrt(max(frames.shape)) if isinstance(tau, str) else tau
         problem = Decomposition([NuclearNorm(), Norm(tau), Ball(radius, known)], frames)
         problem.output = lambda x: x[:2].reshape(-1, *shape[1:])
-        piece = trace(
-            problem, settings, units, _TOL, began, scene.truth, settings.time_limit, progress
-        )
-    background, foreground = np.split(piece.picture, 2)
+        solution = tracer.run(problem, _TOL, settings.time_limit)
+    background, foreground = np.split(problem.output(solution.x) * units.value, 2)
+    piece = Piece(background, solution.stop, tracer.sums)
     chosen = {
         "model": "robust-pca",
         "noise": sigma,

@@ -7,6 +7,7 @@ import numpy as np
 from imrestore import specs
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
+from imrestore.kernels import holes
 from imrestore.tasks.layout import Layout, size_text
 
 # A grey mask pixel is missing above this share of white. It is low so that the soft edge of a
@@ -89,18 +90,10 @@ def interpolate(values: Array, known: Array) -> Array:
     """Fill the holes of (channels, rows, columns) smoothly, from ever coarser averages."""
     if known.all() or not known.any():
         return values
-    _, rows, columns = values.shape
-    sums, counts = (_halved(array) for array in (values * known, known.astype(values.dtype)))
-    coarse = interpolate(sums / np.maximum(counts, 1), counts > 0)
-    filled = np.where(known, values, coarse.repeat(2, 1).repeat(2, 2)[:, :rows, :columns])
-    holes = ~known
-    for _ in range(3):
-        p = np.pad(filled, ((0, 0), (1, 1), (1, 1)), "edge")
-        around = p[:, :-2, 1:-1] + p[:, 2:, 1:-1] + p[:, 1:-1, :-2] + p[:, 1:-1, 2:]
-        np.copyto(filled, around / 4, where=holes)
+    seen, filled = np.array(known[0], order="C"), values.copy()
+    counts = np.zeros([(n + 1) // 2 for n in seen.shape], np.uint8)
+    means = np.zeros((len(values), *counts.shape), values.dtype)
+    holes.halve(filled, seen, means, counts)
+    rows, columns = (np.ascontiguousarray(index, np.int32) for index in np.nonzero(~seen))
+    holes.refine(filled, rows, columns, interpolate(means, counts[None] > 0), 4)
     return filled
-
-
-def _halved(array: Array) -> Array:
-    p = np.pad(array, ((0, 0), (0, array.shape[1] % 2), (0, array.shape[2] % 2)))
-    return np.asarray(p[:, ::2, ::2] + p[:, 1::2, ::2] + p[:, ::2, 1::2] + p[:, 1::2, 1::2])

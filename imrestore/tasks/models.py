@@ -1,9 +1,11 @@
 """The prior: which one the options ask for, and its terms."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from imrestore import specs
 from imrestore.errors import InputError, warn
 from imrestore.functions.base import Term
 from imrestore.functions.fused import HaarSparsity, TotalVariation, anisotropic_variation
@@ -23,8 +25,29 @@ from imrestore.solvers.registry import ALGORITHMS, Algorithm, find_algorithm
 LEVEL_FACTOR = {"undecimated": 0.25, "orthogonal": 0.75}
 _DEFAULT_LEVELS = {"undecimated": 2, "orthogonal": 4}
 
-_PARTS = {"tv": {"tv"}, "wavelet": {"wavelet"}, "both": {"tv", "wavelet"}}
+_PARTS: dict[str, set[str]] = {
+    "tv": {"tv"},
+    "wavelet": {"wavelet"},
+    "both": {"tv", "wavelet"},
+    "patch": set(),
+}
+# What `--model auto` takes, best first; docs/quality.md has the measurements.
+_PREFERENCE = {
+    "deblur": ("tv", "wavelet"),
+    "inpaint": ("patch", "tv", "wavelet"),
+    "mri": ("tv", "wavelet"),
+}
 _WAVELET_OPTIONS = ("wavelet", "levels", "frame", "form", "band_weights")
+
+
+class PatchLevels(NamedTuple):
+    """The patch prior's noise level falls from `first` to `last`; see `PatchPrior`."""
+
+    first: float
+    last: float
+    steps: int
+    refined: int
+    stiffness: float
 
 
 @dataclass(frozen=True)
@@ -37,6 +60,7 @@ class Model:
     wavelet_weight: float | None = None
     sigma: float = 0.0
     """The noise that automatic choices allow for."""
+    patch: PatchLevels | None = None
 
     def uses(self, part: str) -> bool:
         return part in _PARTS[self.name]
@@ -114,15 +138,17 @@ class Model:
         return self.uses("wavelet") and self.settings.form == "synthesis"
 
 
-def choose_model(settings: Settings) -> Model:
+def choose_model(task: str, settings: Settings) -> Model:
     """The model that the options name or imply, with no weights yet."""
     weighted = {part for part in _PARTS["both"] if getattr(settings, f"{part}_weight") != "auto"}
     algorithm = find_algorithm(settings.algorithm)
     name = settings.model
     if name == "auto":
         wanted = weighted or _parts_configured(settings)
-        implied = [model for model, parts in _PARTS.items() if parts == wanted]
-        name = (implied or algorithm.models)[0]
+        implied = [model for model, parts in _PARTS.items() if wanted and parts == wanted]
+        allowed = [m for m in _PREFERENCE[task] if m in algorithm.models]
+        convex = settings.certify or _other_noise(settings) or "splitting" in settings.parameters()
+        name = (implied or [m for m in allowed if m != "patch" or not convex])[0]
     for part in weighted - _PARTS[name]:
         if getattr(settings, f"{part}_weight"):
             raise InputError(f"--model {name} has no --{part}-weight: drop it, or use --model both")
@@ -146,12 +172,30 @@ def _check_pairing(model: Model, algorithm: Algorithm) -> None:
             f"{algorithm.name} cannot solve --model {model.name}: use --model "
             f"{' or '.join(algorithm.models)}, or --algorithm {', '.join(able[:6])}"
         )
-    plain_l1 = (model.synthesis or settings.frame == "orthogonal") and not settings.bounds
+    if (noise := _other_noise(settings)) and algorithm.gradient:
+        able = [name for name, other in ALGORITHMS.items() if not other.gradient]
+        raise InputError(
+            f"{algorithm.name} needs a smooth data term, which {noise} noise does not give: "
+            f"use --algorithm {', '.join(able[:-1])}"
+        )
+    if settings.certify and (noise or model.name == "patch"):
+        raise InputError(
+            f"--certify has no bound for {f'{noise} noise' if noise else 'the patch model'}: "
+            "drop it, or use Gaussian noise with --model tv, wavelet or both"
+        )
+    plain_l1 = (model.synthesis or settings.frame == "orthogonal") and not (
+        settings.bounds or noise
+    )
     if algorithm.name == "yall1" and not plain_l1:
         raise InputError(
             "yall1 needs a plain ℓ1 norm: use --form synthesis or --frame orthogonal, "
-            "without --bounds, or else --algorithm sc-prsm"
+            "with Gaussian noise and no --bounds, or else --algorithm sc-prsm"
         )
+
+
+def _other_noise(settings: Settings) -> str | None:
+    name = specs.parse_noise(settings.noise).name
+    return name if name in ("poisson", "impulse") else None
 
 
 def _parts_configured(settings: Settings) -> set[str]:

@@ -1,20 +1,29 @@
 """What was measured of one picture, as a data term on a canvas."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from imrestore.arrays import Array, energy
+from imrestore.arrays import Array, energy, sample
 from imrestore.functions.base import Term
-from imrestore.functions.fits import Equal, SquaredDistance
+from imrestore.functions.fits import AbsoluteDistance, Equal, Fit, KullbackLeibler, SquaredDistance
+from imrestore.kernels.pointwise import AT_LEAST
 from imrestore.operators.filters import convolution, sampling
 from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
 from imrestore.tasks.masks import interpolate
 from imrestore.tasks.models import Model
+
+FITS: dict[str, type[Fit]] = {
+    "gaussian": SquaredDistance,
+    "exact": Equal,
+    "poisson": KullbackLeibler,
+    "impulse": AbsoluteDistance,
+}
 
 
 class Canvas(NamedTuple):
@@ -30,6 +39,9 @@ class Canvas(NamedTuple):
 class Observation(ABC):
     """The measurements of one picture or page."""
 
+    fit: str = "gaussian"
+    """The data term: a key of `FITS`."""
+
     @property
     @abstractmethod
     def zero_filled(self) -> Array:
@@ -39,6 +51,15 @@ class Observation(ABC):
     @abstractmethod
     def magnitude(self) -> float:
         """About the largest value in the picture."""
+
+    def _seen(self) -> Array:
+        """A sample of the picture's values."""
+        return abs(sample(self.zero_filled))
+
+    @cached_property
+    def contrast(self) -> float:
+        """The standard deviation of the picture's values."""
+        return float(self._seen().std(dtype=np.float64))
 
     @abstractmethod
     def canvas(self, model: Model, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
@@ -61,25 +82,61 @@ class Pixels(Observation):
     """A picture that is blurred, has holes, or both."""
 
     data: Array
+    """Shape (channels, rows, columns), and 0 where missing."""
     kernel: Array | None
     known: Array | None
     """Shape (1, rows, columns); None if every pixel is."""
     periodic: bool
-    exact: bool
-    """Whether known pixels are a constraint."""
+    fit: str = "gaussian"
+    ceiling: float | None = None
+    """Values from here up are only lower bounds."""
+    filled: Array | None = None
+    """The data with its holes interpolated, if a larger picture has told how."""
 
     @property
     def zero_filled(self) -> Array:
-        return self.data if self.known is None else np.where(self.known, self.data, 0)
+        return self.data
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The levels at which the data may have been clipped."""
+        if self.data.dtype.kind not in "ui":
+            return -math.inf, math.inf if self.ceiling is None else self.ceiling
+        limits = np.iinfo(self.data.dtype)
+        return limits.min, limits.max if self.ceiling is None else self.ceiling
 
     @cached_property
     def magnitude(self) -> float:
-        values = self.zero_filled
-        return max(abs(float(values.max())), abs(float(values.min())))
+        return max(abs(float(self.data.max())), abs(float(self.data.min())))
+
+    def _seen(self) -> Array:
+        values = sample(self.data)
+        if self.known is None:
+            return values
+        seen = values[sample(np.broadcast_to(self.known, self.data.shape))]
+        return seen if seen.size else self.data[:, self.known[0]]
+
+    @property
+    def brightness(self) -> tuple[float, float]:
+        """The mean value, and the mean weighted by the values: where the light is."""
+        values = np.maximum(self._seen().astype(np.float64), 0)
+        return float(values.mean()), float(np.sum(values**2) / (values.sum() or 1))
+
+    @property
+    def sharpness(self) -> float:
+        """The kernel's Euclidean norm: 1 for no blur, and 1/N for an N×N box."""
+        return 1.0 if self.kernel is None else math.sqrt(energy(self.kernel) / len(self.kernel))
+
+    def crop(self, rows: slice, columns: slice) -> "Pixels":
+        """A part, with nothing known of what surrounds it."""
+        window = slice(None), rows, columns
+        known, filled = (None if a is None else a[window] for a in (self.known, self.filled))
+        return replace(self, data=self.data[window], known=known, filled=filled, periodic=False)
 
     def _padding(self, model: Model) -> list[tuple[int, int]]:
         padding = [(0, 0)] * 3
-        for axis in () if self.periodic else (1, 2):
+        local = model.name == "patch" and self.kernel is None  # No FFT, and nothing wraps.
+        for axis in () if self.periodic or local else (1, 2):
             size = self.data.shape[axis]
             blur = 0 if self.kernel is None else self.kernel.shape[axis] // 2
             blocks = -(-(size + max(2 * blur, model.reach)) // model.block)
@@ -88,10 +145,16 @@ class Pixels(Observation):
         return padding
 
     def canvas(self, model: Model, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
-        b = guess = in_units(self.zero_filled, unit, real_dtype)
+        values = self.data if self.filled is None else self.filled
+        b = guess = in_units(values, unit, real_dtype)
         status = self.known
-        if status is not None:
+        if status is not None and self.filled is None:
             guess = interpolate(b, status)
+        if self.ceiling is not None and (clipped := self.data >= self.ceiling).any():
+            status = np.where(clipped, np.uint8(AT_LEAST), np.uint8(1)) * (
+                1 if status is None else status
+            )
+            b = guess = np.minimum(guess, self.ceiling / unit)
         padding = self._padding(model)
         rows, columns = (slice(padding[a][0], padding[a][0] + b.shape[a]) for a in (1, 2))
         if np.any(padding):
@@ -99,11 +162,11 @@ class Pixels(Observation):
             b = guess = np.pad(guess, padding, "edge")
         fourier = Fourier(b.shape[1:], real_dtype)
         blur = None if self.kernel is None else convolution(self.kernel, fourier)
-        term = Term((Equal if self.exact else SquaredDistance)(b, status), blur, data=True)
+        term = Term(FITS[self.fit](b, status), blur, data=True)
         return Canvas(fourier, (slice(None), rows, columns), self.periodic, term, guess)
 
     def finish(self, picture: Array) -> Array:
-        if not self.exact:
+        if self.fit != "exact":
             return picture
         return np.where(True if self.known is None else self.known, self.data, picture)
 

@@ -10,11 +10,13 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.functions.base import Term
 from imrestore.functions.constraints import Box
+from imrestore.functions.fits import Equal
+from imrestore.functions.patch_prior import PatchPrior
 from imrestore.operators.base import Synthesis
 from imrestore.settings import Settings, parse_bounds
 from imrestore.solvers.problem import Problem
 from imrestore.solvers.registry import find_algorithm
-from imrestore.tasks.models import Model
+from imrestore.tasks.models import Model, PatchLevels
 from imrestore.tasks.observations import Observation, in_units
 
 
@@ -57,8 +59,12 @@ def pose(observation: Observation, model: Model, units: Units) -> Problem:
     if settings.start == "zero-filled":
         start[frame] = in_units(observation.zero_filled, units.value, guess.dtype)
     terms = [data_term, *model.tv_terms(fourier, wrap)]
-    if settings.bounds:
-        terms.append(Term(Box(*(side / units.value for side in parse_bounds(settings.bounds)))))
+    low, high = parse_bounds(settings.bounds or ":")
+    low = max(low, 0) if observation.fit == "poisson" else low
+    if (low, high) != (-math.inf, math.inf):
+        terms.append(Term(Box(low / units.value, high / units.value)))
+    if model.patch:
+        terms.append(Term(_patch_prior(model.patch, settings, units, data_term)))
     if not model.synthesis:
         return Problem(terms + model.wavelet_terms(fourier, wrap), start, guess, lambda x: x[frame])
 
@@ -70,3 +76,13 @@ def pose(observation: Observation, model: Model, units: Units) -> Problem:
 
     penalty = [Term(norm)] if model.wavelet_weight else []
     return Problem(terms + penalty, wavelet(start), wavelet(guess), output)
+
+
+def _patch_prior(patch: PatchLevels, settings: Settings, units: Units, data: Term) -> PatchPrior:
+    steps = max(min(patch.steps, settings.iterations), 1)
+    levels = np.geomspace(patch.last, patch.first, steps)[::-1] / units.value
+    fit = data.function
+    if isinstance(fit, Equal) and fit.status is not None:
+        # Against a constraint the stiffness is arbitrary, and only the holes can change.
+        return PatchPrior(levels.tolist(), 1.0, patch.refined, wanted=fit.status[0] == 0)
+    return PatchPrior(levels.tolist(), patch.stiffness / units.objective, patch.refined)

@@ -1,20 +1,25 @@
 """One whole restoration, from arrays to a result."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.arrays import Array, energy
 from imrestore.errors import collect_warnings
 from imrestore.kernels.compiler import clock
 from imrestore.kernels.threads import thread_limit
 from imrestore.settings import Settings
-from imrestore.tasks.models import choose_model
+from imrestore.tasks.masks import interpolate
+from imrestore.tasks.models import Model, choose_model
 from imrestore.tasks.noise import estimate_noise
 from imrestore.tasks.observations import Pixels
-from imrestore.tasks.posing import Units
+from imrestore.tasks.posing import Units, working_precision
 from imrestore.tasks.quality import scored
 from imrestore.tasks.result import Result, assemble
-from imrestore.tasks.scene import read_scene
-from imrestore.tasks.solving import Progress, solve
+from imrestore.tasks.scene import Scene, read_scene
+from imrestore.tasks.solving import Progress, Work, solve
+from imrestore.tasks.tiles import hole_tiles
 from imrestore.tasks.weights import with_weights
 
 
@@ -28,26 +33,61 @@ def restore(
     """Restore an array. Any kernel, mask or sampling in `settings` is a spec or an array."""
     with collect_warnings() as warnings, thread_limit(settings.threads):
         began = clock()
-        model = choose_model(settings)
+        model = choose_model(task, settings)
         scene = read_scene(task, array, settings, reference)
-        first = scene.pages[0]
-        exact = isinstance(first, Pixels) and first.exact
-        units = Units.of(max(page.magnitude for page in scene.pages), quadratic=not exact)
-        sigma = estimate_noise(scene.pages) if scene.sigma is None else scene.sigma
+        fit = scene.pages[0].fit
+        sigma = scene.sigma
+        if sigma is None:
+            sigma = estimate_noise(scene.pages) if fit == "gaussian" else 0.0
         model = with_weights(model, scene.pages, sigma)
+        units = Units.of(max(page.magnitude for page in scene.pages), fit == "gaussian")
+        works = list(_works(scene, model, units))
+        limit = settings.time_limit and settings.time_limit / len(works)
         preparation = clock() - began
 
-        truth = None if scene.truth is None else scored(scene.truth)
-        limit = settings.time_limit and settings.time_limit / len(scene.pages)
-        pieces = [
-            solve(page, model, units, None if truth is None else truth[i], limit, progress)
-            for i, page in enumerate(scene.pages)
-        ]
-    pages = np.stack([piece.picture for piece in pieces]) if pieces[1:] else pieces[0].picture[None]
+        pages, pieces = None, []
+        for work in works:
+            piece = solve(replace(work, time_limit=limit), progress)
+            if len(works) == 1 and not work.tile:
+                pages = piece.picture[None]
+            else:
+                pages = _blank(scene, piece.picture) if pages is None else pages
+                pages[(work.page, slice(None), *(work.tile.core if work.tile else ()))] = (
+                    piece.picture
+                )
+            pieces.append(piece._replace(picture=piece.picture[:0].copy()))
+    assert pages is not None
     chosen = {
         "model": model.name,
-        "noise": sigma,
+        "noise": sigma if fit in ("gaussian", "exact") else settings.noise,
         "tv_weight": model.tv_weight,
         "wavelet_weight": model.wavelet_weight,
     }
-    return assemble(task, settings, scene, pages, pieces, preparation, chosen, warnings)
+    untouched = 0.0
+    if any(work.tile for work in works):
+        whole = sum(energy(plane / units.value) for page in pages for plane in page)
+        untouched = max(whole - sum(piece.sums[-1, 4] for piece in pieces), 0)
+    return assemble(task, settings, scene, pages, pieces, preparation, chosen, warnings, untouched)
+
+
+def _blank(scene: Scene, like: Array) -> Array:
+    """The pages before any piece is pasted in: what no tile covers stays as observed."""
+    return np.stack([page.zero_filled for page in scene.pages], dtype=like.dtype, casting="unsafe")
+
+
+def _works(scene: Scene, model: Model, units: Units) -> Iterator[Work]:
+    for number, page in enumerate(scene.pages):
+        truth = None if scene.truth is None else scored(scene.truth[number])
+        whole = Work(page, model, units, None, truth, number)
+        tiles = None
+        if isinstance(page, Pixels) and page.fit == "exact" and model.patch:
+            tiles = None if model.settings.bounds else hole_tiles(page)
+        if not (tiles and isinstance(page, Pixels)):
+            yield whole
+            continue
+        if page.known is not None:
+            dtype = np.result_type(page.data, working_precision(model.settings))
+            page = replace(page, filled=interpolate(page.data.astype(dtype), page.known))
+        for tile in tiles:
+            part = None if truth is None else truth[(slice(None), *tile.core)]
+            yield replace(whole, observation=page.crop(*tile.window), truth=part, tile=tile)

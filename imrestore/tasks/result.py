@@ -10,15 +10,16 @@ import numpy as np
 from imrestore import __version__
 from imrestore.arrays import Array
 from imrestore.settings import Settings
+from imrestore.solvers.duality import relative_gap
 from imrestore.solvers.registry import DEFAULT_ITERATIONS
-from imrestore.tasks.quality import FIGURES, Scorer, scored
+from imrestore.tasks.quality import FIGURES, Scorer, scored, squared_error
 from imrestore.tasks.scene import Scene
-from imrestore.tasks.solving import Piece, merged_log
+from imrestore.tasks.solving import Piece
 
 SUMMARY_FORMAT = 1
 
 # When pieces stop for different reasons, the later in this list speaks for the whole.
-_STOPS = ("converged", "iterations", "time")
+_STOPS = ("certified", "converged", "iterations", "time")
 
 
 @dataclass(frozen=True)
@@ -47,17 +48,33 @@ def assemble(
     preparation: float,
     chosen: Mapping[str, Any],
     warnings: list[str],
+    untouched: float = 0.0,
 ) -> Result:
-    """Score the restored pages, and write up the log and the summary."""
+    """Score the restored pages, and write up the log and the summary.
+
+    `untouched` is the share of ‖x‖² that lies in no piece, in the solver's units.
+    """
     stop = max((piece.stop for piece in pieces), key=_STOPS.index)
-    if stop == "iterations" and (settings.iterations, settings.tol) == (DEFAULT_ITERATIONS, "auto"):
+    gap = None
+    if settings.certify:
+        gap = _finite(relative_gap(*np.sum([piece.bounds or () for piece in pieces], axis=0)))
+        if stop != "certified":
+            warnings.append(f"no gap of {settings.certify:g} was proved: raise --iterations")
+    elif stop == "iterations" and (settings.iterations, settings.tol) == (
+        DEFAULT_ITERATIONS,
+        "auto",
+    ):
         warnings.append(f"not converged after {DEFAULT_ITERATIONS} iterations: raise --iterations")
+    sums = _merged(pieces)
+    sums[:, 0] += preparation
+    sums[:, 4] += untouched
     scorer = ssim = None
     if scene.truth is not None:
         truth = scored(scene.truth)
         scorer = Scorer.of(truth, [page.zero_filled for page in scene.pages])
         ssim = scorer.ssim(pages, truth)
-    history = merged_log(pieces, scorer, preparation)
+        sums[:, 5] = sums[:, 5] - sums[-1, 5] + sum(map(squared_error, pages, truth))
+    history = _log(sums, scorer)
     summary = {
         "format": SUMMARY_FORMAT,
         "version": __version__,
@@ -69,7 +86,7 @@ def assemble(
         "iterations": len(history) - 1,
         "stop": stop,
         "objective": _finite(history[-1]["objective"]),
-        "gap": None,
+        "gap": gap,
         "solve_seconds": float(history[-1]["seconds"]),
         **{name: _finite(history[-1][name]) for name in FIGURES},
         "ssim": ssim,
@@ -81,3 +98,28 @@ def assemble(
 
 def _finite(value: Any) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def _merged(pieces: Sequence[Piece]) -> Array:
+    """The sums of the whole. A piece that has stopped keeps its last values, and does not move."""
+    total = np.zeros((max(len(piece.sums) for piece in pieces), pieces[0].sums.shape[1]))
+    for piece in pieces:
+        total[: len(piece.sums)] += piece.sums
+        total[len(piece.sums) :] += np.nan_to_num(piece.sums[-1]) * [1, 1, 1, 0, 1, 1, 1]
+    return total
+
+
+def _log(sums: Array, scorer: Scorer | None) -> Any:
+    seconds, data_term, penalty, moved, size, error, skipped = sums.T
+    columns = {
+        "iteration": np.arange(len(sums)),
+        "seconds": seconds,
+        "objective": data_term + penalty,
+        "data_term": data_term,
+        "penalty": penalty,
+        "change": np.sqrt(moved / np.where(size > 0, size, 1)),
+        **(scorer.figures(error) if scorer else dict.fromkeys(FIGURES, error)),
+    }
+    if not np.isnan(skipped).all():
+        columns["skipped"] = np.nan_to_num(skipped).astype(int)
+    return np.rec.fromarrays(list(columns.values()), [(k, v.dtype) for k, v in columns.items()])

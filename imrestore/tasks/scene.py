@@ -7,7 +7,7 @@ import numpy as np
 
 from imrestore import specs
 from imrestore.arrays import Array
-from imrestore.errors import InputError
+from imrestore.errors import InputError, warn
 from imrestore.operators.fourier import centred_fft
 from imrestore.settings import Settings
 from imrestore.tasks.blurs import blur, make_kernel
@@ -36,6 +36,9 @@ def read_scene(task: str, array: Array, settings: Settings, reference: Array | N
     """The scene that an input shows, or that simulation makes of it."""
     if array.dtype == bool:
         array = array * np.uint8(255)
+    noise = specs.parse_noise(settings.noise).name
+    if noise in ("poisson", "impulse") and task not in ("deblur", "inpaint"):
+        raise InputError(f"{task} takes Gaussian noise, not {noise}: give --noise SIGMA or auto")
     if np.iscomplexobj(array):
         if task != "mri":
             raise InputError(f"{task} takes a real picture: for k-space use imrestore mri")
@@ -88,7 +91,7 @@ def _picture(array: Array, settings: Settings, reference: Array | None) -> Scene
     pattern_rng, noise_rng = _streams(settings)
     periodic, noise = settings.boundary == "periodic", specs.parse_noise(settings.noise)
     kernel = make_kernel(settings.kernel, settings.flip_kernel, pages.shape[1:])
-    known = None
+    known, ceiling = None, _ceiling(array, settings)
     if settings.mask is not None:
         known = ~missing_pixels(
             settings.mask, settings.invert_mask, pages, settings.simulate, pattern_rng
@@ -100,25 +103,57 @@ def _picture(array: Array, settings: Settings, reference: Array | None) -> Scene
         if kernel is not None:
             pages = np.stack([blur(page, kernel, periodic) for page in pages])
         sigma = _sigma(noise, pages, simulate=True)
-        if sigma:
-            pages = pages + sigma * noise_rng.standard_normal(pages.shape)
+        pages = _noisy(pages, noise, sigma, layout.split(array), noise_rng)
+        if ceiling is not None:
+            pages = np.minimum(pages, ceiling)
     else:
         _require_finite(pages, known, "mark them as missing with imrestore inpaint --mask nan")
-        seen = (
-            pages
-            if known is None or noise.name != "bsnr"
-            else pages[np.broadcast_to(known, pages.shape)]
-        )
+        everywhere = known is None or noise.name != "bsnr"
+        seen = pages if everywhere else pages[np.broadcast_to(np.asarray(known), pages.shape)]
         sigma = _sigma(noise, seen, simulate=False)
-    weighted = (settings.tv_weight, settings.wavelet_weight) != ("auto", "auto")
-    exact = known is not None and kernel is None and not sigma and not weighted
     if known is not None:
         pages = np.where(known, pages, 0)
+    fit = _fit(noise, sigma, settings)
+    if fit == "poisson" and (negative := np.count_nonzero(pages < 0)):
+        warn(f"{negative} values are negative, which no photon count is: they are taken as 0")
+        pages = np.maximum(pages, 0)
+    if fit == "exact":
+        sigma, ceiling = 0.0, None
     observations: list[Observation] = [
-        Pixels(page, kernel, None if known is None else known[i], periodic, exact)
+        Pixels(page, kernel, None if known is None else known[i], periodic, fit, ceiling)
         for i, page in enumerate(pages)
     ]
-    return Scene(observations, layout, 0.0 if exact else sigma, truth, pages)
+    return Scene(observations, layout, sigma, truth, pages)
+
+
+def _fit(noise: specs.Spec, sigma: float | None, settings: Settings) -> str:
+    if noise.name in ("poisson", "impulse"):
+        return noise.name
+    weighted = (settings.tv_weight, settings.wavelet_weight) != ("auto", "auto")
+    return "gaussian" if sigma or weighted or settings.kernel is not None else "exact"
+
+
+def _ceiling(array: Array, settings: Settings) -> float | None:
+    if not isinstance(settings.saturation, str):
+        return settings.saturation
+    clips = settings.saturation == "auto" and array.dtype.kind in "ui" and not settings.simulate
+    return float(np.iinfo(array.dtype).max) if clips else None
+
+
+def _noisy(
+    pages: Array, noise: specs.Spec, sigma: float | None, clean: Array, rng: np.random.Generator
+) -> Array:
+    if noise.name == "poisson":
+        gain = noise.arguments["gain"]
+        if clean.min() < 0 or pages.max() > 1e18 * gain:
+            raise InputError("--noise poisson needs from 0 to 1e18 photons: check values and GAIN")
+        return gain * rng.poisson(np.maximum(pages, 0) / gain)
+    if noise.name == "impulse":
+        limits = np.iinfo(clean.dtype) if clean.dtype.kind in "ui" else None
+        extremes = (limits.min, limits.max) if limits else (clean.min(), clean.max())
+        hit = rng.random(pages.shape) < noise.arguments["fraction"]
+        return np.where(hit, rng.choice(np.array(extremes, float), pages.shape), pages)
+    return pages + sigma * rng.standard_normal(pages.shape) if sigma else pages
 
 
 def _sampled(

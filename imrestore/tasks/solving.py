@@ -1,105 +1,122 @@
-"""Solve one page, and merge the pages' histories into one log."""
+"""Solve one page or tile."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.kernels.compiler import clock
 from imrestore.settings import Settings
-from imrestore.solvers.driver import Record, Rule, minimise
+from imrestore.solvers.driver import Record, Rule, Solution, minimise
+from imrestore.solvers.duality import Certificate
 from imrestore.solvers.problem import Problem
 from imrestore.tasks.models import Model
 from imrestore.tasks.observations import Observation
 from imrestore.tasks.posing import Units, pose
-from imrestore.tasks.quality import FIGURES, Scorer, squared_error
+from imrestore.tasks.quality import squared_error
 from imrestore.tasks.stopping import Settled
+from imrestore.tasks.tiles import Tile
 
 Progress = Callable[[int, float], None]
 """Told each iteration's number and change."""
 
 
 class Piece(NamedTuple):
-    """A solved page."""
+    """A solved page or tile."""
 
     picture: Array
     stop: str
     sums: Array
-    """A row for each iteration, of figures that add up across pages: see `merged_log`."""
+    """A row for each iteration, of figures that add up across pieces: seconds, data term, penalty,
+    ‖xₖ − xₖ₋₁‖², ‖xₖ‖², the squared error and the skipped steps."""
+    bounds: tuple[float, float] | None = None
+    """The objective and a proven lower bound on its optimum."""
 
 
-def solve(
-    observation: Observation,
-    model: Model,
-    units: Units,
-    truth: Array | None,
-    time_limit: float | None,
-    progress: Progress | None = None,
-) -> Piece:
+@dataclass(frozen=True)
+class Work:
+    """All that is needed to solve one piece."""
+
+    observation: Observation
+    model: Model
+    units: Units
+    time_limit: float | None
+    truth: Array | None = None
+    """Of the part that is kept."""
+    page: int = 0
+    tile: Tile | None = None
+
+
+def solve(work: Work, progress: Progress | None = None) -> Piece:
     """Pose the problem and run the algorithm that the model's settings name."""
-    began = clock()
-    problem = pose(observation, model, units)
-    rule = Settled.of(problem, observation, model, units.value)
-    piece = trace(problem, model.settings, units, rule, began, truth, time_limit, progress)
-    return piece._replace(picture=observation.finish(piece.picture))
+    model, units, settings = work.model, work.units, work.model.settings
+    tracer = Tracer(settings, units, work.truth, progress)
+    problem = pose(work.observation, model, units)
+    kept = (slice(None), *(work.tile.kept if work.tile else ()))
+    certificate = None
+    tol: float | Rule = 0.0
+    if settings.certify:
+        double = replace(model, settings=replace(settings, precision="double"))
+        certificate = Certificate(pose(work.observation, double, units), settings.certify)
+    elif problem.schedule:
+        tol = math.inf  # Iterates are provisional until the schedule ends.
+    else:
+        tol = Settled.of(problem, work.observation, model, units.value)
+    frame = problem.output
+    problem.output = lambda x: frame(x)[kept]
+    solution = tracer.run(problem, tol, work.time_limit, certificate)
+    picture = work.observation.finish(frame(solution.x) * units.value)[kept]
+    bounds = certificate and (certificate.upper(solution.x), certificate.lower)
+    return Piece(picture, solution.stop, tracer.sums, bounds)
 
 
-def trace(
-    problem: Problem,
-    settings: Settings,
-    units: Units,
-    automatic_tol: float | Rule,
-    began: float,
-    truth: Array | None,
-    time_limit: float | None,
-    progress: Progress | None,
-) -> Piece:
-    """Minimise, keeping a row of sums for each iteration. `truth` is of the output's first rows."""
-    setup = clock() - began
-    rows = []
+class Tracer:
+    """Runs a solver, and keeps a row of sums for each iteration. Its clock starts when it is made.
 
-    def watch(record: Record, output: Array) -> None:
-        error = math.nan
-        if truth is not None:
-            error = squared_error(output[: len(truth)] * units.value, truth)
+    `truth` is compared with as many of the output's first entries.
+    """
+
+    def __init__(
+        self, settings: Settings, units: Units, truth: Array | None, progress: Progress | None
+    ) -> None:
+        self._settings, self._units, self._truth, self._progress = settings, units, truth, progress
+        self._began, self._setup = clock(), 0.0
+        self._rows: list[tuple[float, ...]] = []
+
+    @property
+    def sums(self) -> Array:
+        return np.array(self._rows)
+
+    def run(
+        self,
+        problem: Problem,
+        automatic_tol: float | Rule,
+        time_limit: float | None,
+        certificate: Certificate | None = None,
+    ) -> Solution:
+        settings = self._settings
+        self._setup = clock() - self._began
+        return minimise(
+            problem,
+            settings.algorithm,
+            iterations=settings.iterations,
+            tol=automatic_tol if isinstance(settings.tol, str) else settings.tol,
+            time_limit=time_limit,
+            watch=self._watch,
+            certified=certificate,
+            **self._units.parameters(settings.algorithm, settings.parameters()),
+        )
+
+    def _watch(self, record: Record, output: Array) -> None:
+        units, error = self._units, math.nan
+        if self._truth is not None:
+            error = squared_error(output[: len(self._truth)] * units.value, self._truth)
         terms = record.data_term * units.objective, record.penalty * units.objective
         sizes = (record.change * record.size) ** 2, record.size**2
         skipped = math.nan if record.skipped is None else record.skipped
-        rows.append((setup + record.seconds, *terms, *sizes, error, skipped))
-        if progress:
-            progress(record.iteration, record.change)
-
-    solution = minimise(
-        problem,
-        settings.algorithm,
-        iterations=settings.iterations,
-        tol=automatic_tol if isinstance(settings.tol, str) else settings.tol,
-        time_limit=time_limit,
-        watch=watch,
-        **units.parameters(settings.algorithm, settings.parameters()),
-    )
-    return Piece(problem.output(solution.x) * units.value, solution.stop, np.array(rows))
-
-
-def merged_log(pieces: Sequence[Piece], scorer: Scorer | None, head_start: float) -> Any:
-    """The log of the whole. A piece that has stopped keeps its last values."""
-    length = max(len(piece.sums) for piece in pieces)
-    total = np.zeros((length, pieces[0].sums.shape[1]))
-    for piece in pieces:
-        total[: len(piece.sums)] += piece.sums
-        total[len(piece.sums) :] += piece.sums[-1] * [1, 1, 1, 0, 1, 1, 1]
-    seconds, data_term, penalty, moved, size, error, skipped = total.T
-    columns = {
-        "iteration": np.arange(length),
-        "seconds": head_start + seconds,
-        "objective": data_term + penalty,
-        "data_term": data_term,
-        "penalty": penalty,
-        "change": np.sqrt(moved / np.where(size > 0, size, 1)),
-        **(scorer.figures(error) if scorer else dict.fromkeys(FIGURES, error)),
-    }
-    if not np.isnan(skipped).all():
-        columns["skipped"] = np.nan_to_num(skipped).astype(int)
-    return np.rec.fromarrays(list(columns.values()), [(k, v.dtype) for k, v in columns.items()])
+        self._rows.append((self._setup + record.seconds, *terms, *sizes, error, skipped))
+        if self._progress:
+            self._progress(record.iteration, record.change)

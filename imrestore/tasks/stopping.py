@@ -68,7 +68,7 @@ def _likely_error(rough: Array, observation: Observation, sigma: float) -> float
     detail = math.sqrt(max(power - 4 * sigma**2, power / 8))
     noise = sigma
     if isinstance(observation, Pixels):
-        if observation.exact and observation.known is not None:
+        if observation.fit == "exact" and observation.known is not None:
             return 0.5 * detail * math.sqrt(1 - observation.known.mean())
         noise = max(3 * sigma, detail / 3)  # What a blur or a mask removed stays lost.
     return float(detail ** (1 / 3) * min(detail, noise) ** (2 / 3))

@@ -1,25 +1,110 @@
-"""Set the weights that the user left to `auto`."""
+"""Set what the user left to `auto`: the weights, and the patch prior's schedule.
 
+The constants were chosen on pictures that scikit-image ships.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.tasks.models import Model
-from imrestore.tasks.observations import KSpace, Observation, Pixels
+from imrestore import specs
+from imrestore.tasks.model_error import model_error
+from imrestore.tasks.models import Model, PatchLevels
+from imrestore.tasks.noise import some_pages
+from imrestore.tasks.observations import Observation, Pixels
+from imrestore.tasks.pilot import best_weights, rough_weight
+
+# Noise-free data still needs some weight: this share of the contrast stands in for its noise.
+_LEAST_NOISE = 5e-4
+# How the best weight changes with an option.
+_BOTH, _ANISOTROPIC, _ORTHOGONAL, _FLAT = 0.55, 0.85, 2.6, 0.8
+# Much less than this lets noise through the patch prior, at a cost of several decibels.
+_PATCH_STIFFNESS = 0.67
+
+
+class _Equivalent(NamedTuple):
+    """A Gaussian problem that behaves like the real one."""
+
+    sigma: float
+    curvature: float
+    """What the real data term is, as a multiple of ½‖Ax − b‖²."""
+    weights: dict[str, float]
+    """The best for each prior alone, against ½‖Ax − b‖²."""
 
 
 def with_weights(model: Model, pages: Sequence[Observation], sigma: float) -> Model:
-    """The model with a number for each of its weights."""
-    settings, page = model.settings, pages[len(pages) // 2]
-    weight = 1.0
-    if not (isinstance(page, Pixels) and page.exact):
-        contrast = float(np.std(abs(page.zero_filled[:, ::2, ::2]), dtype=np.float64)) or 1.0
-        sigma = max(sigma, 1e-3 * contrast)
-        weight = settings.strength * (0.2 if isinstance(page, KSpace) else 0.4) * sigma
-        weight *= (sigma / contrast) ** 0.5 * (0.5 if model.name == "both" else 1)
+    """The model with a number for each of its weights. `sigma` is the Gaussian noise."""
+    settings, pages = model.settings, some_pages(pages)
+    given = {"tv": settings.tv_weight, "wavelet": settings.wavelet_weight}
+    best = dict.fromkeys(given, 1.0)
+    if model.name == "patch" or any(model.uses(p) and given[p] == "auto" for p in given):
+        contrast = float(np.mean([page.contrast for page in pages])) or pages[0].magnitude or 1.0
+        like = None if pages[0].fit == "exact" else _equivalent(model, pages, sigma, contrast)
+        sigma = like.sigma if like else 0.0
+        if model.name == "patch":
+            return replace(model, sigma=sigma, patch=_patch_levels(model, pages[0], like, contrast))
+        if like:
+            scale = like.curvature * settings.strength
+            best = {
+                part: scale * w * _option_factor(model, part) for part, w in like.weights.items()
+            }
     tv, wavelet = (
-        (weight if isinstance(given, str) else given) if model.uses(part) else None
-        for part, given in (("tv", settings.tv_weight), ("wavelet", settings.wavelet_weight))
+        (best[part] if isinstance(weight, str) else weight) if model.uses(part) else None
+        for part, weight in given.items()
     )
     return replace(model, tv_weight=tv, wavelet_weight=wavelet, sigma=sigma)
+
+
+def _equivalent(
+    model: Model, pages: Sequence[Observation], sigma: float, contrast: float
+) -> _Equivalent:
+    noise, floor = specs.parse_noise(model.settings.noise), _LEAST_NOISE * contrast
+    pictures = [page for page in pages if isinstance(page, Pixels)]
+    if not pictures:
+        sigma = max(sigma, floor)
+        weight = 0.2 * sigma * math.sqrt(sigma / contrast)
+        return _Equivalent(sigma, 1.0, {"tv": weight, "wavelet": weight})
+    page, curvature = pictures[len(pictures) // 2], 1.0
+    if noise.name == "impulse":
+        # The weight must just stop x from fitting outliers, which a blur makes costly already.
+        fraction, sigma = noise.arguments["fraction"], 0.04 * contrast
+        wanted = (0.55 + 1.4 * fraction) * page.sharpness ** max(2.6 - 3.8 * fraction, 0.4)
+        weight = rough_weight(page, sigma, contrast)
+        weights = {"tv": weight * len(page.data) ** 0.4, "wavelet": 1.2 * weight}
+        return _Equivalent(sigma, wanted / weight, weights)
+    if noise.name == "poisson":
+        mean, lit = np.maximum(np.mean([each.brightness for each in pictures], axis=0), floor)
+        # A few bright points on a dark ground want less smoothing than their noise suggests.
+        sigma, curvature = math.sqrt(noise.arguments["gain"] * lit), 1.4 * (mean / lit) ** 0.5 / lit
+    elif not model.settings.simulate:
+        sigma = math.hypot(sigma, model_error(page, sigma))
+    sigma = max(sigma, floor)
+    return _Equivalent(sigma, float(curvature), best_weights(pictures, sigma))
+
+
+def _option_factor(model: Model, part: str) -> float:
+    settings = model.settings
+    factor = _BOTH if model.name == "both" else 1.0
+    if part == "tv":
+        return factor * (_ANISOTROPIC if settings.tv == "anisotropic" else 1)
+    factor *= _ORTHOGONAL if settings.frame == "orthogonal" else 1
+    return factor * (_FLAT if settings.band_weights == "flat" else 1)
+
+
+def _patch_levels(
+    model: Model, page: Observation, like: _Equivalent | None, contrast: float
+) -> PatchLevels:
+    """Holes need a level that falls from far above the detail; a blur needs less."""
+    first = 0.75 * contrast
+    if like is None:
+        return PatchLevels(first, 0.07 * contrast, steps=24, refined=6, stiffness=1.0)
+    stiffness = _PATCH_STIFFNESS * model.settings.strength * like.curvature * like.sigma**2
+    # σ² / weight is the scale of the detail that TV leaves uncertain.
+    last = max(0.2 * like.sigma**2 / like.weights["wavelet"], 0.5 * like.sigma)
+    if isinstance(page, Pixels) and page.known is None:
+        return PatchLevels(3.5 * last, last, steps=12, refined=12, stiffness=stiffness)
+    last = min(last, max(0.1 * contrast, 0.7 * like.sigma))
+    return PatchLevels(max(first, 3.5 * last), last, steps=24, refined=12, stiffness=stiffness)
