@@ -11,12 +11,13 @@ import imrestore
 from imrestore.tasks.phantom import phantom
 
 
-def test_real_camera_shake(data):
+@pytest.mark.parametrize(("options", "least"), [({"tv_weight": 0.1}, 34.0), ({}, 33.9)])
+def test_real_camera_shake(data, options, least):
     scores = [
-        aligned_psnr(imrestore.deblur(blurred, kernel, tv_weight=0.1).image, sharp)
+        aligned_psnr(imrestore.deblur(blurred, kernel, **options).image, sharp)
         for blurred, kernel, sharp in captures(data)
     ]
-    assert np.mean(scores) >= 34.0
+    assert np.mean(scores) >= least
 
 
 @pytest.mark.parametrize(("weight", "isnr"), [("tv_weight", 8.3), ("wavelet_weight", 8.5)])
@@ -36,7 +37,7 @@ def test_text_disappears(data):
         np.array(Image.open(data / f"inpaint/text_{name}.png").convert("RGB"))
         for name in ("damaged", "mask", "clean")
     )
-    assert psnr(imrestore.inpaint(damaged, mask, invert_mask=True).image, clean) > 39
+    assert psnr(imrestore.inpaint(damaged, mask, invert_mask=True).image, clean) > 41.9
 
 
 def test_real_head_beats_zero_filling(data):

@@ -18,6 +18,7 @@ _REGROUP_EVERY = 3
 _HARD_THRESHOLD = 2.7
 _SMALLEST = SIDE + GROUP // 4  # Leaves every patch enough neighbours.
 _PHASE_BLUR = 3.0
+_ANCHOR = 0.25
 
 
 class PatchPrior(Function):
@@ -26,15 +27,23 @@ class PatchPrior(Function):
     It is not convex and has no value. `levels` are the noise levels that successive steps should
     assume. The last `refined` of them, and any later, add a Wiener stage. Only patches that touch
     `wanted` are filtered.
+
+    The Wiener stage needs a pilot. Given an `estimate` that is already good, the pilot is the
+    last result drawn a little towards it; otherwise it comes from hard thresholding.
     """
 
     def __init__(
-        self, levels: Sequence[float], stiffness: float, refined: int, wanted: Array | None = None
+        self,
+        levels: Sequence[float],
+        stiffness: float,
+        refined: int,
+        wanted: Array | None = None,
+        estimate: Array | None = None,
     ) -> None:
         self.schedule = [level**2 / stiffness for level in levels]
         self._stiffness, self._refined, self._wanted = stiffness, refined, wanted
         self._calls = 0
-        self._guide: Array | None = None
+        self._estimate = self._guide = estimate
         self._groups = np.empty((0, GROUP), np.int64)
         self._colours = np.ones((1, 1), np.float32)
         self._phase: Array | None = None
@@ -51,8 +60,11 @@ class PatchPrior(Function):
         self._calls += 1
         refine = self._calls > len(self.schedule) - self._refined
         planes = self._planes(v)
-        for plane in planes:
-            pilot = self._filtered(plane, plane, False, _HARD_THRESHOLD * level)
+        if self._estimate is None or self._guide is None:
+            pilots = [self._filtered(p, p, False, _HARD_THRESHOLD * level) for p in planes]
+        else:
+            pilots = list(self._planes(self._guide + _ANCHOR * (self._estimate - self._guide)))
+        for plane, pilot in zip(planes, pilots, strict=True):
             plane[...] = self._filtered(plane, pilot, True, level) if refine else pilot
         mixed = np.einsum("pc,pij->cij", self._colours, planes[:, : v.shape[1], : v.shape[2]])
         if self._phase is not None:

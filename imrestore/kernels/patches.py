@@ -211,7 +211,7 @@ def shrink_groups(
             total = np.float32(0)
             for member in range(GROUP):
                 total += kept[member * _BATCH + n]
-            weights[n] = 1 / max(total, 1)
+            weights[n] = 1 / np.maximum(total, 1)
         _synthesise(b, batch, weights, out[0], corner_weights)
     _spread_weights(corner_weights, plane.shape[1], out[1].reshape(-1))
     return out

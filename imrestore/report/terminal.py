@@ -18,7 +18,7 @@ def plain(text: object) -> str:
 def closing_line(summary: Mapping[str, Any]) -> str:
     """What was done, with the values that a user would pin to repeat it."""
     chosen = [summary["model"]] + [
-        f"{key.replace('_', '-')} {summary[key]:.4g}"
+        f"{key.replace('_', '-')} {summary[key]:{'' if isinstance(summary[key], str) else '.4g'}}"
         for key in ("noise", "tv_weight", "wavelet_weight", "sparse_weight")
         if summary.get(key) is not None
     ]

@@ -16,9 +16,13 @@ from imrestore.tasks.observations import Pixels
 
 _ERRORS = (0.0, 0.01, 0.02, 0.035, 0.055, 0.08)
 _BAND = (0.025, 0.3)  # Cycles per pixel.
-_SECTORS = 8
+_SECTORS = 16
+# Degrees of freedom: heavy tails keep the spectral peaks of a texture from passing for error.
+_TAILS = 4
 # The gain in log-likelihood below which ε is put down to chance.
 _EVIDENCE = 12.0
+# Fine stripes can pass for an error of up to this multiple of the noise.
+_SMALLEST = 1.5
 _MOST_CLIPPED = 5e-4
 
 
@@ -60,7 +64,7 @@ def _relative_error(values: Array, kernel: Array) -> float:
     radius, angle = np.hypot(down, across), np.arctan2(down, across)
     band = (radius > _BAND[0]) & (radius < _BAND[1])
     power, passed, radius, angle = (a[band] for a in (*_spectra(values, kernel), radius, angle))
-    ring = (3 * np.log(radius / _BAND[0])).astype(int)
+    ring = (5 * np.log(radius / _BAND[0])).astype(int)
     sector = ring * _SECTORS + np.rint(angle / np.pi * _SECTORS).astype(int) % _SECTORS
     law = radius**-2.5
 
@@ -70,11 +74,13 @@ def _relative_error(values: Array, kernel: Array) -> float:
     def fit(error: float) -> tuple[float, Array]:
         shape = (passed + error**2) * law
         scale = by_sector(power, shape)
-        for _ in range(6):
+        for _ in range(8):
             expected = shape * scale + 1
-            scale *= by_sector(power * shape / expected**2, shape / expected)
+            trust = (_TAILS + 1) / (_TAILS + power / expected)
+            scale *= by_sector(trust * power * shape / expected**2, shape / expected)
         expected = shape * scale + 1
-        return float(np.sum(np.log(expected) + power / expected)), scale * law
+        surprise = np.log(expected) + (_TAILS + 1) * np.log1p(power / expected / _TAILS)
+        return float(surprise.sum()), scale * law
 
     fits = {error: fit(error) for error in _ERRORS}
     error = min(fits, key=lambda error: fits[error][0])
@@ -83,4 +89,5 @@ def _relative_error(values: Array, kernel: Array) -> float:
     # White noise of this power would do a Wiener filter as much harm.
     spectrum = fits[error][1]
     gain = passed * (spectrum / ((passed + error**2) * spectrum + 1)) ** 2
-    return math.sqrt(np.sum(gain * error**2 * spectrum) / np.sum(gain))
+    relative = math.sqrt(np.sum(gain * error**2 * spectrum) / np.sum(gain))
+    return relative if relative > _SMALLEST else 0.0

@@ -48,6 +48,8 @@ class PatchLevels(NamedTuple):
     steps: int
     refined: int
     stiffness: float
+    tv_weight: float | None = None
+    """If set, the prior refines the result of TV at this weight."""
 
 
 @dataclass(frozen=True)

@@ -89,5 +89,5 @@ def _quietest_directions(patches: Array) -> float:
         squares = (measured @ directions) ** 2
         quiet = directions.shape[1] // 4
         texture = squares[:, quiet:].sum(axis=1)
-        powers.append(squares[texture <= np.median(texture), :quiet].mean())
+        powers.append(squares[texture <= np.quantile(texture, 0.25), :quiet].mean())
     return math.sqrt(np.mean(powers))

@@ -6,6 +6,7 @@ log(weight / σ) is linear in the features below. `benchmarks/fit_weights.py` fi
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from imrestore.tasks.posing import Units, pose
 _CROP_SIDE, _CROPS, _ITERATIONS = 128, 6, 12
 
 COEFFICIENTS = {
-    "tv": (0.339, 0.3, 0.291, 0.053, -1.513, 0.371, 0.1, 0.162, 0.385, -0.011),
-    "wavelet": (0.559, 0.2, 0.296, 0.106, -1.518, 0.362, 0.112, 0.138, 0.06, -0.017),
+    "tv": (0.323, 0.262, 0.287, 0.05, -1.392, 0.393, 0.109, 0.218, 0.371, -0.015),
+    "wavelet": (0.503, 0.164, 0.289, 0.1, -1.367, 0.379, 0.122, 0.205, 0.054, -0.022),
 }  # fmt: skip
 
 
@@ -38,7 +39,7 @@ def _sums(crop: Pixels, weight: float, magnitude: float) -> Array:
     x = minimise(problem, iterations=_ITERATIONS, tol=0).x
     fit, frame = problem.terms[0], problem.output(x)
     misfit = energy(fit.function.gradient(fit.operator(x)))
-    counted = np.ones(frame.shape[1:], bool)
+    counted: Any = np.ones(frame.shape[1:], bool)
     if crop.ceiling is not None:
         counted = (crop.data < crop.ceiling).any(axis=0)
     corner = frame[:, :-1, :-1]

@@ -11,13 +11,17 @@ from imrestore.arrays import Array
 from imrestore.functions.base import Term
 from imrestore.functions.constraints import Box
 from imrestore.functions.fits import Equal
+from imrestore.functions.fused import TotalVariation
 from imrestore.functions.patch_prior import PatchPrior
 from imrestore.operators.base import Synthesis
 from imrestore.settings import Settings, parse_bounds
+from imrestore.solvers.driver import minimise
 from imrestore.solvers.problem import Problem
 from imrestore.solvers.registry import find_algorithm
 from imrestore.tasks.models import Model, PatchLevels
 from imrestore.tasks.observations import Observation, in_units
+
+_TV_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,13 @@ def pose(observation: Observation, model: Model, units: Units) -> Problem:
     if (low, high) != (-math.inf, math.inf):
         terms.append(Term(Box(low / units.value, high / units.value)))
     if model.patch:
-        terms.append(Term(_patch_prior(model.patch, settings, units, data_term)))
+        estimate = None
+        if model.patch.tv_weight and settings.start == "observed":
+            tv = TotalVariation(
+                model.patch.tv_weight * units.value / units.objective, fourier, wrap
+            )
+            start = estimate = minimise(Problem([*terms, tv], guess), iterations=_TV_STEPS, tol=0).x
+        terms.append(Term(_patch_prior(model.patch, settings, units, data_term, estimate)))
     if not model.synthesis:
         return Problem(terms + model.wavelet_terms(fourier, wrap), start, guess, lambda x: x[frame])
 
@@ -78,11 +88,15 @@ def pose(observation: Observation, model: Model, units: Units) -> Problem:
     return Problem(terms + penalty, wavelet(start), wavelet(guess), output)
 
 
-def _patch_prior(patch: PatchLevels, settings: Settings, units: Units, data: Term) -> PatchPrior:
+def _patch_prior(
+    patch: PatchLevels, settings: Settings, units: Units, data: Term, estimate: Array | None
+) -> PatchPrior:
     steps = max(min(patch.steps, settings.iterations), 1)
     levels = np.geomspace(patch.last, patch.first, steps)[::-1] / units.value
     fit = data.function
     if isinstance(fit, Equal) and fit.status is not None:
         # Against a constraint the stiffness is arbitrary, and only the holes can change.
         return PatchPrior(levels.tolist(), 1.0, patch.refined, wanted=fit.status[0] == 0)
-    return PatchPrior(levels.tolist(), patch.stiffness / units.objective, patch.refined)
+    return PatchPrior(
+        levels.tolist(), patch.stiffness / units.objective, patch.refined, estimate=estimate
+    )

@@ -52,9 +52,8 @@ def restore(
                 pages = piece.picture[None]
             else:
                 pages = _blank(scene, piece.picture) if pages is None else pages
-                pages[(work.page, slice(None), *(work.tile.core if work.tile else ()))] = (
-                    piece.picture
-                )
+                rows, columns = work.tile.core if work.tile else (slice(None), slice(None))
+                pages[work.page, :, rows, columns] = piece.picture
             pieces.append(piece._replace(picture=piece.picture[:0].copy()))
     assert pages is not None
     chosen = {

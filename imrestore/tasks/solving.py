@@ -69,7 +69,7 @@ def solve(work: Work, progress: Progress | None = None) -> Piece:
     problem.output = lambda x: frame(x)[kept]
     solution = tracer.run(problem, tol, work.time_limit, certificate)
     picture = work.observation.finish(frame(solution.x) * units.value)[kept]
-    bounds = certificate and (certificate.upper(solution.x), certificate.lower)
+    bounds = (certificate.upper(solution.x), certificate.lower) if certificate else None
     return Piece(picture, solution.stop, tracer.sums, bounds)
 
 

@@ -6,7 +6,7 @@ from imrestore.tasks.observations import Pixels
 
 Window = tuple[slice, slice]
 
-_HOLE_TILE, _HOLE_MARGIN = 256, 24
+_HOLE_TILE, _HOLE_MARGIN = 128, 20
 
 
 class Tile(NamedTuple):

@@ -19,10 +19,12 @@ from imrestore.tasks.pilot import best_weights, rough_weight
 
 # Noise-free data still needs some weight: this share of the contrast stands in for its noise.
 _LEAST_NOISE = 5e-4
+# The best weight grows as this power of the noise.
+_NOISE_EXPONENT = 1.35
 # How the best weight changes with an option.
 _BOTH, _ANISOTROPIC, _ORTHOGONAL, _FLAT = 0.55, 0.85, 2.6, 0.8
 # Much less than this lets noise through the patch prior, at a cost of several decibels.
-_PATCH_STIFFNESS = 0.67
+_PATCH_STIFFNESS = 0.65
 
 
 class _Equivalent(NamedTuple):
@@ -79,10 +81,14 @@ def _equivalent(
         mean, lit = np.maximum(np.mean([each.brightness for each in pictures], axis=0), floor)
         # A few bright points on a dark ground want less smoothing than their noise suggests.
         sigma, curvature = math.sqrt(noise.arguments["gain"] * lit), 1.4 * (mean / lit) ** 0.5 / lit
-    elif not model.settings.simulate:
-        sigma = math.hypot(sigma, model_error(page, sigma))
     sigma = max(sigma, floor)
-    return _Equivalent(sigma, float(curvature), best_weights(pictures, sigma))
+    weights = best_weights(pictures, sigma)
+    if page.fit == "gaussian" and not model.settings.simulate:
+        # Model error is not white, so the pilot cannot weigh it; it adds as noise would.
+        factor = math.hypot(1, model_error(page, sigma) / sigma)
+        weights = {part: weight * factor**_NOISE_EXPONENT for part, weight in weights.items()}
+        sigma *= factor
+    return _Equivalent(sigma, float(curvature), weights)
 
 
 def _option_factor(model: Model, part: str) -> float:
@@ -97,14 +103,15 @@ def _option_factor(model: Model, part: str) -> float:
 def _patch_levels(
     model: Model, page: Observation, like: _Equivalent | None, contrast: float
 ) -> PatchLevels:
-    """Holes need a level that falls from far above the detail; a blur needs less."""
+    """Holes need a level that falls from far above the detail; a blur is refined from TV."""
     first = 0.75 * contrast
     if like is None:
         return PatchLevels(first, 0.07 * contrast, steps=24, refined=6, stiffness=1.0)
     stiffness = _PATCH_STIFFNESS * model.settings.strength * like.curvature * like.sigma**2
     # σ² / weight is the scale of the detail that TV leaves uncertain.
-    last = max(0.2 * like.sigma**2 / like.weights["wavelet"], 0.5 * like.sigma)
-    if isinstance(page, Pixels) and page.known is None:
-        return PatchLevels(3.5 * last, last, steps=12, refined=12, stiffness=stiffness)
+    last = max(0.19 * like.sigma**2 / like.weights["wavelet"], 0.5 * like.sigma)
+    if isinstance(page, Pixels) and (page.known is None or page.kernel is not None):
+        tv_weight = like.weights["tv"] * like.curvature * model.settings.strength
+        return PatchLevels(2.2 * last, last, 12, 12, stiffness, tv_weight)
     last = min(last, max(0.1 * contrast, 0.7 * like.sigma))
     return PatchLevels(max(first, 3.5 * last), last, steps=24, refined=12, stiffness=stiffness)
