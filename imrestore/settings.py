@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from imrestore import specs
 from imrestore.errors import InputError, unknown_name
+from imrestore.limits import MAX_LEVELS
 from imrestore.solvers.registry import DEFAULT_ALGORITHM, DEFAULT_ITERATIONS, find_algorithm
 from imrestore.values import (
     COUNT,
@@ -23,7 +24,6 @@ from imrestore.values import (
 
 TASKS = ("deblur", "inpaint", "mri")
 TASK_DEFAULTS: dict[str, dict[str, Any]] = {"background": {"algorithm": "hty"}}
-MAX_LEVELS = 12
 
 _PICTURES = ("deblur", "inpaint")
 _MASKED = ("inpaint", "background")
@@ -58,6 +58,8 @@ def _option(
 def _source(value: Any) -> Any:
     """A spec, a file's name, or from Python an array."""
     if isinstance(value, str | os.PathLike):
+        if "\0" in os.fspath(value):
+            raise ValueError("a spec or a file's name")
         return os.fspath(value)
     if not isinstance(value, list | tuple) and not hasattr(value, "__array__"):
         raise ValueError("a spec or a file's name")
@@ -161,6 +163,9 @@ class Settings:
         "The array's axes in order: y rows, x columns, c channels or coils, z pages; e.g. cyx.",
         "LETTERS",
     )  # fmt: skip
+    decimal: str = _option(
+        "Degradation", "auto", Choice("auto", "point", "comma"), "The decimal mark in text tables."
+    )
 
     model: str = _option(
         "Model", "auto", Choice("auto", "tv", "wavelet", "both", "patch"),

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from imrestore.errors import InputError, unknown_name
+from imrestore.limits import MAX_KERNEL_SIDE
 from imrestore.values import NON_NEGATIVE, POSITIVE, Converter, Number, convert
-
-MAX_KERNEL_SIDE = 4096
 
 _SIDE = Number(1, MAX_KERNEL_SIDE, whole=True)
 _CENTRE = Number(0, whole=True)

@@ -122,7 +122,8 @@ def test_transparent_and_nan_pixels_are_masks(cli, face):
     np.save("nan.npy", np.where(holes, np.nan, face))
     cli("inpaint cut.png --mask alpha -o a.npy")
     cli("inpaint nan.npy --mask nan -o b.npy")
-    np.testing.assert_allclose(np.squeeze(np.load("a.npy")), np.load("b.npy"), atol=1e-3)
+    np.testing.assert_allclose(np.load("a.npy")[..., 0], np.load("b.npy"), atol=1e-3)
+    assert (np.load("a.npy")[..., 1] == 255).all()
     np.testing.assert_array_equal(np.load("b.npy")[~holes], face[~holes])
 
 

@@ -3,32 +3,66 @@
 import os
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
+
+import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.batch.plan import Job
-from imrestore.errors import collect_warnings
+from imrestore.errors import InputError, collect_warnings
+from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
-from imrestore.files.formats import output_format
-from imrestore.files.images import holds_floats, read_picture, write_picture
-from imrestore.files.picture import Picture
+from imrestore.files.picture import Admit, Picture
+from imrestore.files.reading import read_picture
 from imrestore.files.video import read_video
+from imrestore.files.writing import check_format, prepare
 from imrestore.report.logs import write_log, write_summary
 from imrestore.settings import Settings
 from imrestore.tasks.background import separate
+from imrestore.tasks.layout import Layout
 from imrestore.tasks.masks import transparent
+from imrestore.tasks.memory import check_memory
 from imrestore.tasks.restore import restore
-from imrestore.tasks.result import Result
+from imrestore.tasks.result import Interrupted, Result
 from imrestore.tasks.solving import Progress
+
+
+def _admit(task: str, settings: Settings, shape: tuple[int, ...], axes: str | None) -> None:
+    if 2 <= len(shape) <= 4 and all(shape):
+        stand_in = np.broadcast_to(False, shape)
+        check_memory(
+            task, Layout.of(stand_in, axes or settings.axes).split(stand_in).shape, settings
+        )
+
+
+def _read(task: str, source: str, settings: Settings, admit: Admit | None = None) -> Picture:
+    if task == "background" and os.path.isdir(source):
+        return read_video(Path(source), admit)
+    return read_picture(source, admit, settings.decimal)
 
 
 def _with_file_facts(picture: Picture, settings: Settings) -> tuple[Picture, Settings]:
     """The picture, and the settings completed by what its file says."""
     settings = replace(settings, axes=settings.axes or picture.axes)
-    if isinstance(settings.mask, str) and settings.mask == "alpha" and picture.alpha is not None:
+    alpha = picture.alpha
+    if isinstance(settings.mask, str) and settings.mask.lower() == "alpha" and alpha is not None:
         # The holes get filled, so the result is opaque.
-        return replace(picture, alpha=None), replace(settings, mask=transparent(picture.alpha))
+        opaque = np.full_like(alpha, np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else 1)
+        return replace(picture, alpha=opaque), replace(settings, mask=transparent(alpha))
     return picture, settings
+
+
+def _check_outputs(task: str, job: Job, picture: Picture, settings: Settings) -> None:
+    shape = Layout.of(picture.pixels, settings.axes).split(picture.pixels).shape
+    for path in filter(None, (job.output, job.degraded, job.foreground)):
+        check_format(path, shape, picture)
+    if (
+        task == "mri"
+        and job.degraded
+        and "complex" not in formats.output_format(job.degraded).keeps
+    ):
+        raise InputError("k-space is complex: end --save-degraded in .npy")
 
 
 def run_job(
@@ -36,35 +70,69 @@ def run_job(
 ) -> Result:
     """`loaded` is `requested` with its kernel and mask files read."""
     with collect_warnings() as warnings:
-        read = read_video if task == "background" else read_picture
-        picture, settings = _with_file_facts(read(job.source), loaded)
-        reference = read(job.reference).pixels if job.reference else None
-        others: dict[Path, Array] = {}
-        if task == "background":
-            result, foreground = separate(picture.pixels, settings, reference, progress)
-            if job.foreground:
-                signed = holds_floats(job.foreground, picture)
-                others[job.foreground] = foreground if signed else abs(foreground)
-        else:
-            result = restore(task, picture.pixels, settings, reference, progress)
-        if job.degraded:
-            others[job.degraded] = result._scene.layout.join(result._scene.degraded)
-        summary = result.summary
-        warnings += summary["warnings"]
-        summary.update(input=job.source, output=str(job.output), warnings=warnings)
-        summary.update(settings=requested.requested(task), directory=os.getcwd())
-
-        writers: dict[Path, Writer] = {
-            path: partial(write_picture, kind=output_format(path), values=values, like=picture)
-            for path, values in ({job.output: result.image} | others).items()
-        }
-        if job.plot:
-            from imrestore.report.figure import write_figure
-
-            extension, name = job.plot.suffix[1:].lower(), Path(job.source).name
-            writers[job.plot] = partial(write_figure, extension=extension, result=result, name=name)
-        if job.logged:
-            writers[job.log] = partial(write_log, history=result.history)
-            writers[job.summary] = partial(write_summary, summary=summary)
-        write_all(writers)
+        picture = _read(task, job.source, loaded, partial(_admit, task, loaded))
+        picture, settings = _with_file_facts(picture, loaded)
+        reference = _read(task, job.reference, loaded).pixels if job.reference else None
+        _check_outputs(task, job, picture, settings)
+        foreground = None
+        try:
+            if task == "background":
+                result, foreground = separate(picture.pixels, settings, reference, progress)
+            else:
+                result = restore(task, picture.pixels, settings, reference, progress)
+        except Interrupted as stop:
+            stop.saved = _unused_name(job.output)
+            _write(
+                task,
+                Job(job.source, stop.saved, logged=job.logged),
+                stop.result,
+                picture,
+                requested,
+                warnings,
+            )
+            raise
+        _write(task, job, result, picture, requested, warnings, foreground)
     return result
+
+
+def _unused_name(output: Path) -> Path:
+    stem, extension = formats.stem(output.name).removesuffix(".restored"), formats.extension(output)
+    names = (f"{stem}.interrupted{f'-{n}' if n > 1 else ''}{extension}" for n in count(1))
+    return next(path for path in map(output.with_name, names) if not os.path.lexists(path))
+
+
+def _write(
+    task: str,
+    job: Job,
+    result: Result,
+    picture: Picture,
+    requested: Settings,
+    warnings: list[str],
+    foreground: Array | None = None,
+) -> None:
+    summary, scene = result.summary, result._scene
+    warnings += summary["warnings"]
+    outputs = [prepare(job.output, result.image, scene.layout, picture)]
+    if job.degraded:
+        outputs.append(
+            prepare(job.degraded, scene.layout.join(scene.degraded), scene.layout, picture)
+        )
+    if job.foreground and foreground is not None:
+        signed = (
+            formats.output_format(job.foreground) is formats.NPY or picture.pixels.dtype.kind == "f"
+        )
+        values = foreground if signed else abs(foreground)
+        outputs.append(prepare(job.foreground, values, scene.layout, picture))
+    summary.update(input=job.source, output=str(job.output), output_scale=outputs[0].scale)
+    summary.update(warnings=warnings, settings=requested.requested(task), directory=os.getcwd())
+
+    writers: dict[Path, Writer] = {output.path: output.write for output in outputs}
+    if job.plot:
+        from imrestore.report.figure import write_figure
+
+        extension, name = job.plot.suffix[1:].lower(), Path(job.source).name
+        writers[job.plot] = partial(write_figure, extension=extension, result=result, name=name)
+    if job.logged:
+        writers[job.log] = partial(write_log, history=result.history)
+        writers[job.summary] = partial(write_summary, summary=summary)
+    write_all(writers)

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from imrestore.files import formats
 from imrestore.files.atomic import probe_folder
 
 FIGURE_EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_OUR_OUTPUT = re.compile(r"\.(restored|degraded|plot|interrupted(-\d+)?)\.")
 
 
 @dataclass(frozen=True)
@@ -86,19 +88,23 @@ def make_plan(task: str, request: Request, also_read: Iterable[str] = ()) -> Pla
 
 
 def _expand(given: str) -> list[str]:
-    if given.startswith("sample:") or os.path.isfile(given):
+    if given.startswith("sample:") or os.path.isfile(formats.split_variable(given)[0]):
         return [given]
     if os.path.isdir(given):
         found = [str(path) for path in Path(given).iterdir() if formats.looks_like_input(path)]
-    elif any(character in given for character in "*?[") and not os.path.lexists(given):
-        found = [name for name in glob.glob(given, recursive=True) if os.path.isfile(name)]
+    elif re.search(r"[*?[]", given) and not (os.path.lexists(given) or "://" in given):
+        found = [name for name in glob.glob(given, recursive=True) if _is_picture(name)]
     else:
         return [given]
     # What an earlier run left here is not a new input, unless there is nothing else.
-    found = [name for name in found if ".restored." not in Path(name).name] or found
+    found = [name for name in found if not _OUR_OUTPUT.search(Path(name).name)] or found
     if not found:
         raise InputError(f"{given} matches no picture: check the folder or pattern")
     return sorted(found)
+
+
+def _is_picture(name: str) -> bool:
+    return os.path.isfile(name) and not name.endswith((".log.csv", ".run.json"))
 
 
 def _by_stem(folder: str) -> dict[str, str]:
@@ -152,6 +158,7 @@ def _job(task: str, source: str, request: Request, batch: bool, references: dict
 
 def _identity(path: str | Path) -> object:
     """Equal for two names of one file, links included."""
+    path = formats.split_variable(path)[0]
     try:
         status = os.stat(path)
     except OSError:

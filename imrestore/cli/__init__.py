@@ -1,6 +1,7 @@
 """The command line. Nothing here imports scipy or numba until a command runs."""
 
 import sys
+import warnings
 from typing import Any
 
 import click
@@ -23,7 +24,9 @@ class _Program(Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         options["standalone_mode"] = False
         try:
-            sys.exit(super().main(*arguments, **options) or 0)
+            # Ours are collected into the summary; the libraries' would be noise.
+            with warnings.catch_warnings(action="ignore"):
+                sys.exit(super().main(*arguments, **options) or 0)
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
             sys.exit(2)
@@ -34,6 +37,10 @@ class _Program(Group):
             message, code = str(error), 2
         except DivergenceError as error:
             message, code = str(error), 1
+        except MemoryError:
+            message, code = "out of memory: crop the picture, or free some memory", 2
+        except OSError as error:
+            message, code = f"{error.filename or 'the system'}: {error.strerror or error}", 2
         except (click.Abort, KeyboardInterrupt):
             message, code = "interrupted", 130
         Terminal().error(message)

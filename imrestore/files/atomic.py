@@ -4,10 +4,11 @@ import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from imrestore.errors import InputError
 
-Writer = Callable[[Path], None]
+Writer = Callable[[BinaryIO], None]
 
 
 def _temporary(folder: Path) -> Path:
@@ -15,10 +16,13 @@ def _temporary(folder: Path) -> Path:
 
 
 def probe_folder(folder: Path) -> None:
-    """Raise OSError unless a file can be made here. Permission bits alone do not tell."""
+    """Raise OSError unless a file can be written here. Permission bits alone do not tell."""
     probe = _temporary(folder)
-    probe.touch(exist_ok=False)
-    probe.unlink()
+    try:
+        probe.write_bytes(b"\0")
+    finally:
+        with suppress(OSError):
+            probe.unlink()
 
 
 def write_all(writers: Mapping[Path, Writer]) -> None:
@@ -31,7 +35,11 @@ def write_all(writers: Mapping[Path, Writer]) -> None:
         for path, write in writers.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             pending[path] = _temporary(path.parent)
-            write(pending[path])
+            with pending[path].open("w+b") as file:
+                write(file)
+                if path.exists():  # Never trade a file on disk for one that is only in the cache.
+                    file.flush()
+                    os.fsync(file.fileno())
         for path, temporary in reversed(pending.items()):
             os.replace(temporary, path)
     except OSError as error:

@@ -1,13 +1,22 @@
 """Read the files that `--kernel`, `--mask` and `--sampling` name."""
 
+import os
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from imrestore import specs
 from imrestore.arrays import Array
 from imrestore.errors import InputError, unknown_name
-from imrestore.files.images import read_picture
+from imrestore.files.formats import split_variable
+from imrestore.files.reading import read_picture
+from imrestore.limits import MAX_KERNEL_SIDE
 from imrestore.settings import Settings
+from imrestore.tasks.layout import Layout
+
+# A kernel may be padded with zeros to a large picture's size.
+_LARGEST_KERNEL_FILE = 4 * MAX_KERNEL_SIDE
 
 
 def named_files(settings: Settings) -> dict[str, str]:
@@ -22,12 +31,36 @@ def named_files(settings: Settings) -> dict[str, str]:
 
 def load_degradation(settings: Settings) -> Settings:
     """The settings with each file's name replaced by its array."""
-    return replace(settings, **{k: _read(k, name) for k, name in named_files(settings).items()})  # type: ignore[arg-type]
+    arrays: dict[str, Any] = {
+        kind: _read(kind, name, settings) for kind, name in named_files(settings).items()
+    }
+    return replace(settings, **arrays)
 
 
-def _read(kind: str, name: str) -> Array:
-    if not Path(name).exists():
-        if name.partition(":")[0].isalpha():
+def _admit_kernel(shape: tuple[int, ...], axes: str | None) -> None:
+    if max(shape, default=0) > _LARGEST_KERNEL_FILE:
+        raise InputError(
+            f"the kernel file is {max(shape)} pixels long, over the limit of "
+            f"{_LARGEST_KERNEL_FILE}: crop it to the blur"
+        )
+
+
+def _read(kind: str, name: str, settings: Settings) -> Array:
+    if not os.path.exists(split_variable(name)[0]):
+        if name.partition(":")[0].isalpha() and "://" not in name:
             raise unknown_name(kind, name.partition(":")[0], specs.FORMS[kind])
         raise InputError(f"--{kind} {name} does not exist: give a file, or {specs.usage(kind)}")
-    return read_picture(name).pixels
+    picture = read_picture(name, _admit_kernel if kind == "kernel" else None, settings.decimal)
+    values, alpha = picture.pixels, picture.alpha
+    if picture.metadata.get("cmyk"):
+        raise InputError(f"--{kind} {name} is CMYK: save it as grey or RGB")
+    if alpha is not None and alpha.min() < alpha.max():
+        # What is painted on a transparent layer is seen against the unmarked colour.
+        white = np.iinfo(values.dtype).max if values.dtype.kind == "u" else 1
+        opacity = alpha / np.float32(white)
+        values = values * opacity + (1 - opacity) * white * (
+            kind == "mask" and settings.invert_mask
+        )
+    if picture.axes == "yxz":
+        values = Layout("zyx").join(Layout("yxz").split(values))
+    return values

@@ -1,40 +1,133 @@
-"""The file formats, and the names that go with them."""
+"""The file formats: how each is recognised, and what it can hold."""
 
 import os
+import re
+import zlib
+from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from imrestore.errors import InputError
 
+_INTEGERS = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64")
+_NUMBERS = (*_INTEGERS, "float32", "float64")
+_TAGS = ("alpha", "icc", "exif", "dpi")
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    codec: str
+    """The module in `codecs`."""
+    extensions: tuple[str, ...]
+    magic: bytes | None
+    """A regular expression for the start of the file."""
+    depths: tuple[str, ...] = ()
+    """What it is written in; empty if it is only read."""
+    channels: tuple[int, ...] | None = (1, 3)
+    """None for any number."""
+    keeps: tuple[str, ...] = ()
+
+    def load(self) -> ModuleType:
+        return import_module(f"imrestore.files.codecs.{self.codec}")
+
+
+PNG = Format("PNG", "png", (".png",), rb"\x89PNG", ("uint8", "uint16"), keeps=_TAGS)
+TIFF = Format(
+    "TIFF", "tiff", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", (*_NUMBERS, "float16"), None,
+    (*_TAGS, "pages", "cmyk"),
+)  # fmt: skip
+JPEG = Format(
+    "JPEG", "pillow", (".jpg", ".jpeg"), rb"\xff\xd8\xff", ("uint8",), keeps=(*_TAGS[1:], "cmyk")
+)
+NPY = Format(
+    "NumPy", "npy", (".npy",), rb"\x93NUMPY", _NUMBERS, None, ("alpha", "pages", "complex")
+)
+TEXT = Format("text", "table", (".txt", ".csv", ".tsv"), None)
+FORMATS = [
+    PNG,
+    TIFF,
+    JPEG,
+    NPY,
+    Format("BMP", "pillow", (".bmp",), rb"BM....\0\0\0\0", ("uint8",), keeps=("dpi",)),
+    Format("WebP", "pillow", (".webp",), rb"RIFF....WEBP", ("uint8",), keeps=_TAGS[:3]),
+    Format("GIF", "pillow", (".gif",), rb"GIF8[79]a"),
+    Format("PNM", "netpbm", (".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6]\s", ("uint8", "uint16")),
+    Format("PFM", "netpbm", (".pfm",), rb"P[fF]\s", ("float32",)),
+    Format(
+        "FITS", "fits", (".fits", ".fit", ".fts"), rb"SIMPLE  =", _NUMBERS, (1,), ("pages", "FITS")
+    ),
+    Format(
+        "NIfTI", "nifti", (".nii", ".nii.gz"), rb".{344}n\+1\0|....n\+2\0", _NUMBERS, (1,),
+        ("pages", "NIfTI"),
+    ),
+    Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM"),
+    Format("MATLAB", "matlab", (".mat",), rb"MATLAB \d"),
+    TEXT,
+]  # fmt: skip
+
+_BY_EXTENSION = {each: format for format in FORMATS for each in format.extensions}
 WRITTEN = {
-    ".png": "png",
-    ".tif": "tiff",
-    ".tiff": "tiff",
-    ".jpg": "jpeg",
-    ".jpeg": "jpeg",
-    ".npy": "npy",
+    each: format for each, format in _BY_EXTENSION.items() if format.depths and each != ".pbm"
 }
 
 
+def missing_extra(what: str, extra: str = "formats") -> InputError:
+    return InputError(f"{what} needs the {extra} extra: in a clone, run pip install '.[{extra}]'")
+
+
 def extension(path: str | Path) -> str:
-    return Path(path).suffix.lower()
+    return ".nii.gz" if str(path).lower().endswith(".nii.gz") else Path(path).suffix.lower()
+
+
+def split_variable(source: str | Path) -> tuple[Path, str | None]:
+    """FILE:NAME as the file and the variable in it. A file of that very name comes first."""
+    name, colon, variable = str(source).rpartition(":")
+    if colon and not os.path.lexists(source) and os.path.isfile(name):
+        return Path(name), variable
+    return Path(source), None
 
 
 def stem(source: str) -> str:
     """A file's or a sample's name, without folder and extension."""
-    name = Path(source.removeprefix("sample:")).name
+    name = Path(os.path.abspath(split_variable(source.removeprefix("sample:"))[0])).name
     return name[: len(name) - len(extension(name))]
 
 
 def looks_like_input(path: Path) -> bool:
-    return path.is_file() and extension(path) in WRITTEN and not path.name.startswith(".")
+    """Whether a file in a folder is a picture, going by its name."""
+    known = _BY_EXTENSION.get(extension(path), TEXT) is not TEXT
+    return known and path.is_file() and not path.name.startswith(".")
 
 
 def require_file(source: str | Path) -> None:
-    if not str(source).startswith("sample:") and not os.path.isfile(source):
-        raise InputError(f"{source} does not exist: check the name")
+    if str(source).startswith("sample:") or os.path.isfile(split_variable(source)[0]):
+        return
+    if "://" in str(source):
+        raise InputError(
+            f"{source} does not exist as a file, and URLs are not fetched: download it"
+        )
+    if os.path.exists(source):
+        raise InputError(f"{source} is not an ordinary file: name one")
+    raise InputError(f"{source} does not exist: check the name")
 
 
-def output_format(path: Path) -> str:
+def identify(path: Path) -> Format:
+    """A file's format, from its content."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if head.startswith(b"\x1f\x8b"):
+        head = zlib.decompressobj(wbits=31).decompress(head, 512)
+    # DICOM first, because its preamble may look like another format.
+    for format in sorted(FORMATS, key=lambda format: format.name != "DICOM"):
+        if format.magic and re.match(format.magic, head, re.DOTALL):
+            return format
+    unmarked = _BY_EXTENSION.get(extension(path), TEXT)
+    return unmarked if unmarked.name == "MATLAB" and b"\0" in head[:4] else TEXT
+
+
+def output_format(path: Path) -> Format:
     if extension(path) not in WRITTEN:
         raise InputError(
             f"cannot write {path}: end its name in {', '.join(WRITTEN)}, or in / for a folder"
@@ -43,11 +136,26 @@ def output_format(path: Path) -> str:
 
 
 def output_extension(source: str, task: str) -> str:
-    """The input's format, but PNG for a lossy one and TIFF for k-space."""
-    if task == "background":
-        return ".npy" if extension(source) == ".npy" else ".tif"
+    """The input's format, but PNG for a lossy one, and TIFF for k-space or what is not written."""
     if source.startswith("sample:"):
         return ".tif" if source == "sample:phantom" else ".png"
-    if task == "mri" and extension(source) == ".npy":
+    path = split_variable(source)[0]
+    try:
+        format = identify(path)
+        with path.open("rb") as file:
+            head = file.read(4096)
+    except (OSError, zlib.error):  # Reading it will say what is wrong.
         return ".tif"
-    return extension(source) if WRITTEN.get(extension(source), "jpeg") != "jpeg" else ".png"
+    animated = {"PNG": b"acTL", "WebP": b"ANIM", "GIF": b"NETSCAPE"}.get(
+        format.name, b"\0" * 5000
+    ) in head
+    complex_array = format is NPY and re.search(rb"'descr': '.c", head)
+    if animated or complex_array or (task == "background" and "pages" not in format.keeps):
+        return ".tif"
+    if format.name in ("JPEG", "GIF") or (format.name == "WebP" and b"VP8L" not in head):
+        return ".png"
+    if WRITTEN.get(extension(path)) is format:
+        return extension(path)
+    return {"PNM": ".pgm" if head[1:2] in b"1245" else ".ppm"}.get(
+        format.name, format.extensions[0] if format.depths else ".tif"
+    )

@@ -1,9 +1,18 @@
 """A picture as a file holds it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from imrestore.arrays import Array
+
+Admit = Callable[[tuple[int, ...], str | None], None]
+"""Told the shape and axes that a header announces, it raises if they are too much to read."""
+
+ORIENTATION = 274
+"""The EXIF and TIFF tag."""
 
 
 @dataclass(frozen=True)
@@ -11,9 +20,69 @@ class Picture:
     """Pixels as displayed, and what else the file had that an output should keep."""
 
     pixels: Array
-    format: str
     axes: str | None = None
     """As `--axes`; None where the file does not say."""
     alpha: Array | None = None
-    """Shaped like the pixels without their channel axis."""
+    """Shaped like the pixels with one channel."""
     metadata: dict[str, Any] = field(default_factory=dict)
+    """`icc` and `exif` as bytes, `dpi` across and down, `cmyk`, the `shape` from before several
+    axes were merged into pages, and under a format's name what only it can keep."""
+
+
+def with_alpha(samples: Array, axes: str, metadata: dict[str, Any], has_alpha: bool) -> Picture:
+    """A picture from samples whose last channel may be alpha."""
+    if not has_alpha:
+        return Picture(samples, axes, None, metadata)
+    if samples.shape[-1] == 2:
+        return Picture(samples[..., 0], axes[:-1], samples[..., 1], metadata)
+    return Picture(samples[..., :-1], axes, samples[..., -1:], metadata)
+
+
+def interleaved(picture: Picture) -> Array:
+    """The samples of a channels-last picture, with any alpha as the last channel."""
+    if picture.alpha is None:
+        return picture.pixels
+    join = np.concatenate if "c" in (picture.axes or "") else np.stack
+    return join([picture.pixels, picture.alpha], axis=-1)
+
+
+def upright(picture: Picture, orientation: object) -> Picture:
+    """Apply an orientation tag."""
+    if orientation not in range(2, 9):
+        return picture
+    y, x = ((picture.axes or "yx").index(axis) for axis in "yx")
+
+    def turn(array: Array) -> Array:
+        array = np.flip(array, x) if orientation in (2, 3, 7, 8) else array
+        array = np.flip(array, y) if orientation in (3, 4, 6, 7) else array
+        return array.swapaxes(y, x) if orientation in (5, 6, 7, 8) else array
+
+    metadata = dict(picture.metadata)
+    if orientation in (5, 6, 7, 8):
+        metadata.pop("shape", None)
+        metadata["dpi"] = metadata.get("dpi") and metadata["dpi"][::-1]
+    alpha = None if picture.alpha is None else turn(picture.alpha)
+    return replace(picture, pixels=turn(picture.pixels), alpha=alpha, metadata=metadata)
+
+
+def upright_by_exif(picture: Picture) -> Picture:
+    """Apply the EXIF orientation, and take it out of the EXIF so that it is applied only once."""
+    if not picture.metadata.get("exif"):
+        return picture
+    from PIL import Image
+
+    exif = Image.Exif()
+    exif.load(picture.metadata["exif"])
+    if (orientation := exif.get(ORIENTATION, 1)) == 1:
+        return picture
+    exif[ORIENTATION] = 1
+    return upright(
+        replace(picture, metadata=picture.metadata | {"exif": exif.tobytes()}), orientation
+    )
+
+
+def widened(levels: Array, top: int) -> Array:
+    """Levels from 0 to `top`, which is below 256, as 0 to 255."""
+    return np.rint(np.arange(256).clip(max=top) * 255 / top).astype(np.uint8)[
+        levels.astype(np.uint8)
+    ]

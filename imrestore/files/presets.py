@@ -1,6 +1,7 @@
 """Presets: shipped or hand-written TOML, or an earlier run's `.run.json`."""
 
 import json
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Any
 from imrestore import specs
 from imrestore.errors import InputError, unknown_name
 from imrestore.files import shipped
+from imrestore.files.formats import split_variable
+from imrestore.files.text import read_text
 from imrestore.settings import Settings, checked_options
 from imrestore.solvers.registry import find_algorithm
 
@@ -21,16 +24,21 @@ _NEVER = ("input", "inputs", "output", "reference", "overwrite", "plot", "save_d
 def read_preset(source: str) -> tuple[dict[str, Any], Path]:
     """A preset's keys as written, and the folder that its file names are relative to."""
     path = shipped.presets().get(source, Path(source))
-    if not path.is_file():
+    if not os.path.isfile(path):
         if source.replace("-", "").isalnum():
             raise unknown_name("preset", source, shipped.presets())
         raise InputError(f"--preset {source} does not exist: check the name")
     try:
-        content = path.read_text("utf-8")
+        content = read_text(path)
         is_run = content.lstrip().startswith("{")
         keys = json.loads(content) if is_run else tomllib.loads(content)
+    except InputError:
+        raise
     except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"cannot read preset {source} ({error}): give TOML or .run.json") from None
+        cure = 'write key = "text" or key = 1.5, with / in file names'
+        raise InputError(f"cannot read preset {source} ({error}): {cure}") from None
+    if not keys:
+        raise InputError(f'preset {source} is empty: put options in it, such as model = "tv"')
     version = keys.pop("format", FORMAT)
     if version != FORMAT:
         raise InputError(
@@ -61,9 +69,13 @@ def preset_options(source: str, task: str) -> dict[str, Any]:
         name = options.get(kind)
         if isinstance(name, str) and not specs.is_spec(kind, name):
             beside = folder / name
-            if folder.resolve() != Path.cwd() and (beside.exists() or not Path(name).exists()):
+            if folder.resolve() != Path.cwd() and (_exists(beside) or not _exists(name)):
                 options[kind] = str(beside)
     return options
+
+
+def _exists(source: str | Path) -> bool:
+    return os.path.exists(split_variable(source)[0])
 
 
 def resolve_settings(task: str, options: Mapping[str, Any]) -> Settings:

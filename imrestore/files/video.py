@@ -8,8 +8,8 @@ import numpy as np
 
 from imrestore.errors import InputError
 from imrestore.files.formats import looks_like_input
-from imrestore.files.images import read_picture
-from imrestore.files.picture import Picture
+from imrestore.files.picture import Admit, Picture
+from imrestore.files.reading import read_picture
 
 
 def _frame_order(path: Path) -> list[str | int]:
@@ -17,17 +17,17 @@ def _frame_order(path: Path) -> list[str | int]:
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", path.name))]
 
 
-def read_video(source: str) -> Picture:
-    """A folder of frames, or one file that holds them all."""
-    if not Path(source).is_dir():
-        return read_picture(source)
-    paths = sorted(filter(looks_like_input, Path(source).iterdir()), key=_frame_order)
+def read_video(folder: Path, admit: Admit | None) -> Picture:
+    """A folder of frames."""
+    paths = sorted(filter(looks_like_input, folder.iterdir()), key=_frame_order)
     if not paths:
-        raise InputError(f"{source} holds no frames: give a folder of pictures")
+        raise InputError(f"{folder} holds no frames: give a folder of pictures")
+    first = read_picture(paths[0]).pixels
+    axes = "zyx" if first.ndim == 2 else "zyxc"
+    if admit:
+        admit((len(paths), *first.shape), axes)
     frames = [read_picture(path) for path in paths]
-    first = frames[0].pixels
     for path, frame in zip(paths, frames, strict=True):
         if (frame.pixels.shape, frame.pixels.dtype) != (first.shape, first.dtype):
             raise InputError(f"{path} differs from {paths[0].name} in size or depth: move it away")
-    axes = "zyx" if first.ndim == 2 else "zyxc"
     return replace(frames[0], pixels=np.stack([f.pixels for f in frames]), axes=axes, alpha=None)

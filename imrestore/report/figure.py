@@ -1,7 +1,7 @@
 """The figure of `--plot`. Figures are built without pyplot, which is slow and not thread-safe."""
 
 from collections.abc import Mapping
-from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from imrestore.arrays import Array
+from imrestore.report.terminal import plain
 from imrestore.tasks.observations import KSpace
 from imrestore.tasks.quality import scored
 from imrestore.tasks.result import Result
@@ -34,7 +35,7 @@ def label(axes: Axes, x: str, y: str) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def write_figure(path: Path, extension: str, result: Result, name: str) -> None:
+def write_figure(file: BinaryIO, extension: str, result: Result, name: str) -> None:
     """Before, after and the convergence curves; of a stack, the middle page is shown."""
     scene, history, summary = result._scene, result.history, result.summary
     middle = len(scene.pages) // 2
@@ -48,7 +49,7 @@ def write_figure(path: Path, extension: str, result: Result, name: str) -> None:
 
     figure = Figure(figsize=(4.2 * (len(pictures) + scan), 7.5), layout="constrained")
     title = f"{name}: {summary['task']}, {summary['model']}, {summary['algorithm']}"
-    figure.suptitle(title, parse_math=False)
+    figure.suptitle(plain(title), parse_math=False)
     top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 2]).flat
     panels = list(top.subplots(1, len(pictures) + scan))
     if isinstance(page, KSpace):
@@ -66,15 +67,15 @@ def write_figure(path: Path, extension: str, result: Result, name: str) -> None:
         if column != "isnr" and (history[column] > 0).any():
             axes.set_yscale("log")
         label(axes, "iteration", caption)
-    figure.savefig(path, format=extension, dpi=110)
+    figure.savefig(file, format=extension, dpi=110)
 
 
-def write_comparison(path: Path, histories: Mapping[str, Array], name: str) -> None:
+def write_comparison(file: BinaryIO, histories: Mapping[str, Array], name: str) -> None:
     """Each algorithm's objective, and ISNR if known, against iterations and against time."""
     best = min(history["objective"].min() for history in histories.values())
     has_isnr = any(np.isfinite(history["isnr"]).any() for history in histories.values())
     figure = Figure(figsize=(12, 8 if has_isnr else 4.5), layout="constrained")
-    figure.suptitle(name, parse_math=False)
+    figure.suptitle(plain(name), parse_math=False)
     panels = figure.subplots(1 + has_isnr, 2, squeeze=False, sharey="row")
     for number, (algorithm, history) in enumerate(histories.items()):
         style = {"color": f"C{number}", "linestyle": ("-", "--", ":")[number // 10 % 3]}
@@ -88,4 +89,4 @@ def write_comparison(path: Path, histories: Mapping[str, Array], name: str) -> N
     if has_isnr:
         panels[1, 0].set_ylim(bottom=max(panels[1, 0].get_ylim()[0], -3))
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right upper")
-    figure.savefig(path, format="png", dpi=110)
+    figure.savefig(file, format="png", dpi=110)

@@ -10,6 +10,7 @@ import scipy.fft
 from imrestore import specs
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
+from imrestore.limits import MAX_KERNEL_SIDE
 from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier
 from imrestore.tasks.layout import size_text
@@ -66,19 +67,36 @@ def make_kernel(source: Any, flip: bool, shape: tuple[int, ...]) -> Array | None
         return None
     if isinstance(source, str):
         spec = specs.parse("kernel", source)
+        if (longest := _length(spec)) > 2 * max(shape[1:]):  # Refuse before building it.
+            raise _too_large(f"{longest:.0f} long", shape)
         kernel = _MAKERS[spec.name](**spec.arguments)[None]
     else:
         kernel = _arranged(np.asarray(source), shape[0])
+    kernel = kernel / (abs(kernel).max() or 1)  # Keeps the sums finite.
     sums = kernel.sum(axis=(1, 2), keepdims=True)
     if (abs(sums) <= 1e-6 * abs(kernel).sum(axis=(1, 2), keepdims=True)).any():
         raise InputError("the kernel sums to zero: give a blur, whose entries have a positive sum")
     kernel = _trimmed((kernel[:, ::-1, ::-1] if flip else kernel) / sums)
     if kernel.shape[1] > shape[1] or kernel.shape[2] > shape[2]:
-        raise InputError(
-            f"the kernel ({size_text(kernel.shape)}) is larger than the image "
-            f"({size_text(shape)}): use a smaller kernel"
-        )
+        raise _too_large(size_text(kernel.shape), shape)
+    if max(kernel.shape) > MAX_KERNEL_SIDE + 1:
+        raise InputError(f"the kernel is over the limit of {MAX_KERNEL_SIDE} pixels: crop it")
     return None if kernel[0].size == 1 else kernel
+
+
+def _length(spec: specs.Spec) -> float:
+    given = spec.arguments
+    return (
+        given.get("size")
+        or given.get("length")
+        or 2 * given.get("radius", 4 * given.get("sigma", 0))
+    )
+
+
+def _too_large(size: str, shape: tuple[int, ...]) -> InputError:
+    return InputError(
+        f"the kernel ({size}) is larger than the image ({size_text(shape)}): use a smaller kernel"
+    )
 
 
 def _arranged(array: Array, channels: int) -> Array:

@@ -65,8 +65,8 @@ class Observation(ABC):
     def canvas(self, model: Model, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
         """The data term, with values counted in `unit`."""
 
-    def finish(self, picture: Array) -> Array:
-        """The picture to hand over, given the solver's."""
+    def finish(self, picture: Array, part: tuple[slice, ...]) -> Array:
+        """The picture to hand over, given the solver's for this `part` of the frame."""
         return picture
 
 
@@ -165,10 +165,10 @@ class Pixels(Observation):
         term = Term(FITS[self.fit](b, status), blur, data=True)
         return Canvas(fourier, (slice(None), rows, columns), self.periodic, term, guess)
 
-    def finish(self, picture: Array) -> Array:
+    def finish(self, picture: Array, part: tuple[slice, ...]) -> Array:
         if self.fit != "exact":
             return picture
-        return np.where(True if self.known is None else self.known, self.data, picture)
+        return np.where(True if self.known is None else self.known[part], self.data[part], picture)
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,15 @@ from imrestore.kernels.compiler import clock
 from imrestore.kernels.threads import thread_limit
 from imrestore.settings import Settings
 from imrestore.tasks.masks import interpolate
+from imrestore.tasks.memory import check_memory
 from imrestore.tasks.models import Model, choose_model
 from imrestore.tasks.noise import estimate_noise
 from imrestore.tasks.observations import Pixels
 from imrestore.tasks.posing import Units, working_precision
 from imrestore.tasks.quality import scored
-from imrestore.tasks.result import Result, assemble
+from imrestore.tasks.result import Interrupted, Result, assemble
 from imrestore.tasks.scene import Scene, read_scene
-from imrestore.tasks.solving import Progress, Work, solve
+from imrestore.tasks.solving import Progress, Unfinished, Work, solve
 from imrestore.tasks.tiles import hole_tiles
 from imrestore.tasks.weights import with_weights
 
@@ -35,6 +36,7 @@ def restore(
         began = clock()
         model = choose_model(task, settings)
         scene = read_scene(task, array, settings, reference)
+        check_memory(task, scene.degraded.shape, settings)
         fit = scene.pages[0].fit
         sigma = scene.sigma
         if sigma is None:
@@ -47,7 +49,10 @@ def restore(
 
         pages, pieces = None, []
         for work in works:
-            piece = solve(replace(work, time_limit=limit), progress)
+            try:
+                piece = solve(replace(work, time_limit=limit), progress)
+            except Unfinished as stop:
+                piece = stop.piece
             if len(works) == 1 and not work.tile:
                 pages = piece.picture[None]
             else:
@@ -55,6 +60,8 @@ def restore(
                 rows, columns = work.tile.core if work.tile else (slice(None), slice(None))
                 pages[work.page, :, rows, columns] = piece.picture
             pieces.append(piece._replace(picture=piece.picture[:0].copy()))
+            if piece.stop == "interrupted":
+                break
     assert pages is not None
     chosen = {
         "model": model.name,
@@ -66,7 +73,12 @@ def restore(
     if any(work.tile for work in works):
         whole = sum(energy(plane / units.value) for page in pages for plane in page)
         untouched = max(whole - sum(piece.sums[-1, 4] for piece in pieces), 0)
-    return assemble(task, settings, scene, pages, pieces, preparation, chosen, warnings, untouched)
+    result = assemble(
+        task, settings, scene, pages, pieces, preparation, chosen, warnings, untouched
+    )
+    if result.summary["stop"] == "interrupted":
+        raise Interrupted(result)
+    return result
 
 
 def _blank(scene: Scene, like: Array) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from imrestore.tasks.solving import Piece
 SUMMARY_FORMAT = 1
 
 # When pieces stop for different reasons, the later in this list speaks for the whole.
-_STOPS = ("certified", "converged", "iterations", "time")
+_STOPS = ("certified", "converged", "iterations", "time", "interrupted")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,14 @@ class Result:
         return f"Result(shape={self.image.shape}, {shown})"
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the result as far as it got, and where that was saved."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self.saved: Path | None = None
+
+
 def assemble(
     task: str,
     settings: Settings,
@@ -56,7 +65,7 @@ def assemble(
     """
     stop = max((piece.stop for piece in pieces), key=_STOPS.index)
     gap = None
-    if settings.certify:
+    if settings.certify and stop != "interrupted":
         gap = _finite(relative_gap(*np.sum([piece.bounds or () for piece in pieces], axis=0)))
         if stop != "certified":
             warnings.append(f"no gap of {settings.certify:g} was proved: raise --iterations")

@@ -36,6 +36,13 @@ class Piece(NamedTuple):
     """The objective and a proven lower bound on its optimum."""
 
 
+class Unfinished(KeyboardInterrupt):
+    """Ctrl-C, with the piece as far as it got."""
+
+    def __init__(self, piece: Piece) -> None:
+        self.piece = piece
+
+
 @dataclass(frozen=True)
 class Work:
     """All that is needed to solve one piece."""
@@ -67,10 +74,18 @@ def solve(work: Work, progress: Progress | None = None) -> Piece:
         tol = Settled.of(problem, work.observation, model, units.value)
     frame = problem.output
     problem.output = lambda x: frame(x)[kept]
-    solution = tracer.run(problem, tol, work.time_limit, certificate)
-    picture = work.observation.finish(frame(solution.x) * units.value)[kept]
+
+    def finished(output: Array) -> Array:
+        return work.observation.finish(output * units.value, kept)
+
+    try:
+        solution = tracer.run(problem, tol, work.time_limit, certificate)
+    except KeyboardInterrupt:
+        if tracer.latest is None:
+            raise
+        raise Unfinished(Piece(finished(tracer.latest), "interrupted", tracer.sums)) from None
     bounds = (certificate.upper(solution.x), certificate.lower) if certificate else None
-    return Piece(picture, solution.stop, tracer.sums, bounds)
+    return Piece(finished(problem.output(solution.x)), solution.stop, tracer.sums, bounds)
 
 
 class Tracer:
@@ -84,6 +99,7 @@ class Tracer:
     ) -> None:
         self._settings, self._units, self._truth, self._progress = settings, units, truth, progress
         self._began, self._setup = clock(), 0.0
+        self.latest: Array | None = None
         self._rows: list[tuple[float, ...]] = []
 
     @property
@@ -118,5 +134,6 @@ class Tracer:
         sizes = (record.change * record.size) ** 2, record.size**2
         skipped = math.nan if record.skipped is None else record.skipped
         self._rows.append((self._setup + record.seconds, *terms, *sizes, error, skipped))
+        self.latest = output
         if self._progress:
             self._progress(record.iteration, record.change)

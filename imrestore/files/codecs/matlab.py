@@ -1,0 +1,93 @@
+"""MATLAB's .mat, old and 7.3. Names are as in MATLAB: `psf`, `kernels{3}`, `scan.data`."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError
+from imrestore.files.picture import Admit, Picture
+
+_DEEPEST = 4
+
+
+def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
+    with path.open("rb") as file:
+        is_hdf5 = file.read(10) == b"MATLAB 7.3"
+    if is_hdf5:
+        import h5py
+
+        with h5py.File(path, "r") as root:
+            stored = _chosen(path, dict(_hdf5_arrays(root, "", root, 0)), variable)
+            admit(stored.shape[::-1], None)
+            return Picture(hdf5_values(stored).T)  # MATLAB's arrays are column-major.
+    import scipy.io
+
+    wanted = variable and re.split(r"[{.]", variable)[0]
+    names = [(name, shape) for name, shape, _ in scipy.io.whosmat(path, appendmat=False)]
+    names = [entry for entry in names if entry[0] == wanted] or names
+    for _, shape in names:
+        admit(shape, None)
+    loaded = scipy.io.loadmat(path, appendmat=False, variable_names=[name for name, _ in names])
+    arrays = {key: a for name, _ in names for key, a in _old_arrays(loaded.get(name), name)}
+    return Picture(_chosen(path, arrays, variable))
+
+
+def _chosen(path: Path, arrays: Mapping[str, Any], variable: str | None) -> Any:
+    if variable and variable in arrays:
+        return arrays[variable]
+    names = [name for name, array in arrays.items() if array.size > 1]
+    named = [
+        name for name in names if variable is None or re.match(rf"{re.escape(variable)}[{{.]", name)
+    ]
+    tables = [name for name in named if sum(n > 1 for n in arrays[name].shape) > 1] or named
+    if len(tables) == 1:
+        return arrays[tables[0]]
+    if not names:
+        raise InputError(f"{path} holds no array of numbers: save one in it")
+    listed = ", ".join(names[:12]) + (", …" if names[12:] else "")
+    problem = "several arrays" if tables else f"no array '{variable}'"
+    raise InputError(
+        f"{path} has {problem}: pick one of {listed}, as in '{path}:{(tables or names)[0]}'"
+    )
+
+
+def _old_arrays(value: Any, name: str) -> Iterator[tuple[str, Array]]:
+    if hasattr(value, "toarray"):
+        yield name, value.toarray()
+    elif isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
+        for field in value.dtype.names:
+            yield from _old_arrays(value.flat[0][field], f"{name}.{field}")
+    elif isinstance(value, np.ndarray) and value.dtype == object:
+        for number, cell in enumerate(value.ravel("F"), 1):
+            yield from _old_arrays(cell, f"{name}{{{number}}}")
+    elif isinstance(value, np.ndarray) and value.dtype.kind in "buifc":
+        yield name, value
+
+
+def _hdf5_arrays(node: Any, name: str, root: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    import h5py
+
+    if depth > _DEEPEST:
+        return
+    if isinstance(node, h5py.Group):
+        for key in node:
+            # Links could lead to other files.
+            if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
+                yield from _hdf5_arrays(node[key], f"{name}.{key}".lstrip("."), root, depth + 1)
+    elif node.dtype == object:
+        for number, reference in enumerate(node[()].ravel(), 1):
+            yield from _hdf5_arrays(root[reference], f"{name}{{{number}}}", root, depth + 1)
+    elif node.attrs.get("MATLAB_class") != b"char" and "MATLAB_empty" not in node.attrs:
+        yield name, node
+
+
+def hdf5_values(dataset: Any) -> Array:
+    """An HDF5 dataset's numbers, with (real, imag) records as complex."""
+    if dataset.external or dataset.is_virtual:
+        raise InputError(f"{dataset.name} is stored in other files: save it in one")
+    values = dataset[()]
+    return values["real"] + 1j * values["imag"] if values.dtype.names else values

@@ -1,0 +1,28 @@
+"""NumPy's .npy."""
+
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from imrestore.errors import InputError
+from imrestore.files.picture import Admit, Picture, interleaved
+
+
+def read(path: Path, admit: Admit) -> Picture:
+    with path.open("rb") as file:
+        old = np.lib.format.read_magic(file) == (1, 0)
+        header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        shape, _, dtype = header(file)
+    if dtype.kind not in "buifc":
+        raise InputError(
+            f"{path} holds {dtype} values, and nothing is unpickled: save plain numbers"
+        )
+    admit(shape, None)
+    return Picture(np.asarray(np.load(path, mmap_mode="r", allow_pickle=False)))
+
+
+def write(file: BinaryIO, picture: Picture, extension: str) -> None:
+    samples = interleaved(picture)
+    shape = picture.metadata.get("shape")
+    np.save(file, samples.reshape(shape) if shape and np.prod(shape) == samples.size else samples)

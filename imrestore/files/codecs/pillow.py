@@ -1,0 +1,63 @@
+"""JPEG, BMP, WebP, GIF and animations, through Pillow."""
+
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import Image, ImageSequence
+
+from imrestore.errors import warn
+from imrestore.files.picture import Admit, Picture, interleaved, upright_by_exif, with_alpha
+
+Image.MAX_IMAGE_PIXELS = None  # `admit` has our own limit.
+
+_READ = ("JPEG", "BMP", "WEBP", "GIF", "PNG", "TIFF")
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "JPEG": {"quality": 95, "subsampling": 0},
+    "WEBP": {"lossless": True, "exact": True},
+    "BMP": {},
+}
+_LARGEST_JPEG_EXIF = 65533
+
+
+def read(path: Path, admit: Admit) -> Picture:
+    with path.open("rb") as file, Image.open(file, formats=_READ) as image:
+        # The extra pictures in a camera's JPEG are previews.
+        count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        mode = {"1": "L", "L": "L", "LA": "L", "CMYK": "CMYK"}.get(image.mode, "RGB")
+        admit((count, image.height, image.width, len(mode)), "zyxc")
+        has_alpha = image.has_transparency_data
+        frames = ImageSequence.Iterator(image) if count > 1 else [image]
+        samples = np.stack(
+            [np.atleast_3d(np.asarray(frame.convert(mode + "A" * has_alpha))) for frame in frames]
+        )
+        info, is_gif = image.info, image.format == "GIF"
+    if is_gif and has_alpha and samples[..., -1].min() == 255:
+        samples, has_alpha = samples[..., :-1], False
+    if is_gif and not has_alpha and (samples == samples[..., :1]).all():
+        samples = samples[..., :1]  # GIF has no grey mode.
+    axes = "z" * (count > 1) + "yx" + "c" * (samples.shape[-1] > 1)
+    samples = samples[slice(None) if count > 1 else 0, ..., slice(None) if "c" in axes else 0]
+    dpi = tuple(map(float, info.get("dpi", ())))
+    metadata = {
+        "icc": info.get("icc_profile"),
+        "exif": info.get("exif") and b"Exif\0\0" + info["exif"].removeprefix(b"Exif\0\0"),
+        "dpi": dpi if dpi and min(dpi) > 0 else None,
+        "cmyk": mode == "CMYK",
+    }
+    return upright_by_exif(with_alpha(samples, axes, metadata, has_alpha))
+
+
+def write(file: BinaryIO, picture: Picture, extension: str) -> None:
+    name = {".bmp": "BMP", ".webp": "WEBP"}.get(extension, "JPEG")
+    samples, metadata = np.ascontiguousarray(interleaved(picture)), picture.metadata
+    if metadata.get("cmyk"):
+        image = Image.frombytes("CMYK", (samples.shape[1], samples.shape[0]), samples.tobytes())
+    else:
+        image = Image.fromarray(samples)
+    kept = {"icc_profile": "icc", "exif": "exif", "dpi": "dpi"}
+    options = {option: metadata[key] for option, key in kept.items() if metadata.get(key)}
+    if name == "JPEG" and len(options.get("exif", b"")) > _LARGEST_JPEG_EXIF:
+        warn("the EXIF is too long for JPEG and is left out: .png keeps it")
+        del options["exif"]
+    image.save(file, name, **options, **_OPTIONS[name])

@@ -1,0 +1,75 @@
+"""PNG. imagecodecs does the pixels, for Pillow cuts 16-bit colour to 8 bits."""
+
+import logging
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from imrestore.files.picture import Admit, Picture, interleaved, upright_by_exif, with_alpha
+
+_END_OF_HEADER = 33
+_INCH = 0.0254
+_LARGEST_PROFILE = 2**24
+_COPIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
+
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
+
+
+def _chunks(content: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """Each chunk's name and body, but for the pixels."""
+    at = 8
+    while at + 12 <= len(content):
+        length, name = struct.unpack_from(">I4s", content, at)
+        if name != b"IDAT":
+            yield name, content[at + 8 : at + 8 + length]
+        at += length + 12
+
+
+def read(path: Path, admit: Admit) -> Picture:
+    with path.open("rb") as file:
+        columns, rows, _, colour = struct.unpack_from(">IIBB", file.read(_END_OF_HEADER), 16)
+    admit((rows, columns, 3 if colour & 2 else 1), "yxc")
+    content = path.read_bytes()
+    metadata: dict[str, Any] = {"PNG": []}
+    for name, body in _chunks(content):
+        if name == b"acTL":
+            from imrestore.files.codecs import pillow
+
+            return pillow.read(path, admit)
+        if name == b"iCCP":
+            packed = body.partition(b"\0")[2][1:]
+            metadata["icc"] = zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
+        elif name == b"eXIf":
+            metadata["exif"] = b"Exif\0\0" + body.removeprefix(b"Exif\0\0")
+        elif name == b"pHYs" and body[8:] == b"\1":
+            metadata["dpi"] = tuple(n * _INCH for n in struct.unpack(">II", body[:8]))
+        elif name in (*_COPIED, b"pHYs") and b"tiff:Orientation" not in body:
+            metadata["PNG"].append((name, body))
+    samples = imagecodecs.png_decode(content)
+    axes = "yxc"[: samples.ndim]
+    return upright_by_exif(with_alpha(samples, axes, metadata, samples.shape[2:] in ((2,), (4,))))
+
+
+def write(file: BinaryIO, picture: Picture, extension: str) -> None:
+    metadata = picture.metadata
+    chunks = list(metadata.get("PNG", []))
+    if metadata.get("icc"):
+        chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata["icc"])))
+    if metadata.get("exif"):
+        chunks.append((b"eXIf", metadata["exif"].removeprefix(b"Exif\0\0")))
+    if metadata.get("dpi"):
+        dots = (min(round(n / _INCH), 2**31 - 1) for n in metadata["dpi"])
+        chunks.append((b"pHYs", struct.pack(">IIB", *dots, 1)))
+    encoded = memoryview(
+        imagecodecs.png_encode(np.ascontiguousarray(interleaved(picture)), level=3)
+    )
+    file.write(encoded[:_END_OF_HEADER])
+    for name, body in chunks:
+        file.write(struct.pack(">I", len(body)) + name + body)
+        file.write(struct.pack(">I", zlib.crc32(name + body)))
+    file.write(encoded[_END_OF_HEADER:])

@@ -1,0 +1,165 @@
+"""Fit a result to an output format, warn of whatever it cannot keep, and write it."""
+
+import io
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError, warn
+from imrestore.files import formats
+from imrestore.files.picture import Picture
+from imrestore.tasks.layout import Layout
+
+_MANY_CLIPPED = 0.01
+_FEW_LEVELS = 16
+_NAMES = {
+    "icc": "ICC profile",
+    "exif": "EXIF",
+    "dpi": "resolution",
+    "FITS": "FITS header",
+    "NIfTI": "NIfTI header",
+}
+
+
+@dataclass(frozen=True)
+class Output:
+    """A picture that is ready for its format."""
+
+    path: Path
+    picture: Picture
+    scale: float | None = None
+    """The factor by which an image from k-space was multiplied to fill an integer range."""
+
+    def write(self, file: BinaryIO) -> None:
+        formats.output_format(self.path).load().write(
+            file, self.picture, formats.extension(self.path)
+        )
+
+
+def check_format(path: Path, shape: tuple[int, ...], like: Picture) -> None:
+    """Refuse a format that cannot take (pages, channels, rows, columns) at all."""
+    format = formats.output_format(path)
+    try:
+        format.load()
+    except ImportError:
+        raise formats.missing_extra(f"writing {format.name}") from None
+    channels = 3 if like.metadata.get("cmyk") else shape[1]
+    longest = {"JPEG": 65500, "WebP": 16383, "NIfTI": 32767}.get(format.name, 2**31)
+    if shape[0] > 1 and "pages" not in format.keeps:
+        problem = f"{shape[0]} pages"
+    elif format.channels and channels not in format.channels:
+        problem = f"{channels} channels"
+    elif max(shape[2:]) > longest:
+        problem = f"a side of {max(shape[2:])} pixels"
+    else:
+        return
+    raise InputError(f"{format.name} cannot hold {problem}: write {path.stem}.tif or .npy")
+
+
+def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
+    """`values`, whose axes are `layout`, with the depth and metadata of the picture `like`."""
+    format, metadata, alpha = formats.output_format(path), dict(like.metadata), like.alpha
+    original = like.pixels if like.pixels.shape == values.shape else None
+    if metadata.get("cmyk") and "cmyk" not in format.keeps:
+        warn(f"{format.name} has no CMYK, so {path.name} is converted to RGB: .tif keeps the inks")
+        values = _rgb_from_cmyk(values, like.pixels.dtype, metadata.pop("icc", None))
+        metadata["cmyk"] = original = None
+    lost = [name for key, name in _NAMES.items() if metadata.get(key) and key not in format.keeps]
+    if alpha is not None and "alpha" not in format.keeps:
+        lost, alpha = [*lost, "transparency"], None
+    if lost:
+        warn(f"{format.name} cannot keep the input's {', '.join(lost)}, so {path.name} has none")
+    if format is formats.NPY:
+        return Output(path, Picture(values, layout.axes, alpha, metadata))
+
+    scale = None
+    if np.iscomplexobj(values) and "complex" not in format.keeps:
+        values, original = abs(values), None
+        depth = np.dtype("float32" if "float32" in format.depths else format.depths[-1])
+        if depth.kind == "u":
+            scale = np.iinfo(depth).max / (float(values.max()) or 1.0)
+            values = values * scale
+    else:
+        depth = _depth(format, like.pixels, path)
+    pixels = _quantised(values, depth, original, path)
+    if alpha is not None and alpha.dtype != depth:
+        alpha = _quantised(alpha * (_opaque(depth) / _opaque(alpha.dtype)), depth, None, path)
+
+    pages = layout.split(pixels)
+    own = Layout("z" * (len(pages) > 1) + "yx" + "c" * (pages.shape[1] > 1))
+    if format.name in metadata and format.name == "NIfTI":
+        own = layout
+    elif own != layout:
+        metadata.pop("shape", None)
+    alpha = None if alpha is None else own.join(layout.split(alpha))
+    return Output(path, Picture(own.join(pages), own.axes, alpha, metadata), scale)
+
+
+def _opaque(depth: np.dtype[Any]) -> float:
+    return float(np.iinfo(depth).max) if depth.kind in "ui" else 1.0
+
+
+def _depth(format: formats.Format, original: Array, path: Path) -> np.dtype[Any]:
+    """The input's depth, or else the nearest that the format has."""
+    depth = np.dtype(np.uint8) if original.dtype == bool else original.dtype
+    wider = [name for name in format.depths if np.can_cast(depth, name)]
+    if wider or depth.kind == "c":
+        return depth if depth.name in format.depths else np.dtype((wider or format.depths)[0])
+    chosen = format.depths[-1]
+    if "uint8" in format.depths and np.nanmax(original) < 300 and depth.kind == "f":
+        chosen = "uint8"
+    warn(
+        f"{format.name} cannot hold {depth.name}, so {path.name} is {chosen} "
+        "and not rescaled: .tif keeps the depth"
+    )
+    return np.dtype(chosen)
+
+
+def _quantised(values: Array, depth: np.dtype[Any], original: Array | None, path: Path) -> Array:
+    if depth.kind in "fc":
+        limit = np.finfo(depth).max
+        return (values.clip(-limit, limit) if depth.itemsize == 2 else values).astype(
+            depth, copy=False
+        )
+    low, high = np.iinfo(depth).min, np.iinfo(depth).max
+    out, clipped = np.empty(values.shape, depth), 0
+    # In slices, so that a large picture needs no more large arrays.
+    for part in (slice(i, i + 256) for i in range(0, len(values), 256)):
+        rounded = np.rint(values[part].astype(np.float64 if depth.itemsize > 2 else np.float32))
+        outside = (rounded < low) | (rounded > high)
+        if original is not None and original.dtype == depth:  # These were clipped already.
+            outside &= (original[part] > low) & (original[part] < high)
+        clipped += int(np.count_nonzero(outside))
+        out[part] = rounded.clip(low, np.nextafter(high, 0) if depth.itemsize == 8 else high)
+    if clipped > _MANY_CLIPPED * values.size:
+        warn(
+            f"{clipped / values.size:.0%} of {path.name} is clipped to {low}–{high}: "
+            "write .npy to keep them, or add --bounds"
+        )
+    if original is not None and original.dtype.kind == "f" and 0 < np.ptp(values) < _FEW_LEVELS:
+        warn(
+            f"the values span only {np.ptp(values):.3g}, so rounding flattens "
+            f"{path.name}: write .tif"
+        )
+    return out
+
+
+def _rgb_from_cmyk(inks: Array, depth: np.dtype[Any], profile: bytes | None) -> Array:
+    full = _opaque(depth)
+    if profile and inks.ndim == 3 and full == 255:
+        from PIL import Image, ImageCms
+
+        picture = Image.frombytes(
+            "CMYK", inks.shape[1::-1], inks.round().clip(0, 255).astype(np.uint8).tobytes()
+        )
+        target = ImageCms.createProfile("sRGB")
+        with suppress(ImageCms.PyCMSError):
+            return np.array(
+                ImageCms.profileToProfile(picture, io.BytesIO(profile), target, outputMode="RGB"),
+                np.float32,
+            )
+    return (full - inks[..., :3]) * (1 - inks[..., 3:] / full)
