@@ -1,4 +1,4 @@
-"""Levin et al.'s camera-shake captures, and how results on them are scored."""
+"""How results on real data are scored: Levin et al.'s camera-shake captures, and MRI scans."""
 
 import numpy as np
 from PIL import Image
@@ -22,3 +22,13 @@ def aligned_psnr(result, sharp):
     shift = phase_cross_correlation(sharp, result, upsample_factor=20, normalization=None)[0]
     error = (ndimage.shift(result, shift, order=3, mode="nearest") - sharp)[20:-20, 20:-20]
     return 10 * np.log10(255**2 / np.mean(error**2))
+
+
+def scan_psnr(image, scan):
+    """PSNR of magnitudes at the best-fit scale, against the full scan's root sum of squares."""
+    truth, image = (
+        np.linalg.norm(np.fft.fftshift(np.fft.ifft2(scan, norm="ortho"), (1, 2)), axis=0),
+        abs(image).astype(float),
+    )
+    error = image * np.sum(image * truth) / np.sum(image**2) - truth
+    return 10 * np.log10(truth.max() ** 2 / np.mean(error**2))

@@ -23,11 +23,14 @@ from imrestore.values import (
 )
 
 TASKS = ("deblur", "inpaint", "mri")
+SOURCES = ("kernel", "mask", "sampling", "coil_maps")
+"""The options that may name a file."""
 TASK_DEFAULTS: dict[str, dict[str, Any]] = {"background": {"algorithm": "hty"}}
 
 _PICTURES = ("deblur", "inpaint")
 _MASKED = ("inpaint", "background")
 _ALL = (*TASKS, "background")
+_PLACE = Choice("auto", "centre", "corner")
 _WEIGHT = Choice("auto", otherwise=NON_NEGATIVE)
 
 
@@ -137,6 +140,16 @@ class Settings:
         "Inferred from k-space input.",
         "SPEC", ("mri",),
     )  # fmt: skip
+    coil_maps: Any = _option(
+        "Degradation", None, _source, "The coils' sensitivities; by default found by ESPIRiT.",
+        "FILE", ("mri",),
+    )  # fmt: skip
+    dc: str = _option(
+        "Degradation", "auto", _PLACE, "Where the k-space has its zero frequency.", tasks=("mri",)
+    )
+    origin: str = _option(
+        "Degradation", "auto", _PLACE, "Where its transform has the image's origin.", tasks=("mri",)
+    )
     noise: str | float = _option(
         "Degradation", "auto", _noise,
         f"The input's noise, or what --simulate adds: {specs.usage('noise')}.", "SPEC",
@@ -247,7 +260,12 @@ class Settings:
             raise InputError(f"deblur needs --kernel: {specs.usage('kernel')}, or a file")
         if task == "inpaint" and settings.mask is None:
             raise InputError(f"inpaint needs --mask: a file, {specs.usage('mask')}")
-        for kind in ("kernel", "mask", "sampling"):
+        noise = specs.parse_noise(settings.noise).name
+        if noise in ("poisson", "impulse") and task not in _PICTURES:
+            raise InputError(
+                f"{task} takes Gaussian noise, not {noise}: give --noise SIGMA or auto"
+            )
+        for kind in SOURCES:
             source = getattr(settings, kind)
             if isinstance(source, str) and specs.is_spec(kind, source):
                 specs.parse(kind, source)

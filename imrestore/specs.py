@@ -68,7 +68,7 @@ def usage(kind: str) -> str:
 
 def is_spec(kind: str, text: str) -> bool:
     """Whether the text starts with the name of a spec, as opposed to naming a file."""
-    return text.partition(":")[0].strip().lower() in FORMS[kind]
+    return text.partition(":")[0].strip().lower() in FORMS.get(kind, ())
 
 
 def parse(kind: str, text: str) -> Spec:

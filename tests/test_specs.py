@@ -45,7 +45,7 @@ def test_simulation_mirrors_the_surroundings(rng):
 
 
 def pattern(spec, size=128):
-    return measured_samples(spec, (1, 1, size, size), np.random.default_rng(0))[0, 0]
+    return measured_samples(spec, (1, 1, size, size), np.random.default_rng(0), [])[0, 0]
 
 
 def test_radial_lines_and_phantom_match_the_paper():

@@ -16,15 +16,18 @@ from imrestore.files.atomic import Writer, write_all
 from imrestore.files.picture import Admit, Picture
 from imrestore.files.reading import read_picture
 from imrestore.files.video import read_video
-from imrestore.files.writing import check_format, prepare
+from imrestore.files.writing import Output, check_format, prepare
 from imrestore.report.logs import write_log, write_summary
 from imrestore.settings import Settings
 from imrestore.tasks.background import separate
+from imrestore.tasks.kspace import KSpace
+from imrestore.tasks.kspace_layout import find_layout
 from imrestore.tasks.layout import Layout
 from imrestore.tasks.masks import transparent
 from imrestore.tasks.memory import check_memory
 from imrestore.tasks.restore import restore
 from imrestore.tasks.result import Interrupted, Result
+from imrestore.tasks.scene import Scene
 from imrestore.tasks.solving import Progress
 
 
@@ -45,6 +48,12 @@ def _read(task: str, source: str, settings: Settings, admit: Admit | None = None
 def _with_file_facts(picture: Picture, settings: Settings) -> tuple[Picture, Settings]:
     """The picture, and the settings completed by what its file says."""
     settings = replace(settings, axes=settings.axes or picture.axes)
+    whitening = picture.metadata.get("whitening")
+    if whitening is not None and np.shape(settings.coil_maps)[-3:-2] == (len(whitening),):
+        maps = np.einsum("ab,...byx->...ayx", whitening, settings.coil_maps)
+        settings = replace(settings, coil_maps=maps)
+    if picture.pixels.ndim > 4 and not settings.axes:
+        picture = replace(picture, pixels=picture.pixels.squeeze())
     alpha = picture.alpha
     if isinstance(settings.mask, str) and settings.mask.lower() == "alpha" and alpha is not None:
         # The holes get filled, so the result is opaque.
@@ -55,14 +64,32 @@ def _with_file_facts(picture: Picture, settings: Settings) -> tuple[Picture, Set
 
 def _check_outputs(task: str, job: Job, picture: Picture, settings: Settings) -> None:
     shape = Layout.of(picture.pixels, settings.axes).split(picture.pixels).shape
+    if np.iscomplexobj(picture.pixels):  # Coils become one channel.
+        layout = find_layout(picture.pixels, settings.axes, [])
+        pages, coils, *plane = layout.split(picture.pixels).shape
+        shape = (pages, 1, *plane)
+        if job.maps and coils == 1:
+            raise InputError("the scan has one coil, so there are no maps: drop --save-maps")
     for path in filter(None, (job.output, job.degraded, job.foreground)):
         check_format(path, shape, picture)
-    if (
-        task == "mri"
-        and job.degraded
-        and "complex" not in formats.output_format(job.degraded).keeps
-    ):
-        raise InputError("k-space is complex: end --save-degraded in .npy")
+
+
+def _maps_output(path: Path, scene: Scene, picture: Picture) -> Output:
+    """Each slice's sets in turn, for the coils as they are in the file."""
+    found = [
+        page.maps for page in scene.pages if isinstance(page, KSpace) and page.maps is not None
+    ]
+    if len(found) < len(scene.pages):
+        raise InputError("a slice has no coil maps: drop --save-maps")
+    sets = max(map(len, found))
+    maps = np.concatenate([np.pad(m, [(0, sets - len(m))] + [(0, 0)] * 3) for m in found])
+    if "whitening" in picture.metadata:
+        maps = np.einsum("ab,zbyx->zayx", np.linalg.inv(picture.metadata["whitening"]), maps)
+    layout = Layout("zcyx"[len(maps) == 1 :])
+    metadata = {"sets": sets, "CFL": picture.metadata.get("CFL", [0, 1])}
+    return Output(
+        path, Picture(layout.join(maps.astype(np.complex64)), layout.axes, None, metadata)
+    )
 
 
 def run_job(
@@ -79,7 +106,8 @@ def run_job(
             if task == "background":
                 result, foreground = separate(picture.pixels, settings, reference, progress)
             else:
-                result = restore(task, picture.pixels, settings, reference, progress)
+                size = picture.metadata.get("size")
+                result = restore(task, picture.pixels, settings, reference, progress, size)
         except Interrupted as stop:
             stop.saved = _unused_name(job.output)
             _write(
@@ -114,9 +142,10 @@ def _write(
     warnings += summary["warnings"]
     outputs = [prepare(job.output, result.image, scene.layout, picture)]
     if job.degraded:
-        outputs.append(
-            prepare(job.degraded, scene.layout.join(scene.degraded), scene.layout, picture)
-        )
+        layout = scene.degraded_layout
+        outputs.append(prepare(job.degraded, layout.join(scene.degraded), layout, picture))
+    if job.maps:
+        outputs.append(_maps_output(job.maps, scene, picture))
     if job.foreground and foreground is not None:
         signed = (
             formats.output_format(job.foreground) is formats.NPY or picture.pixels.dtype.kind == "f"
@@ -126,7 +155,7 @@ def _write(
     summary.update(input=job.source, output=str(job.output), output_scale=outputs[0].scale)
     summary.update(warnings=warnings, settings=requested.requested(task), directory=os.getcwd())
 
-    writers: dict[Path, Writer] = {output.path: output.write for output in outputs}
+    writers: dict[Path, Writer] = {k: v for output in outputs for k, v in output.writers().items()}
     if job.plot:
         from imrestore.report.figure import write_figure
 

@@ -12,7 +12,7 @@ from imrestore.files import formats
 from imrestore.files.atomic import probe_folder
 
 FIGURE_EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-_OUR_OUTPUT = re.compile(r"\.(restored|degraded|plot|interrupted(-\d+)?)\.")
+_OUR_OUTPUT = re.compile(r"\.(restored|degraded|maps|plot|interrupted(-\d+)?)\.")
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Request:
     save_degraded: str | None = None
     plot: str | None = None
     foreground: str | None = None
+    save_maps: str | None = None
     no_log: bool = False
     overwrite: bool = False
     skip_existing: bool = False
@@ -42,6 +43,7 @@ class Job:
     plot: Path | None = None
     logged: bool = True
     foreground: Path | None = None
+    maps: Path | None = None
 
     @property
     def log(self) -> Path:
@@ -54,8 +56,8 @@ class Job:
     @property
     def outputs(self) -> list[Path]:
         logs = [self.log, self.summary] if self.logged else []
-        others = self.degraded, self.plot, self.foreground
-        return [self.output, *logs, *filter(None, others)]
+        named = self.output, *logs, self.degraded, self.plot, self.foreground, self.maps
+        return [each for path in named if path for each in formats.with_header(path)]
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def _expand(given: str) -> list[str]:
 
 
 def _is_picture(name: str) -> bool:
-    return os.path.isfile(name) and not name.endswith((".log.csv", ".run.json"))
+    return os.path.isfile(name) and not name.endswith((".log.csv", ".run.json", ".hdr"))
 
 
 def _by_stem(folder: str) -> dict[str, str]:
@@ -139,6 +141,10 @@ def _job(task: str, source: str, request: Request, batch: bool, references: dict
     own = formats.extension(output)
     degraded = companion(request.save_degraded, "degraded", ".npy" if task == "mri" else own)
     foreground = companion(request.foreground, "foreground", own)
+    maps = companion(request.save_maps, "maps", ".npy")
+    for path in (degraded, maps) if task == "mri" else ():
+        if path and "complex" not in formats.output_format(path).keeps:
+            raise InputError(f"k-space and coil maps are complex: end {path} in .npy or .cfl")
     plot = None
     if request.plot:
         plot = Path(request.plot)
@@ -153,12 +159,11 @@ def _job(task: str, source: str, request: Request, batch: bool, references: dict
                 f"{reference} has no picture named {stem}: add it, or drop --reference"
             )
         reference = references[stem]
-    return Job(source, output, reference, degraded, plot, not request.no_log, foreground)
+    return Job(source, output, reference, degraded, plot, not request.no_log, foreground, maps)
 
 
 def _identity(path: str | Path) -> object:
     """Equal for two names of one file, links included."""
-    path = formats.split_variable(path)[0]
     try:
         status = os.stat(path)
     except OSError:
@@ -167,7 +172,8 @@ def _identity(path: str | Path) -> object:
 
 
 def check_not_inputs(outputs: Iterable[Path], read: Iterable[str]) -> None:
-    inputs = set(map(_identity, read))
+    files = (formats.with_header(formats.split_variable(source)[0]) for source in read)
+    inputs = {_identity(path) for pair in files for path in pair}
     for path in outputs:
         if _identity(path) in inputs:
             raise InputError(

@@ -34,6 +34,8 @@ def run_plan(task: str, plan: Plan, settings: Settings, terminal: Terminal, as_j
                 summary = {"input": job.source, "error": str(error)}
                 code = 1 if plan.batch or isinstance(error, DivergenceError) else 2
             else:
+                for note in summary["notes"]:
+                    terminal.say(f"{job.source}: {note}")
                 for warning in summary["warnings"]:
                     terminal.warn(f"{job.source}: {warning}" if plan.batch else warning)
                 terminal.say(closing_line(summary))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from imrestore.cli.options import file_option
 from imrestore.cli.restoring import restoring_command, run
 
 EXAMPLES = """
@@ -14,6 +15,7 @@ imrestore mri scan.npy -o head.tif
 
 
 @restoring_command("mri", EXAMPLES)
+@file_option("--save-maps", "Write the coil maps, as .npy or .cfl.")
 def mri(**options: Any) -> int:
     """Reconstruct an image from undersampled k-space.
 

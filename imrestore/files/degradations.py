@@ -1,4 +1,4 @@
-"""Read the files that `--kernel`, `--mask` and `--sampling` name."""
+"""Read the files that `--kernel`, `--mask`, `--sampling` and `--coil-maps` name."""
 
 import os
 from dataclasses import replace
@@ -12,7 +12,7 @@ from imrestore.errors import InputError, unknown_name
 from imrestore.files.formats import split_variable
 from imrestore.files.reading import read_picture
 from imrestore.limits import MAX_KERNEL_SIDE
-from imrestore.settings import Settings
+from imrestore.settings import SOURCES, Settings
 from imrestore.tasks.layout import Layout
 
 # A kernel may be padded with zeros to a large picture's size.
@@ -21,7 +21,7 @@ _LARGEST_KERNEL_FILE = 4 * MAX_KERNEL_SIDE
 
 def named_files(settings: Settings) -> dict[str, str]:
     """The options that hold a file's name, as opposed to a spec or an array."""
-    sources = {kind: getattr(settings, kind) for kind in ("kernel", "mask", "sampling")}
+    sources = {kind: getattr(settings, kind) for kind in SOURCES}
     return {
         kind: source
         for kind, source in sources.items()
@@ -46,7 +46,7 @@ def _admit_kernel(shape: tuple[int, ...], axes: str | None) -> None:
 
 
 def _read(kind: str, name: str, settings: Settings) -> Array:
-    if not os.path.exists(split_variable(name)[0]):
+    if kind in specs.FORMS and not os.path.exists(split_variable(name)[0]):
         if name.partition(":")[0].isalpha() and "://" not in name:
             raise unknown_name(kind, name.partition(":")[0], specs.FORMS[kind])
         raise InputError(f"--{kind} {name} does not exist: give a file, or {specs.usage(kind)}")

@@ -44,6 +44,7 @@ JPEG = Format(
 NPY = Format(
     "NumPy", "npy", (".npy",), rb"\x93NUMPY", _NUMBERS, None, ("alpha", "pages", "complex")
 )
+CFL = Format("CFL", "cfl", (".cfl",), None, ("complex64",), None, ("pages", "complex"))
 TEXT = Format("text", "table", (".txt", ".csv", ".tsv"), None)
 FORMATS = [
     PNG,
@@ -64,6 +65,8 @@ FORMATS = [
     ),
     Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM"),
     Format("MATLAB", "matlab", (".mat",), rb"MATLAB \d"),
+    Format("HDF5", "hdf5", (".h5", ".hdf5", ".mrd"), rb"\x89HDF"),
+    CFL,
     TEXT,
 ]  # fmt: skip
 
@@ -83,10 +86,20 @@ def extension(path: str | Path) -> str:
 
 def split_variable(source: str | Path) -> tuple[Path, str | None]:
     """FILE:NAME as the file and the variable in it. A file of that very name comes first."""
+    # BART names a pair of files by either, or by their common stem.
+    paired = re.sub(r"\.hdr$", "", str(source)) + ".cfl"
+    if (str(source).endswith(".hdr") or not os.path.lexists(source)) and os.path.isfile(paired):
+        return Path(paired), None
     name, colon, variable = str(source).rpartition(":")
     if colon and not os.path.lexists(source) and os.path.isfile(name):
         return Path(name), variable
     return Path(source), None
+
+
+def with_header(path: Path) -> list[Path]:
+    """The file, and for a .cfl the header that goes with it."""
+    header = path.with_suffix(".HDR" if path.suffix.isupper() else ".hdr") if path.name else path
+    return [path, header] if extension(path) == ".cfl" else [path]
 
 
 def stem(source: str) -> str:
@@ -117,6 +130,8 @@ def identify(path: Path) -> Format:
     """A file's format, from its content."""
     with path.open("rb") as file:
         head = file.read(4096)
+    if extension(path) == ".cfl" and not head.startswith(b"\x93NUMPY"):
+        return CFL  # Its first bytes are samples, which could look like anything.
     if head.startswith(b"\x1f\x8b"):
         head = zlib.decompressobj(wbits=31).decompress(head, 512)
     # DICOM first, because its preamble may look like another format.
@@ -149,7 +164,7 @@ def output_extension(source: str, task: str) -> str:
     animated = {"PNG": b"acTL", "WebP": b"ANIM", "GIF": b"NETSCAPE"}.get(
         format.name, b"\0" * 5000
     ) in head
-    complex_array = format is NPY and re.search(rb"'descr': '.c", head)
+    complex_array = format is CFL or (format is NPY and re.search(rb"'descr': '.c", head))
     if animated or complex_array or (task == "background" and "pages" not in format.keeps):
         return ".tif"
     if format.name in ("JPEG", "GIF") or (format.name == "WebP" and b"VP8L" not in head):

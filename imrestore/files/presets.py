@@ -12,13 +12,22 @@ from imrestore.errors import InputError, unknown_name
 from imrestore.files import shipped
 from imrestore.files.formats import split_variable
 from imrestore.files.text import read_text
-from imrestore.settings import Settings, checked_options
+from imrestore.settings import SOURCES, Settings, checked_options
 from imrestore.solvers.registry import find_algorithm
 
 FORMAT = 1
 """Of presets and of `.run.json`."""
 
-_NEVER = ("input", "inputs", "output", "reference", "overwrite", "plot", "save_degraded")
+_NEVER = (
+    "input",
+    "inputs",
+    "output",
+    "reference",
+    "overwrite",
+    "plot",
+    "save_degraded",
+    "save_maps",
+)
 
 
 def read_preset(source: str) -> tuple[dict[str, Any], Path]:
@@ -65,7 +74,7 @@ def preset_options(source: str, task: str) -> dict[str, Any]:
         options = checked_options(task, keys)
     except InputError as error:
         raise InputError(f"in preset {source}: {error}") from None
-    for kind in ("kernel", "mask", "sampling"):
+    for kind in SOURCES:
         name = options.get(kind)
         if isinstance(name, str) and not specs.is_spec(kind, name):
             beside = folder / name

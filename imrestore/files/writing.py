@@ -3,14 +3,16 @@
 import io
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.files import formats
+from imrestore.files.atomic import Writer
 from imrestore.files.picture import Picture
 from imrestore.tasks.layout import Layout
 
@@ -34,10 +36,15 @@ class Output:
     scale: float | None = None
     """The factor by which an image from k-space was multiplied to fill an integer range."""
 
-    def write(self, file: BinaryIO) -> None:
-        formats.output_format(self.path).load().write(
-            file, self.picture, formats.extension(self.path)
+    def writers(self) -> dict[Path, Writer]:
+        codec, (path, *header) = (
+            formats.output_format(self.path).load(),
+            formats.with_header(self.path),
         )
+        pixels = partial(codec.write, picture=self.picture, extension=formats.extension(path))
+        return {path: pixels} | {
+            each: partial(codec.write_header, picture=self.picture) for each in header
+        }
 
 
 def check_format(path: Path, shape: tuple[int, ...], like: Picture) -> None:
@@ -73,11 +80,11 @@ def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
         lost, alpha = [*lost, "transparency"], None
     if lost:
         warn(f"{format.name} cannot keep the input's {', '.join(lost)}, so {path.name} has none")
-    if format is formats.NPY:
+    if "complex" in format.keeps:
         return Output(path, Picture(values, layout.axes, alpha, metadata))
 
     scale = None
-    if np.iscomplexobj(values) and "complex" not in format.keeps:
+    if np.iscomplexobj(values):
         values, original = abs(values), None
         depth = np.dtype("float32" if "float32" in format.depths else format.depths[-1])
         if depth.kind == "u":
@@ -107,8 +114,8 @@ def _depth(format: formats.Format, original: Array, path: Path) -> np.dtype[Any]
     """The input's depth, or else the nearest that the format has."""
     depth = np.dtype(np.uint8) if original.dtype == bool else original.dtype
     wider = [name for name in format.depths if np.can_cast(depth, name)]
-    if wider or depth.kind == "c":
-        return depth if depth.name in format.depths else np.dtype((wider or format.depths)[0])
+    if wider:
+        return depth if depth.name in format.depths else np.dtype(wider[0])
     chosen = format.depths[-1]
     if "uint8" in format.depths and np.nanmax(original) < 300 and depth.kind == "f":
         chosen = "uint8"

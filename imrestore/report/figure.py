@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from imrestore.arrays import Array
 from imrestore.report.terminal import plain
-from imrestore.tasks.observations import KSpace
+from imrestore.tasks.kspace import KSpace
 from imrestore.tasks.quality import scored
 from imrestore.tasks.result import Result
 

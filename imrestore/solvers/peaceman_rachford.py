@@ -71,4 +71,5 @@ def alternate_copies(
         y = g.prox(x - u, mu)
         u = u - after * (x - y)
         unfinished = k + 1 < len(steps) or bool(x.any() and not y.any())
-        yield Iterate(y, provisional=unfinished, state=(x, u / mu))
+        result = y - problem.refit / f.lipschitz * f.gradient(y) if problem.refit else y
+        yield Iterate(result, provisional=unfinished, state=(x, u / mu))

@@ -34,6 +34,8 @@ class Problem:
     """A rough solution, from which steps and penalties take their scale; by default `start`."""
     output: Callable[[Array], Array] = np.asarray
     """The part of x that matters, on which progress is measured."""
+    refit: float = 0.0
+    """With a denoiser, the share of the residual that is put back into each iterate."""
 
     def __post_init__(self) -> None:
         start = np.asarray(self.start)

@@ -35,7 +35,7 @@ _PARTS: dict[str, set[str]] = {
 _PREFERENCE = {
     "deblur": ("tv", "wavelet"),
     "inpaint": ("patch", "tv", "wavelet"),
-    "mri": ("tv", "wavelet"),
+    "mri": ("patch", "wavelet", "tv"),
 }
 _WAVELET_OPTIONS = ("wavelet", "levels", "frame", "form", "band_weights")
 
@@ -50,6 +50,7 @@ class PatchLevels(NamedTuple):
     stiffness: float
     tv_weight: float | None = None
     """If set, the prior refines the result of TV at this weight."""
+    refit: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class Model:
     sigma: float = 0.0
     """The noise that automatic choices allow for."""
     patch: PatchLevels | None = None
+    flat: bool = False
+    """Whether the object is known to be piecewise constant."""
 
     def uses(self, part: str) -> bool:
         return part in _PARTS[self.name]

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from imrestore.arrays import Array
-from imrestore.tasks.observations import KSpace, Observation, Pixels
+from imrestore.tasks.kspace import KSpace
+from imrestore.tasks.observations import Observation, Pixels
 
 _MEDIAN_OF_NORMAL = 0.6745
+_MEDIAN_OF_RAYLEIGH = 1.1774
 _PATCHES = 2400
 _PAGES = 4
 # Rounding to whole numbers leaves this much noise, though flat areas do not show it.
@@ -30,19 +32,23 @@ def some_pages(pages: Sequence[Observation]) -> list[Observation]:
 def estimate_noise(pages: Sequence[Observation]) -> float:
     """The standard deviation of the noise; for k-space, of each part."""
     estimates = [
-        _in_pixels(page) if isinstance(page, Pixels) else _in_k_space(page)
+        _in_pixels(page)
+        if isinstance(page, Pixels)
+        else outer_deviation(page.data, page.measured[0])
         for page in some_pages(pages)
         if isinstance(page, Pixels | KSpace)
     ]
     return float(np.median(estimates))
 
 
-def _in_k_space(page: KSpace) -> float:
+def outer_deviation(kspace: Array, measured: Array) -> float:
     """From the outermost samples, where little signal is left."""
-    down, across = (abs(np.arange(n) - n // 2) / n for n in page.data.shape[1:])
-    radius = np.hypot(down[:, None], across)[page.measured[0]]
-    outer = page.data[:, page.measured[0]][:, radius >= np.quantile(radius, 0.9)]
-    return robust_deviation(np.stack([outer.real, outer.imag]))
+    if not measured.any():
+        return 0.0
+    down, across = (abs(np.arange(n) - n // 2) / n for n in measured.shape)
+    radius = np.hypot(down[:, None], across)[measured]
+    outer = kspace[:, measured][:, radius >= np.quantile(radius, 0.9)]
+    return float(np.median(abs(outer))) / _MEDIAN_OF_RAYLEIGH
 
 
 def _in_pixels(page: Pixels) -> float:

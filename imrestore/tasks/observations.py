@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,8 +14,8 @@ from imrestore.arrays import Array, energy, sample
 from imrestore.functions.base import Term
 from imrestore.functions.fits import AbsoluteDistance, Equal, Fit, KullbackLeibler, SquaredDistance
 from imrestore.kernels.pointwise import AT_LEAST
-from imrestore.operators.filters import convolution, sampling
-from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
+from imrestore.operators.filters import convolution
+from imrestore.operators.fourier import Fourier
 from imrestore.tasks.masks import interpolate
 from imrestore.tasks.models import Model
 
@@ -30,10 +31,13 @@ class Canvas(NamedTuple):
     """The grid on which x lives, and the data's side of the problem there."""
 
     fourier: Fourier
-    frame: tuple[slice, slice, slice]
+    view: Callable[[Array], Array]
+    """From x to the picture."""
     wrap: bool
     data_term: Term
     guess: Array
+    zero_filled: Array | None = None
+    """Given if the settings start there."""
 
 
 class Observation(ABC):
@@ -163,44 +167,14 @@ class Pixels(Observation):
         fourier = Fourier(b.shape[1:], real_dtype)
         blur = None if self.kernel is None else convolution(self.kernel, fourier)
         term = Term(FITS[self.fit](b, status), blur, data=True)
-        return Canvas(fourier, (slice(None), rows, columns), self.periodic, term, guess)
+        zero_filled = None
+        if model.settings.start == "zero-filled":
+            zero_filled = np.pad(in_units(self.data, unit, real_dtype), padding)
+        return Canvas(
+            fourier, lambda x: x[:, rows, columns], self.periodic, term, guess, zero_filled
+        )
 
     def finish(self, picture: Array, part: tuple[slice, ...]) -> Array:
         if self.fit != "exact":
             return picture
         return np.where(True if self.known is None else self.known[part], self.data[part], picture)
-
-
-@dataclass(frozen=True)
-class KSpace(Observation):
-    """Samples of a picture's centred, unitary Fourier transform."""
-
-    data: Array
-    """Shape (channels, rows, columns), and 0 where not measured."""
-    measured: Array
-    """Shape (1, rows, columns)."""
-    real: bool
-
-    @cached_property
-    def zero_filled(self) -> Array:
-        picture = centred_ifft(self.data)
-        return picture.real if self.real else picture
-
-    @cached_property
-    def magnitude(self) -> float:
-        return float(abs(self.zero_filled).max())
-
-    def canvas(self, model: Model, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
-        dtype = real_dtype if self.real else np.result_type(real_dtype, np.complex64)
-        fourier = Fourier(self.data.shape[1:], dtype)
-        operator = sampling(self.measured[0], fourier)
-        b = guess = in_units(self.zero_filled, unit, dtype)
-        offset = 0.0
-        if self.real:
-            # ½‖MFx − data‖² = ½‖Kx − b‖² + the part of the data that no real picture explains.
-            spectrum = fourier.forward(guess) / np.maximum(operator.symbol.real, 0.5)
-            b = fourier.inverse(spectrum.copy())
-            best = fourier.inverse(spectrum / np.maximum(operator.symbol.real, 0.5))
-            offset = energy(self.measured * centred_fft(best) - self.data / unit) / 2
-        term = Term(SquaredDistance(b, offset=offset), operator, data=True)
-        return Canvas(fourier, (slice(None),) * 3, True, term, guess)

@@ -19,7 +19,7 @@ from imrestore.solvers.driver import minimise
 from imrestore.solvers.problem import Problem
 from imrestore.solvers.registry import find_algorithm
 from imrestore.tasks.models import Model, PatchLevels
-from imrestore.tasks.observations import Observation, in_units
+from imrestore.tasks.observations import Observation
 
 _TV_STEPS = 60
 
@@ -28,15 +28,17 @@ _TV_STEPS = 60
 class Units:
     """Problems are posed with values near 1, so that single precision suits data of any scale.
 
-    The unit is a power of two, which makes the change exact.
+    A unit `rounded` to a power of two makes the change exact. An unrounded one gives every
+    multiple of the data the same bits, which a prior with hard thresholds needs to repeat itself.
     """
 
     value: float
     objective: float
 
     @classmethod
-    def of(cls, magnitude: float, quadratic: bool) -> "Units":
+    def of(cls, magnitude: float, quadratic: bool, rounded: bool = True) -> "Units":
         unit = 2.0 ** min(max(math.frexp(magnitude)[1], -400), 400)
+        unit = unit if rounded or not 1e-100 < magnitude < 1e100 else magnitude
         return cls(unit, unit**2 if quadratic else unit)
 
     def parameters(self, algorithm: str, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,10 +60,12 @@ def pose(observation: Observation, model: Model, units: Units) -> Problem:
     settings = model.settings
     real_dtype = working_precision(settings)
     model = model.scaled(units.value / units.objective)
-    fourier, frame, wrap, data_term, guess = observation.canvas(model, units.value, real_dtype)
+    fourier, view, wrap, data_term, guess, zero_filled = observation.canvas(
+        model, units.value, real_dtype
+    )
     start = guess if settings.start == "observed" else np.zeros_like(guess)
-    if settings.start == "zero-filled":
-        start[frame] = in_units(observation.zero_filled, units.value, guess.dtype)
+    if settings.start == "zero-filled" and zero_filled is not None:
+        start = zero_filled
     terms = [data_term, *model.tv_terms(fourier, wrap)]
     low, high = parse_bounds(settings.bounds or ":")
     low = max(low, 0) if observation.fit == "poisson" else low
@@ -76,13 +80,19 @@ def pose(observation: Observation, model: Model, units: Units) -> Problem:
             start = estimate = minimise(Problem([*terms, tv], guess), iterations=_TV_STEPS, tol=0).x
         terms.append(Term(_patch_prior(model.patch, settings, units, data_term, estimate)))
     if not model.synthesis:
-        return Problem(terms + model.wavelet_terms(fourier, wrap), start, guess, lambda x: x[frame])
+        return Problem(
+            terms + model.wavelet_terms(fourier, wrap),
+            start,
+            guess,
+            view,
+            model.patch.refit if model.patch else 0.0,
+        )
 
     wavelet, norm = model.tight_frame(fourier)
     terms = [Term(t.function, Synthesis(t.operator, wavelet), data=t.data) for t in terms]
 
     def output(coefficients: Array) -> Array:
-        return wavelet.adjoint(coefficients)[frame]
+        return view(wavelet.adjoint(coefficients))
 
     penalty = [Term(norm)] if model.wavelet_weight else []
     return Problem(terms + penalty, wavelet(start), wavelet(guess), output)

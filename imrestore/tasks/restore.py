@@ -10,6 +10,7 @@ from imrestore.errors import collect_warnings
 from imrestore.kernels.compiler import clock
 from imrestore.kernels.threads import thread_limit
 from imrestore.settings import Settings
+from imrestore.tasks.kspace import KSpace
 from imrestore.tasks.masks import interpolate
 from imrestore.tasks.memory import check_memory
 from imrestore.tasks.models import Model, choose_model
@@ -18,6 +19,8 @@ from imrestore.tasks.observations import Pixels
 from imrestore.tasks.posing import Units, working_precision
 from imrestore.tasks.quality import scored
 from imrestore.tasks.result import Interrupted, Result, assemble
+from imrestore.tasks.scan_pilot import noise_if_flat
+from imrestore.tasks.scans import read_scan
 from imrestore.tasks.scene import Scene, read_scene
 from imrestore.tasks.solving import Progress, Unfinished, Work, solve
 from imrestore.tasks.tiles import hole_tiles
@@ -30,19 +33,22 @@ def restore(
     settings: Settings,
     reference: Array | None = None,
     progress: Progress | None = None,
+    size: tuple[int, int] | None = None,
 ) -> Result:
-    """Restore an array. Any kernel, mask or sampling in `settings` is a spec or an array."""
+    """Restore an array. `settings` holds arrays in place of files; `size` is for `read_scan`."""
     with collect_warnings() as warnings, thread_limit(settings.threads):
         began = clock()
         model = choose_model(task, settings)
-        scene = read_scene(task, array, settings, reference)
+        if task == "mri":
+            scene = read_scan(array, settings, reference, size)
+        else:
+            scene = read_scene(task, array, settings, reference)
         check_memory(task, scene.degraded.shape, settings)
         fit = scene.pages[0].fit
-        sigma = scene.sigma
-        if sigma is None:
-            sigma = estimate_noise(scene.pages) if fit == "gaussian" else 0.0
+        model, sigma = _noise_and_model(model, scene)
         model = with_weights(model, scene.pages, sigma)
-        units = Units.of(max(page.magnitude for page in scene.pages), fit == "gaussian")
+        magnitude = max(page.magnitude for page in scene.pages)
+        units = Units.of(magnitude, fit == "gaussian", rounded=not model.patch)
         works = list(_works(scene, model, units))
         limit = settings.time_limit and settings.time_limit / len(works)
         preparation = clock() - began
@@ -79,6 +85,20 @@ def restore(
     if result.summary["stop"] == "interrupted":
         raise Interrupted(result)
     return result
+
+
+def _noise_and_model(model: Model, scene: Scene) -> tuple[Model, float]:
+    """The Gaussian noise, and the model as the data shows it should be."""
+    page, settings, sigma = scene.pages[len(scene.pages) // 2], model.settings, scene.sigma
+    if page.fit != "gaussian":
+        return model, 0.0
+    open_choice = settings.model == "auto" and model.name == "patch"
+    if isinstance(page, KSpace) and (open_choice or (sigma is None and page.maps is None)):
+        outer = estimate_noise(scene.pages)
+        if (quieter := noise_if_flat(page, outer)) is not None:
+            model = replace(model, name="tv" if open_choice else model.name, flat=True)
+            return model, quieter if sigma is None else sigma
+    return model, estimate_noise(scene.pages) if sigma is None else sigma
 
 
 def _blank(scene: Scene, like: Array) -> Array:

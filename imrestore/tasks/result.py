@@ -99,6 +99,7 @@ def assemble(
         "solve_seconds": float(history[-1]["seconds"]),
         **{name: _finite(history[-1][name]) for name in FIGURES},
         "ssim": ssim,
+        "notes": list(scene.notes),
         "warnings": warnings,
         "settings": settings.requested(task),
     }

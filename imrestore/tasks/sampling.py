@@ -9,6 +9,7 @@ import numpy as np
 from imrestore import specs
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
+from imrestore.tasks.kspace_layout import in_corner
 from imrestore.tasks.masks import fitted
 
 Shape = tuple[int, int]
@@ -71,13 +72,32 @@ _MAKERS: dict[str, Callable[..., Array]] = {
 }
 
 
-def measured_samples(source: Any, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+def measured_samples(
+    source: Any, shape: tuple[int, ...], rng: np.random.Generator, notes: list[str]
+) -> Array:
     """True where measured, with shape (pages, 1, rows, columns) for data of `shape`."""
     if isinstance(source, str):
         spec = specs.parse("sampling", source)
         measured = _MAKERS[spec.name](shape[2:], rng, **spec.arguments)
     else:
-        measured = (fitted(np.asarray(source), shape, "sampling")[:, :3] != 0).any(1, keepdims=True)
-        if not measured.any():
-            raise InputError("the sampling marks no sample: non-zero must mark the measured ones")
+        measured = _from_array(np.asarray(source), shape, notes)
     return np.broadcast_to(measured, (shape[0], 1, *shape[2:]))
+
+
+def _from_array(array: Array, shape: tuple[int, ...], notes: list[str]) -> Array:
+    if array.shape in ((shape[3],), (1, shape[3]), (shape[2], 1)):  # Whole columns or rows.
+        array = np.broadcast_to(array, shape[2:])
+    elif array.shape == (shape[1], *shape[2:]) and shape[1] > 1:  # One for each coil.
+        array = abs(array).max(axis=0)
+    elif array.shape[-2:] != shape[2:] and array.dtype.kind in "fc" and (array.real < 0).any():
+        raise InputError(
+            "the sampling looks like a non-Cartesian trajectory, which is not supported: "
+            "give a mask on the Cartesian grid"
+        )
+    measured = (fitted(array, shape, "sampling")[:, :3] != 0).any(axis=1, keepdims=True)
+    if not measured.any():
+        raise InputError("the sampling marks no sample: non-zero must mark the measured ones")
+    if min(shape[2:]) >= 32 and in_corner(measured[0, 0], 2):
+        notes.append("the sampling is densest in the corners, so its DC is taken to be there")
+        measured = np.fft.fftshift(measured, axes=(2, 3))
+    return measured

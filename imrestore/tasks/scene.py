@@ -1,6 +1,7 @@
 """From a user's array and options to observations: checked, and degraded if simulating."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,20 +9,18 @@ import numpy as np
 from imrestore import specs
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
-from imrestore.operators.fourier import centred_fft
 from imrestore.settings import Settings
 from imrestore.tasks.blurs import blur, make_kernel
 from imrestore.tasks.layout import Layout
 from imrestore.tasks.masks import missing_pixels
-from imrestore.tasks.observations import KSpace, Observation, Pixels
-from imrestore.tasks.sampling import measured_samples
+from imrestore.tasks.observations import Observation, Pixels
 
 
 @dataclass(frozen=True)
 class Scene:
     """Everything known about one input."""
 
-    pages: list[Observation]
+    pages: Sequence[Observation]
     layout: Layout
     """Of the restored picture."""
     sigma: float | None
@@ -30,37 +29,24 @@ class Scene:
     """Shape (pages, channels, rows, columns)."""
     degraded: Array
     """The data as `--save-degraded` writes it."""
+    degraded_layout: Layout
+    notes: Sequence[str] = ()
+    """What was assumed about the data."""
 
 
-def read_scene(task: str, array: Array, settings: Settings, reference: Array | None) -> Scene:
-    """The scene that an input shows, or that simulation makes of it."""
-    if array.dtype == bool:
-        array = array * np.uint8(255)
-    noise = specs.parse_noise(settings.noise).name
-    if noise in ("poisson", "impulse") and task not in ("deblur", "inpaint"):
-        raise InputError(f"{task} takes Gaussian noise, not {noise}: give --noise SIGMA or auto")
-    if np.iscomplexobj(array):
-        if task != "mri":
-            raise InputError(f"{task} takes a real picture: for k-space use imrestore mri")
-        return _scan(array, settings, reference)
-    if task == "mri":
-        return _simulated_scan(array, settings, reference)
-    return _picture(array, settings, reference)
-
-
-def _streams(settings: Settings) -> list[np.random.Generator]:
+def random_streams(settings: Settings) -> list[np.random.Generator]:
     """For the pattern and the noise, so that neither depends on the other."""
     return [np.random.default_rng([settings.seed, 1]), np.random.default_rng(settings.seed)]
 
 
-def _require_finite(pages: Array, known: Array | None, cure: str) -> None:
+def require_finite(pages: Array, known: Array | None, cure: str) -> None:
     if pages.dtype.kind in "fc":
         bad = ~np.isfinite(pages) if known is None else ~np.isfinite(pages) & known
         if bad.any():
             raise InputError(f"{bad.sum()} input values are NaN or infinite: {cure}")
 
 
-def _truth(reference: Array | None, layout: Layout, shape: tuple[int, ...]) -> Array | None:
+def checked_truth(reference: Array | None, layout: Layout, shape: tuple[int, ...]) -> Array | None:
     if reference is None:
         return None
     wanted = layout.join(np.broadcast_to(False, shape)).shape
@@ -74,7 +60,7 @@ def _truth(reference: Array | None, layout: Layout, shape: tuple[int, ...]) -> A
     return layout.split(reference * np.uint8(255) if reference.dtype == bool else reference)
 
 
-def _sigma(noise: specs.Spec, values: Array, simulate: bool) -> float | None:
+def stated_sigma(noise: specs.Spec, values: Array, simulate: bool) -> float | None:
     """The standard deviation that `--noise` states; of each part, for complex values."""
     if noise.name == "bsnr":
         ratio = 10 ** (noise.arguments["db"] / 10)
@@ -85,10 +71,15 @@ def _sigma(noise: specs.Spec, values: Array, simulate: bool) -> float | None:
     return sigma
 
 
-def _picture(array: Array, settings: Settings, reference: Array | None) -> Scene:
+def read_scene(task: str, array: Array, settings: Settings, reference: Array | None) -> Scene:
+    """The scene that a picture shows, or that simulation makes of it."""
+    if np.iscomplexobj(array):
+        raise InputError(f"{task} takes a real picture: for k-space use imrestore mri")
+    if array.dtype == bool:
+        array = array * np.uint8(255)
     layout = Layout.of(array, settings.axes)
     pages = layout.split(array)
-    pattern_rng, noise_rng = _streams(settings)
+    pattern_rng, noise_rng = random_streams(settings)
     periodic, noise = settings.boundary == "periodic", specs.parse_noise(settings.noise)
     kernel = make_kernel(settings.kernel, settings.flip_kernel, pages.shape[1:])
     known, ceiling = None, _ceiling(array, settings)
@@ -96,21 +87,21 @@ def _picture(array: Array, settings: Settings, reference: Array | None) -> Scene
         known = ~missing_pixels(
             settings.mask, settings.invert_mask, pages, settings.simulate, pattern_rng
         )
-    truth = _truth(reference, layout, pages.shape)
+    truth = checked_truth(reference, layout, pages.shape)
     if settings.simulate:
-        _require_finite(pages, None, "--simulate needs a complete picture")
+        require_finite(pages, None, "--simulate needs a complete picture")
         truth = pages if truth is None else truth
         if kernel is not None:
             pages = np.stack([blur(page, kernel, periodic) for page in pages])
-        sigma = _sigma(noise, pages, simulate=True)
+        sigma = stated_sigma(noise, pages, simulate=True)
         pages = _noisy(pages, noise, sigma, layout.split(array), noise_rng)
         if ceiling is not None:
             pages = np.minimum(pages, ceiling)
     else:
-        _require_finite(pages, known, "mark them as missing with imrestore inpaint --mask nan")
+        require_finite(pages, known, "mark them as missing with imrestore inpaint --mask nan")
         everywhere = known is None or noise.name != "bsnr"
         seen = pages if everywhere else pages[np.broadcast_to(np.asarray(known), pages.shape)]
-        sigma = _sigma(noise, seen, simulate=False)
+        sigma = stated_sigma(noise, seen, simulate=False)
     if known is not None:
         pages = np.where(known, pages, 0)
     fit = _fit(noise, sigma, settings)
@@ -119,11 +110,11 @@ def _picture(array: Array, settings: Settings, reference: Array | None) -> Scene
         pages = np.maximum(pages, 0)
     if fit == "exact":
         sigma, ceiling = 0.0, None
-    observations: list[Observation] = [
+    observations = [
         Pixels(page, kernel, None if known is None else known[i], periodic, fit, ceiling)
         for i, page in enumerate(pages)
     ]
-    return Scene(observations, layout, sigma, truth, pages)
+    return Scene(observations, layout, sigma, truth, pages, layout)
 
 
 def _fit(noise: specs.Spec, sigma: float | None, settings: Settings) -> str:
@@ -154,53 +145,3 @@ def _noisy(
         hit = rng.random(pages.shape) < noise.arguments["fraction"]
         return np.where(hit, rng.choice(np.array(extremes, float), pages.shape), pages)
     return pages + sigma * rng.standard_normal(pages.shape) if sigma else pages
-
-
-def _sampled(
-    spectra: Array, measured: Array, settings: Settings, simulate: bool
-) -> tuple[Array, float | None]:
-    """The measured samples, with noise added if simulating, and the noise that is stated."""
-    noise = specs.parse_noise(settings.noise)
-    sigma = _sigma(noise, spectra[np.broadcast_to(measured, spectra.shape)], simulate)
-    if simulate and sigma:
-        parts = _streams(settings)[1].standard_normal((2, *spectra.shape))
-        spectra = spectra + sigma * (parts[0] + 1j * parts[1])
-    return spectra * measured, sigma
-
-
-def _simulated_scan(array: Array, settings: Settings, reference: Array | None) -> Scene:
-    layout = Layout.of(array, settings.axes)
-    pages = layout.split(array)
-    _require_finite(pages, None, "simulating a scan needs a complete picture")
-    if settings.sampling is None:
-        raise InputError(
-            "the input is a picture, not complex k-space: to simulate a scan of it, "
-            f"add --sampling {specs.usage('sampling')}, or a file"
-        )
-    measured = measured_samples(settings.sampling, pages.shape, _streams(settings)[0])
-    data, sigma = _sampled(centred_fft(pages.astype(np.float64)), measured, settings, True)
-    observations: list[Observation] = [
-        KSpace(page, mask, real=True) for page, mask in zip(data, measured, strict=True)
-    ]
-    truth = _truth(reference, layout, pages.shape)
-    return Scene(observations, layout, sigma, pages if truth is None else truth, data)
-
-
-def _scan(array: Array, settings: Settings, reference: Array | None) -> Scene:
-    if array.ndim != 2:
-        raise InputError(f"the k-space has shape {array.shape}: give one 2-D slice of one coil")
-    if settings.bounds:
-        raise InputError("an image from k-space is complex, so it has no --bounds: drop them")
-    layout = Layout.of(array, settings.axes)
-    spectra = layout.split(array).astype(np.complex128)
-    _require_finite(spectra, None, "set samples that were not measured to 0")
-    measured = (spectra != 0).any(axis=1, keepdims=True)
-    if settings.sampling is not None:
-        measured &= measured_samples(settings.sampling, spectra.shape, _streams(settings)[0])
-    if not measured.any():
-        raise InputError("the k-space is 0 at every sample kept: check the file and --sampling")
-    data, sigma = _sampled(spectra, measured, settings, settings.simulate)
-    observations: list[Observation] = [
-        KSpace(page, mask, real=False) for page, mask in zip(data, measured, strict=True)
-    ]
-    return Scene(observations, layout, sigma or None, _truth(reference, layout, data.shape), data)

@@ -1,6 +1,7 @@
 """Set what the user left to `auto`: the weights, and the patch prior's schedule.
 
-The constants were chosen on pictures that scikit-image ships.
+The constants for pictures were chosen on those that scikit-image ships, and the ones for real
+scans on the scans of docs/mri.md.
 """
 
 import math
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imrestore import specs
+from imrestore.tasks.kspace import KSpace
 from imrestore.tasks.model_error import model_error
 from imrestore.tasks.models import Model, PatchLevels
 from imrestore.tasks.noise import some_pages
@@ -25,6 +27,11 @@ _NOISE_EXPONENT = 1.35
 _BOTH, _ANISOTROPIC, _ORTHOGONAL, _FLAT = 0.55, 0.85, 2.6, 0.8
 # Much less than this lets noise through the patch prior, at a cost of several decibels.
 _PATCH_STIFFNESS = 0.65
+# A real scan's texture and noise are hard to tell apart, so this share of what the patch prior
+# took out of the measured samples is put back, unless the user has stated the noise.
+_SCAN_REFIT = 0.75
+# Several coils leave less to the prior.
+_COIL_STIFFNESS = 0.45
 
 
 class _Equivalent(NamedTuple):
@@ -65,10 +72,13 @@ def _equivalent(
 ) -> _Equivalent:
     noise, floor = specs.parse_noise(model.settings.noise), _LEAST_NOISE * contrast
     pictures = [page for page in pages if isinstance(page, Pixels)]
-    if not pictures:
-        sigma = max(sigma, floor)
-        weight = 0.2 * sigma * math.sqrt(sigma / contrast)
-        return _Equivalent(sigma, 1.0, {"tv": weight, "wavelet": weight})
+    if isinstance(scan := pages[0], KSpace):
+        sigma = max(sigma / scan.gain, floor)
+        # Coils amplify noise where they unfold aliasing, so they cannot do with as little.
+        gentle = 0.05 if scan.maps is None else 0.35
+        factor = gentle if _keeps_texture(model, scan) else 0.8
+        weight = factor * sigma * math.sqrt(sigma / contrast)
+        return _Equivalent(sigma, scan.gain**2, {"tv": weight, "wavelet": weight})
     page, curvature = pictures[len(pictures) // 2], 1.0
     if noise.name == "impulse":
         # The weight must just stop x from fitting outliers, which a blur makes costly already.
@@ -89,6 +99,11 @@ def _equivalent(
         weights = {part: weight * factor**_NOISE_EXPONENT for part, weight in weights.items()}
         sigma *= factor
     return _Equivalent(sigma, float(curvature), weights)
+
+
+def _keeps_texture(model: Model, page: Observation) -> bool:
+    measured = isinstance(page, KSpace) and not page.real
+    return measured and model.settings.noise == "auto" and not model.flat
 
 
 def _option_factor(model: Model, part: str) -> float:
@@ -113,5 +128,9 @@ def _patch_levels(
     if isinstance(page, Pixels) and (page.known is None or page.kernel is not None):
         tv_weight = like.weights["tv"] * like.curvature * model.settings.strength
         return PatchLevels(2.2 * last, last, 12, 12, stiffness, tv_weight)
-    last = min(last, max(0.1 * contrast, 0.7 * like.sigma))
-    return PatchLevels(max(first, 3.5 * last), last, steps=24, refined=12, stiffness=stiffness)
+    finest = max(0.1 * contrast, 0.7 * like.sigma)
+    last = min(last, finest) if isinstance(page, Pixels) else finest
+    refit = _SCAN_REFIT if _keeps_texture(model, page) else 0.0
+    if refit and isinstance(page, KSpace) and page.maps is not None:
+        stiffness *= _COIL_STIFFNESS
+    return PatchLevels(max(first, 3.5 * last), last, 24, 12, stiffness, refit=refit)
