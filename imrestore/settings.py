@@ -251,6 +251,13 @@ class Settings:
     threads: int | None = _option(
         "Solver", None, COUNT, "Threads for each picture; by default every core.", "N"
     )
+    jobs: int | None = _option(
+        "Solver", None, COUNT, "Pictures or tiles at once; by default one a core.", "N", TASKS
+    )
+    tile: str | int = _option(
+        "Solver", "auto", Choice("auto", "off", otherwise=Number(16, whole=True)),
+        "Solve in overlapping tiles of this side.", "auto|off|N", _PICTURES,
+    )  # fmt: skip
 
     @classmethod
     def parse(cls, task: str, options: Mapping[str, Any]) -> "Settings":

@@ -30,7 +30,7 @@ def test_kernels_match_plain_numpy(rng):
     expected, taper = np.zeros((2, 20, 23)), np.outer(np.kaiser(8, 2), np.kaiser(8, 2))
     for patch, i, j in zip(filtered, rows, columns + 4, strict=True):
         expected[:, i : i + 8, j : j + 8] += [taper * patch, taper]
-    ours = patches.shrink_groups(plane, plane, False, groups, np.float32(1), 0, 1)
+    ours = patches.shrink_groups(plane, plane, False, groups, np.float32(1))
     np.testing.assert_allclose(ours / ours[1].max(), expected / expected[1].max(), atol=1e-5)
 
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.batch.plan import Job
-from imrestore.errors import InputError, collect_warnings
+from imrestore.errors import DivergenceError, InputError, collect_warnings
 from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
 from imrestore.files.picture import Admit, Picture
@@ -25,10 +26,14 @@ from imrestore.tasks.kspace_layout import find_layout
 from imrestore.tasks.layout import Layout
 from imrestore.tasks.masks import transparent
 from imrestore.tasks.memory import check_memory
+from imrestore.tasks.pieces import Solver, solve_here
 from imrestore.tasks.restore import restore
 from imrestore.tasks.result import Interrupted, Result
 from imrestore.tasks.scene import Scene
 from imrestore.tasks.solving import Progress
+
+Outcome = tuple[dict[str, Any], int]
+"""An input's summary and exit code."""
 
 
 def _admit(task: str, settings: Settings, shape: tuple[int, ...], axes: str | None) -> None:
@@ -92,10 +97,35 @@ def _maps_output(path: Path, scene: Scene, picture: Picture) -> Output:
     )
 
 
+def failure(job: Job, message: str, code: int) -> Outcome:
+    return {"input": job.source, "error": message}, code
+
+
+def attempt_job(task: str, job: Job, *arguments: Any) -> Outcome:
+    """`run_job`, with any expected failure as an outcome."""
+    try:
+        return run_job(task, job, *arguments).summary, 0
+    except InputError as error:
+        return failure(job, str(error), 2)
+    except DivergenceError as error:
+        return failure(job, str(error), 1)
+    except MemoryError:
+        return failure(job, "out of memory: lower --jobs or --tile, or crop the picture", 2)
+
+
 def run_job(
-    task: str, job: Job, requested: Settings, loaded: Settings, progress: Progress | None = None
+    task: str,
+    job: Job,
+    requested: Settings,
+    loaded: Settings,
+    progress: Progress | None = None,
+    solver: Solver = solve_here,
+    save_if_interrupted: bool = False,
 ) -> Result:
     """`loaded` is `requested` with its kernel and mask files read."""
+    record: dict[str, Any] = {"input": job.source, "output": str(job.output)}
+    record |= {"directory": job.directory, "settings": requested.requested(task)}
+    job = job if job.directory == os.getcwd() else job.absolute()
     with collect_warnings() as warnings:
         picture = _read(task, job.source, loaded, partial(_admit, task, loaded))
         picture, settings = _with_file_facts(picture, loaded)
@@ -107,19 +137,17 @@ def run_job(
                 result, foreground = separate(picture.pixels, settings, reference, progress)
             else:
                 size = picture.metadata.get("size")
-                result = restore(task, picture.pixels, settings, reference, progress, size)
+                result = restore(task, picture.pixels, settings, reference, progress, size, solver)
         except Interrupted as stop:
-            stop.saved = _unused_name(job.output)
-            _write(
-                task,
-                Job(job.source, stop.saved, logged=job.logged),
-                stop.result,
-                picture,
-                requested,
-                warnings,
-            )
+            if save_if_interrupted:
+                stop.saved = _unused_name(job.output)
+                stop.result.summary.update(record, output=str(stop.saved))
+                _write(
+                    Job(job.source, stop.saved, logged=job.logged), stop.result, picture, warnings
+                )
             raise
-        _write(task, job, result, picture, requested, warnings, foreground)
+        result.summary.update(record)
+        _write(job, result, picture, warnings, foreground)
     return result
 
 
@@ -130,11 +158,9 @@ def _unused_name(output: Path) -> Path:
 
 
 def _write(
-    task: str,
     job: Job,
     result: Result,
     picture: Picture,
-    requested: Settings,
     warnings: list[str],
     foreground: Array | None = None,
 ) -> None:
@@ -152,8 +178,7 @@ def _write(
         )
         values = foreground if signed else abs(foreground)
         outputs.append(prepare(job.foreground, values, scene.layout, picture))
-    summary.update(input=job.source, output=str(job.output), output_scale=outputs[0].scale)
-    summary.update(warnings=warnings, settings=requested.requested(task), directory=os.getcwd())
+    summary.update(output_scale=outputs[0].scale, warnings=warnings)
 
     writers: dict[Path, Writer] = {k: v for output in outputs for k, v in output.writers().items()}
     if job.plot:

@@ -4,8 +4,9 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from imrestore.errors import InputError, unknown_name
 from imrestore.files import formats
@@ -44,6 +45,16 @@ class Job:
     logged: bool = True
     foreground: Path | None = None
     maps: Path | None = None
+    directory: str = field(default_factory=os.getcwd)
+
+    def absolute(self) -> "Job":
+        """The same job for a process that runs in another folder."""
+        paths: dict[str, Any] = {
+            name: type(path)(os.path.join(self.directory, path))
+            for name in ("source", "output", "reference", "degraded", "plot", "foreground", "maps")
+            if (path := getattr(self, name)) and not str(path).startswith("sample:")
+        }
+        return replace(self, **paths)
 
     @property
     def log(self) -> Path:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import click
 
 from imrestore.settings import TASK_DEFAULTS, Option, task_options
+from imrestore.solvers.registry import ALGORITHMS
 from imrestore.values import Choice, flag
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -80,10 +81,11 @@ def _setting(name: str, default: Any, setting: Option) -> Decorator[Any]:
         names = f"--{typed}/--no-{typed}"
         return option(setting.group, names, default=None, help=setting.help)
     words = setting.converter.words if isinstance(setting.converter, Choice) else ()
+    offered = list(ALGORITHMS) if name == "algorithm" else words
     return option(
         setting.group,
         f"--{typed}",
-        type=_Words(words) if words else click.Path(readable=False),
+        type=_Words(offered) if offered else click.Path(readable=False),
         metavar=setting.metavar or "|".join(words),
         multiple=name == "set",
         help=setting.help + ("" if default is None else f" [{default}]"),

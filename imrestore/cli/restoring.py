@@ -1,5 +1,6 @@
 """What `deblur`, `inpaint` and `mri` have in common."""
 
+import os
 from dataclasses import fields
 from typing import Any
 
@@ -11,6 +12,7 @@ from imrestore.cli.options import (
     combined,
     file_options,
     message_options,
+    option,
     setting_options,
 )
 from imrestore.report.terminal import Terminal
@@ -22,12 +24,23 @@ def restoring_command(task: str, examples: str) -> Decorator[Any]:
         click.command(task, cls=GroupedCommand, epilog=examples),
         setting_options(task),
         file_options,
+        option("Solver", "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
         message_options,
     )
 
 
-def run(task: str, as_json: bool, quiet: bool, verbose: bool, **options: Any) -> int:
+def run(
+    task: str,
+    as_json: bool,
+    quiet: bool,
+    verbose: bool,
+    scheduler: str | None = None,
+    **options: Any,
+) -> int:
     """Check everything, then restore each input. Returns the exit code."""
+    if task != "background":  # Before numpy loads, so that BLAS starts no idle threads.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
     from imrestore.batch.plan import Request, make_plan
     from imrestore.files.degradations import named_files
     from imrestore.files.presets import resolve_settings
@@ -44,4 +57,4 @@ def run(task: str, as_json: bool, quiet: bool, verbose: bool, **options: Any) ->
 
     from imrestore.batch.run import run_plan
 
-    return run_plan(task, plan, settings, Terminal(quiet, verbose), as_json)
+    return run_plan(task, plan, settings, Terminal(quiet, verbose), as_json, scheduler)

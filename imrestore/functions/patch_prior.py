@@ -10,7 +10,7 @@ from imrestore.arrays import Array
 from imrestore.functions.base import Function
 from imrestore.kernels import patches
 from imrestore.kernels.patches import GROUP, SIDE
-from imrestore.kernels.threads import in_bands
+from imrestore.kernels.threads import bands, in_bands, thread_map
 
 _SEARCH_RADIUS = 12
 _GRID_STEP = 4
@@ -111,8 +111,16 @@ class PatchPrior(Function):
         return corners.ravel()
 
     def _filtered(self, plane: Array, pilot: Array, wiener: bool, level: float) -> Array:
-        arguments = plane, pilot, wiener, self._groups, np.float32(max(level, 1e-12))
-        work = self._groups.size * SIDE**2
-        bands = in_bands(patches.shrink_groups, len(self._groups), work, *arguments)
-        sums, weights = sum(bands[1:], bands[0])
+        columns, threshold = plane.shape[1], np.float32(max(level, 1e-12))
+
+        def filter_band(band: tuple[int, int]) -> tuple[slice, Array]:
+            groups = self._groups[band[0] : band[1]]
+            rows = slice(groups.min() // columns, groups.max() // columns + SIDE)
+            local = groups - rows.start * columns
+            return rows, patches.shrink_groups(plane[rows], pilot[rows], wiener, local, threshold)
+
+        work = self._groups.size * 8
+        sums, weights = total = np.zeros((2, *plane.shape), np.float32)
+        for rows, part in thread_map(filter_band, bands(len(self._groups), work), 8 * work):
+            total[:, rows] += part
         return np.divide(sums, weights, out=plane.copy(), where=weights > 0)

@@ -1,8 +1,10 @@
 """How loops are compiled and cached, and a clock that leaves compilation out."""
 
+import pickle
 import threading
 import time
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numba
@@ -17,8 +19,34 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        compiled = numba.njit(**_OPTIONS)(function)
+        return numba.njit(**_OPTIONS)(function)
+    cache: Any = getattr(compiled, "_cache", None)
+    if cache is not None:
+        cache.load_overload = _guarded(cache.load_overload, exclusive=False)
+        cache.save_overload = _guarded(cache.save_overload, exclusive=True)
     return compiled
+
+
+def _guarded(access: Callable[..., Any], exclusive: bool) -> Callable[..., Any]:
+    """Cache access under a lock between processes, where a failure is only a miss.
+
+    Two processes that save different signatures at once can pick the same file name, and numba
+    would later load one's code for the other's types.
+    """
+
+    def guarded(*arguments: Any) -> Any:
+        with ExitStack() as stack, suppress(OSError, EOFError, pickle.UnpicklingError):
+            with suppress(ImportError, OSError):
+                import fcntl
+
+                fcntl.flock(
+                    stack.enter_context(open(__file__)),
+                    fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH,
+                )
+            return access(*arguments)
+        return None
+
+    return guarded
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -178,9 +178,7 @@ def _synthesise(b: Array, groups: Array, weights: Array, sums: Array, counts: Ar
 
 
 @kernel
-def shrink_groups(
-    plane: Array, pilot: Array, wiener: bool, groups: Array, level: Any, start: int, stop: int
-) -> Array:
+def shrink_groups(plane: Array, pilot: Array, wiener: bool, groups: Array, level: Any) -> Array:
     """Filter each group, and return the weighted sum of the patches and the sum of the weights.
 
     Coefficients are cut below `level`, or with `wiener` scaled by p² / (p² + level²), where p is
@@ -191,8 +189,8 @@ def shrink_groups(
     b, p = np.zeros(SIDE * SIDE * _STRIDE, np.float32), np.zeros(SIDE * SIDE * _STRIDE, np.float32)
     kept, weights = np.empty(_LANES, np.float32), np.empty(_BATCH, np.float32)
     means, power = np.empty(_BATCH, np.float32), level * level
-    for first in range(start, stop, _BATCH):
-        batch = groups[first : min(first + _BATCH, stop)]
+    for first in range(0, len(groups), _BATCH):
+        batch = groups[first : first + _BATCH]
         _analyse(plane, batch, b)
         if wiener:
             _analyse(pilot, batch, p)

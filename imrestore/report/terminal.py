@@ -102,10 +102,12 @@ class Terminal:
                 self._bars = None
 
     @contextmanager
-    def bar(self, name: str, total: int | None = None) -> Iterator[Callable[[str, int], None]]:
+    def bar(
+        self, name: str, total: int | None = None, shown: bool = True
+    ) -> Iterator[Callable[[str, int], None]]:
         """A bar, and the function that gives it a status and a count done."""
         bars = self._bars
-        if bars is None:
+        if bars is None or not shown:
             yield lambda status, done: None
             return
         task = bars.add_task(plain(name), total=total, status="starting")
@@ -115,12 +117,13 @@ class Terminal:
             bars.remove_task(task)
 
     @contextmanager
-    def iterations(self, name: str) -> Iterator[Callable[[int, float], None]]:
-        """A bar for one solve, and the function that takes each iteration's number and change."""
+    def iterations(self, name: str) -> Iterator[Callable[[int, float, float], None]]:
+        """A bar for one solve, and the function that follows it."""
         with self.bar(name) as update:
 
-            def advance(iteration: int, change: float) -> None:
+            def advance(iteration: int, change: float, done: float) -> None:
                 status = f"iteration {iteration}, change {change:.1e}" if iteration else "solving"
+                status += f", {done:.0%} of the pieces done" if done else ""
                 update(status, iteration)
                 if self.verbose and iteration and iteration % 10 == 0:
                     self._write(f"{name}: {status}")

@@ -14,8 +14,10 @@ from imrestore.arrays import Array, energy
 from imrestore.functions.base import Term
 from imrestore.solvers.problem import Problem
 
-_GUESSED = {"lengths": 0.7, "other": 0.13}
-_MEASURED = {"lengths": 0.85, "other": 0.5}
+_GUESSED = {"lengths": 0.6, "other": 0.2}
+# The objective falls fastest with a stiff link, and x itself settles fastest with a softer one.
+_EARLY, _LATE = {"lengths": 1.2, "other": 0.7}, {"lengths": 0.85, "other": 0.5}
+_LAST_EARLY = 45
 _FIRST_MEASUREMENT = 3
 _LARGEST_MOVE = 3.0
 # Convergence proofs hold once the penalties stand still.
@@ -87,7 +89,8 @@ class Penalties:
         round_off = (30 * float(np.finfo(y.dtype).eps)) ** 2 * energy(y)
         if min(primal, dual) <= round_off:
             return beta
+        factors = _EARLY if self._iteration <= _LAST_EARLY else _LATE
         move = (
-            _MEASURED["lengths" if self._slopes[i][1] else "other"] * math.sqrt(dual / primal)
+            factors["lengths" if self._slopes[i][1] else "other"] * math.sqrt(dual / primal)
         ) ** 0.6
         return float(beta * min(max(move, 1 / _LARGEST_MOVE), _LARGEST_MOVE))

@@ -65,5 +65,7 @@ def separate(
         "wavelet_weight": None,
         "sparse_weight": tau,
     }
-    result = assemble("background", settings, scene, background, [piece], 0.0, chosen, warnings)
+    result = assemble(
+        "background", settings, scene, background, [piece], (0.0, None), chosen, warnings
+    )
     return result, scene.layout.join(foreground)

@@ -149,7 +149,12 @@ def blur(picture: Array, kernel: Array, periodic: bool) -> Array:
         for axis in (1, 2):
             size, reach = picture.shape[axis], kernel.shape[axis] // 2
             padding[axis] = reach, scipy.fft.next_fast_len(size + 2 * reach, True) - size - reach
-    padded = np.pad(picture.astype(np.float64), padding, "symmetric")
-    blurred = convolution(kernel, Fourier(padded.shape[1:], padded.dtype))(padded)
     (top, _), (left, _) = padding[1:]
-    return blurred[:, top : top + picture.shape[1], left : left + picture.shape[2]]
+    blurred = np.empty(picture.shape)
+    for c, plane in enumerate(picture):  # One at a time, to save memory.
+        padded = np.pad(plane[None], padding, "symmetric").astype(np.float64)
+        whole = convolution(kernel[None, c % len(kernel)], Fourier(padded.shape[1:], padded.dtype))(
+            padded
+        )
+        blurred[c] = whole[0, top : top + picture.shape[1], left : left + picture.shape[2]]
+    return blurred

@@ -61,14 +61,18 @@ class Model:
     settings: Settings
     tv_weight: float | None = None
     wavelet_weight: float | None = None
-    sigma: float = 0.0
-    """The noise that automatic choices allow for."""
     patch: PatchLevels | None = None
     flat: bool = False
     """Whether the object is known to be piecewise constant."""
 
     def uses(self, part: str) -> bool:
         return part in _PARTS[self.name]
+
+    @property
+    def automatic(self) -> bool:
+        """Whether any weight is left to choose."""
+        chosen = (getattr(self.settings, f"{part}_weight") == "auto" for part in _PARTS[self.name])
+        return self.name == "patch" or any(chosen)
 
     def scaled(self, factor: float) -> "Model":
         tv, wavelet = self.tv_weight, self.wavelet_weight

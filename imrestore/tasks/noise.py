@@ -29,10 +29,13 @@ def some_pages(pages: Sequence[Observation]) -> list[Observation]:
     return [pages[(2 * i + 1) * len(pages) // (2 * count)] for i in range(count)]
 
 
-def estimate_noise(pages: Sequence[Observation]) -> float:
-    """The standard deviation of the noise; for k-space, of each part."""
+def estimate_noise(pages: Sequence[Observation], quick: bool = False) -> float:
+    """The standard deviation of the noise; for k-space, of each part.
+
+    A `quick` estimate is for the record only, when no weight depends on it.
+    """
     estimates = [
-        _in_pixels(page)
+        _in_pixels(page, quick)
         if isinstance(page, Pixels)
         else outer_deviation(page.data, page.measured[0])
         for page in some_pages(pages)
@@ -51,10 +54,10 @@ def outer_deviation(kspace: Array, measured: Array) -> float:
     return float(np.median(abs(outer))) / _MEDIAN_OF_RAYLEIGH
 
 
-def _in_pixels(page: Pixels) -> float:
+def _in_pixels(page: Pixels, quick: bool) -> float:
     floor = _QUANTISATION if page.data.dtype.kind in "ui" else 0.0
-    for side in (7, 5, 3):
-        patches = _clean_patches(page, side)
+    for side in (7, 5, 3)[quick:]:
+        patches = _clean_patches(page, side, _PATCHES // 3 if quick else _PATCHES)
         if len(patches) >= 8 * side**2:
             return max(floor, page.magnitude * _quietest_directions(patches))
     values = np.where(True if page.known is None else page.known, page.data, np.nan)
@@ -62,12 +65,12 @@ def _in_pixels(page: Pixels) -> float:
     return max(floor, robust_deviation(steps[np.isfinite(steps)]) / 2)
 
 
-def _clean_patches(page: Pixels, side: int) -> Array:
+def _clean_patches(page: Pixels, side: int, wanted: int) -> Array:
     """Random patches, as rows from top to bottom, that hold no missing or clipped pixel."""
     if min(page.data.shape[1:]) < side or not page.magnitude:
         return np.empty((0, side * side))
     windows = sliding_window_view(page.data, (side, side), axis=(1, 2))
-    count = min(_PATCHES * (1 if page.known is None else 8), windows[..., 0, 0].size)
+    count = min(wanted * (1 if page.known is None else 8), windows[..., 0, 0].size)
     rng = np.random.default_rng(0)
     c, i, j = (rng.integers(0, n, count) for n in windows.shape[:3])
     i.sort()
@@ -77,7 +80,7 @@ def _clean_patches(page: Pixels, side: int) -> Array:
     patches = np.ascontiguousarray(windows[c, i, j].reshape(len(i), side * side).T)
     low, high = page.extremes
     patches = patches[:, (patches.min(axis=0) > low) & (patches.max(axis=0) < high)].T
-    return patches[:: len(patches) // _PATCHES or 1] / page.magnitude
+    return patches[:: len(patches) // wanted or 1] / page.magnitude
 
 
 def _quietest_directions(patches: Array) -> float:

@@ -132,20 +132,29 @@ class Pixels(Observation):
         return 1.0 if self.kernel is None else math.sqrt(energy(self.kernel) / len(self.kernel))
 
     def crop(self, rows: slice, columns: slice) -> "Pixels":
-        """A part, with nothing known of what surrounds it."""
-        window = slice(None), rows, columns
+        """A part, with nothing known of what surrounds it. Past the edges it wraps."""
+        height, width = self.data.shape[1:]
+        window: tuple[Any, ...] = slice(None), rows, columns
+        if min(rows.start, columns.start) < 0 or rows.stop > height or columns.stop > width:
+            down, across = np.r_[rows] % height, np.r_[columns] % width
+            window = slice(None), down[:, None], across
         known, filled = (None if a is None else a[window] for a in (self.known, self.filled))
         return replace(self, data=self.data[window], known=known, filled=filled, periodic=False)
 
-    def _padding(self, model: Model) -> list[tuple[int, int]]:
+    def padding(self, model: Model) -> list[tuple[int, int]]:
+        """How far the canvas reaches beyond the frame, along each axis."""
         padding = [(0, 0)] * 3
         local = model.name == "patch" and self.kernel is None  # No FFT, and nothing wraps.
         for axis in () if self.periodic or local else (1, 2):
             size = self.data.shape[axis]
             blur = 0 if self.kernel is None else self.kernel.shape[axis] // 2
-            blocks = -(-(size + max(2 * blur, model.reach)) // model.block)
-            margin = scipy.fft.next_fast_len(blocks, real=True) * model.block - size
-            padding[axis] = margin // 2, margin - margin // 2
+            needed = max(2 * blur, model.reach)
+            # Whole blocks go before the frame, so that every tile sees one grid of wavelets.
+            before = -(-(needed // 2) // model.block) * model.block
+            blocks = -(-(before + size + needed - needed // 2) // model.block)
+            length = scipy.fft.next_fast_len(blocks, real=True) * model.block
+            before = before if model.block > 1 else (length - size) // 2
+            padding[axis] = before, length - size - before
         return padding
 
     def canvas(self, model: Model, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
@@ -159,7 +168,7 @@ class Pixels(Observation):
                 1 if status is None else status
             )
             b = guess = np.minimum(guess, self.ceiling / unit)
-        padding = self._padding(model)
+        padding = self.padding(model)
         rows, columns = (slice(padding[a][0], padding[a][0] + b.shape[a]) for a in (1, 2))
         if np.any(padding):
             status = np.pad(np.ones((1, *b.shape[1:]), bool) if status is None else status, padding)

@@ -9,14 +9,24 @@ from imrestore.arrays import Array, energy
 
 FIGURES = ("isnr", "snr", "snr_centered", "psnr", "mse")
 
+_STRIP, _SSIM_WINDOW = 512, 7
+
 
 def scored(picture: Array) -> Array:
     """The values that are compared: magnitudes, if complex."""
     return abs(picture) if np.iscomplexobj(picture) else picture
 
 
+def _strips(rows: int, overlap: int = 0) -> list[slice]:
+    """Large pictures are scored a part at a time, so that double precision costs no memory."""
+    return [slice(i, i + _STRIP + overlap) for i in range(0, rows - overlap, _STRIP)]
+
+
 def squared_error(picture: Array, truth: Array) -> float:
-    return energy(np.subtract(scored(picture), truth, dtype=np.float64))
+    return sum(
+        energy(np.subtract(scored(picture[..., rows, :]), truth[..., rows, :], dtype=np.float64))
+        for rows in _strips(truth.shape[-2])
+    )
 
 
 @dataclass(frozen=True)
@@ -36,11 +46,10 @@ class Scorer:
             peak = float(np.iinfo(truth.dtype).max) - np.iinfo(truth.dtype).min
         else:
             peak = float(truth.max()) - float(truth.min())
-        variance, mean = truth.var(dtype=np.float64), truth.mean(dtype=np.float64)
+        mean = truth.mean(dtype=np.float64)
+        centred = squared_error(np.broadcast_to(mean, truth.shape), truth)
         error = sum(map(squared_error, observed, truth))
-        return cls(
-            truth.size, peak, (variance + mean**2) * truth.size, variance * truth.size, error
-        )
+        return cls(truth.size, peak, centred + mean**2 * truth.size, centred, error)
 
     def figures(self, error: Any) -> dict[str, Any]:
         """The figures for one squared error, or for an array of them."""
@@ -51,15 +60,15 @@ class Scorer:
 
     def ssim(self, pages: Array, truth: Array) -> float | None:
         """The mean structural similarity; None for a picture too small or flat to have one."""
-        if min(truth.shape[2:]) < 7 or not self.peak:
+        if min(truth.shape[2:]) < _SSIM_WINDOW or not self.peak:
             return None
         from skimage.metrics import structural_similarity
 
-        values = [
-            structural_similarity(  # type: ignore[no-untyped-call]
-                scored(result) / self.peak, true / self.peak, data_range=1.0
-            )
-            for page, true_page in zip(pages, truth, strict=True)
-            for result, true in zip(page, true_page, strict=True)
-        ]
-        return float(np.mean(values))
+        values, heights = [], []
+        for page, channel in np.ndindex(truth.shape[:2]):
+            for rows in _strips(truth.shape[2], _SSIM_WINDOW - 1):
+                pair = (scored(array[page, channel, rows]) for array in (pages, truth))
+                ours, true = (np.divide(part, self.peak, dtype=np.float64) for part in pair)
+                values.append(structural_similarity(ours, true, data_range=1.0))
+                heights.append(len(true) - _SSIM_WINDOW + 1)
+        return float(np.average(values, weights=heights))

@@ -1,6 +1,6 @@
 """One whole restoration, from arrays to a result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,22 +8,19 @@ import numpy as np
 from imrestore.arrays import Array, energy
 from imrestore.errors import collect_warnings
 from imrestore.kernels.compiler import clock
-from imrestore.kernels.threads import thread_limit
+from imrestore.kernels.threads import serial_blas, thread_limit
 from imrestore.settings import Settings
 from imrestore.tasks.kspace import KSpace
-from imrestore.tasks.masks import interpolate
 from imrestore.tasks.memory import check_memory
 from imrestore.tasks.models import Model, choose_model
 from imrestore.tasks.noise import estimate_noise
-from imrestore.tasks.observations import Pixels
-from imrestore.tasks.posing import Units, working_precision
-from imrestore.tasks.quality import scored
+from imrestore.tasks.pieces import Solver, at_once, divide, solve_here
+from imrestore.tasks.posing import Units
 from imrestore.tasks.result import Interrupted, Result, assemble
 from imrestore.tasks.scan_pilot import noise_if_flat
 from imrestore.tasks.scans import read_scan
 from imrestore.tasks.scene import Scene, read_scene
-from imrestore.tasks.solving import Progress, Unfinished, Work, solve
-from imrestore.tasks.tiles import hole_tiles
+from imrestore.tasks.solving import Piece, Progress, Work
 from imrestore.tasks.weights import with_weights
 
 
@@ -34,9 +31,10 @@ def restore(
     reference: Array | None = None,
     progress: Progress | None = None,
     size: tuple[int, int] | None = None,
+    solver: Solver = solve_here,
 ) -> Result:
     """Restore an array. `settings` holds arrays in place of files; `size` is for `read_scan`."""
-    with collect_warnings() as warnings, thread_limit(settings.threads):
+    with collect_warnings() as warnings, thread_limit(settings.threads), serial_blas:
         began = clock()
         model = choose_model(task, settings)
         if task == "mri":
@@ -49,39 +47,26 @@ def restore(
         model = with_weights(model, scene.pages, sigma)
         magnitude = max(page.magnitude for page in scene.pages)
         units = Units.of(magnitude, fit == "gaussian", rounded=not model.patch)
-        works = list(_works(scene, model, units))
-        limit = settings.time_limit and settings.time_limit / len(works)
+        works = list(divide(scene, model, units))
+        if settings.time_limit:
+            each = settings.time_limit * at_once(works) / len(works)
+            works = [replace(work, time_limit=each) for work in works]
         preparation = clock() - began
-
-        pages, pieces = None, []
-        for work in works:
-            try:
-                piece = solve(replace(work, time_limit=limit), progress)
-            except Unfinished as stop:
-                piece = stop.piece
-            if len(works) == 1 and not work.tile:
-                pages = piece.picture[None]
-            else:
-                pages = _blank(scene, piece.picture) if pages is None else pages
-                rows, columns = work.tile.core if work.tile else (slice(None), slice(None))
-                pages[work.page, :, rows, columns] = piece.picture
-            pieces.append(piece._replace(picture=piece.picture[:0].copy()))
-            if piece.stop == "interrupted":
-                break
-    assert pages is not None
+        pages, pieces = _gather(scene, works, solver(works, progress))
+        wall_time = clock() - began - preparation if works[1:] else None
     chosen = {
         "model": model.name,
         "noise": sigma if fit in ("gaussian", "exact") else settings.noise,
         "tv_weight": model.tv_weight,
         "wavelet_weight": model.wavelet_weight,
+        "tiles": sum(work.tile is not None for work in works),
     }
     untouched = 0.0
-    if any(work.tile for work in works):
+    if chosen["tiles"] and model.patch:
         whole = sum(energy(plane / units.value) for page in pages for plane in page)
         untouched = max(whole - sum(piece.sums[-1, 4] for piece in pieces), 0)
-    result = assemble(
-        task, settings, scene, pages, pieces, preparation, chosen, warnings, untouched
-    )
+    times = preparation, wall_time
+    result = assemble(task, settings, scene, pages, pieces, times, chosen, warnings, untouched)
     if result.summary["stop"] == "interrupted":
         raise Interrupted(result)
     return result
@@ -93,32 +78,40 @@ def _noise_and_model(model: Model, scene: Scene) -> tuple[Model, float]:
     if page.fit != "gaussian":
         return model, 0.0
     open_choice = settings.model == "auto" and model.name == "patch"
-    if isinstance(page, KSpace) and (open_choice or (sigma is None and page.maps is None)):
-        outer = estimate_noise(scene.pages)
-        if (quieter := noise_if_flat(page, outer)) is not None:
+    if isinstance(page, KSpace) and (
+        open_choice or (sigma is None and page.maps is None and model.automatic)
+    ):
+        quieter = noise_if_flat(page, estimate_noise(scene.pages))
+        if quieter is not None:
             model = replace(model, name="tv" if open_choice else model.name, flat=True)
             return model, quieter if sigma is None else sigma
-    return model, estimate_noise(scene.pages) if sigma is None else sigma
+    return model, estimate_noise(scene.pages, quick=not model.automatic) if sigma is None else sigma
 
 
-def _blank(scene: Scene, like: Array) -> Array:
-    """The pages before any piece is pasted in: what no tile covers stays as observed."""
-    return np.stack([page.zero_filled for page in scene.pages], dtype=like.dtype, casting="unsafe")
-
-
-def _works(scene: Scene, model: Model, units: Units) -> Iterator[Work]:
-    for number, page in enumerate(scene.pages):
-        truth = None if scene.truth is None else scored(scene.truth[number])
-        whole = Work(page, model, units, None, truth, number)
-        tiles = None
-        if isinstance(page, Pixels) and page.fit == "exact" and model.patch:
-            tiles = None if model.settings.bounds else hole_tiles(page)
-        if not (tiles and isinstance(page, Pixels)):
-            yield whole
-            continue
-        if page.known is not None:
-            dtype = np.result_type(page.data, working_precision(model.settings))
-            page = replace(page, filled=interpolate(page.data.astype(dtype), page.known))
-        for tile in tiles:
-            part = None if truth is None else truth[(slice(None), *tile.core)]
-            yield replace(whole, observation=page.crop(*tile.window), truth=part, tile=tile)
+def _gather(
+    scene: Scene, works: Sequence[Work], solved: Iterator[tuple[int, Piece]]
+) -> tuple[Array, list[Piece]]:
+    """The pages, and the pieces in order without their pictures."""
+    pages, pieces = None, {}
+    try:
+        for index, piece in solved:
+            work = works[index]
+            if len(works) == 1 and not work.tile:
+                return piece.picture[None], [piece]
+            if pages is None:  # What no tile covers stays as observed.
+                observed = [page.zero_filled for page in scene.pages]
+                pages = np.stack(observed, dtype=piece.picture.dtype, casting="unsafe")
+            rows, columns = work.tile.core if work.tile else (slice(None), slice(None))
+            pages[work.page, :, rows, columns] = piece.picture
+            pieces[index] = piece._replace(picture=np.empty(0))
+            if piece.stop == "interrupted":
+                break
+    except KeyboardInterrupt:
+        if not pieces:
+            raise
+        index, piece = pieces.popitem()
+        pieces[index] = piece._replace(stop="interrupted")
+    finally:
+        getattr(solved, "close", lambda: None)()
+    assert pages is not None
+    return pages, [pieces[index] for index in sorted(pieces)]

@@ -54,13 +54,14 @@ def assemble(
     scene: Scene,
     pages: Array,
     pieces: Sequence[Piece],
-    preparation: float,
+    times: tuple[float, float | None],
     chosen: Mapping[str, Any],
     warnings: list[str],
     untouched: float = 0.0,
 ) -> Result:
     """Score the restored pages, and write up the log and the summary.
 
+    `times` are the seconds before the pieces and, if they may have overlapped, for them all.
     `untouched` is the share of ‖x‖² that lies in no piece, in the solver's units.
     """
     stop = max((piece.stop for piece in pieces), key=_STOPS.index)
@@ -75,7 +76,8 @@ def assemble(
     ):
         warnings.append(f"not converged after {DEFAULT_ITERATIONS} iterations: raise --iterations")
     sums = _merged(pieces)
-    sums[:, 0] += preparation
+    preparation, wall_time = times
+    sums[:, 0] = preparation + sums[:, 0] * (wall_time / sums[-1, 0] if wall_time else 1)
     sums[:, 4] += untouched
     scorer = ssim = None
     if scene.truth is not None:

@@ -144,4 +144,8 @@ def _noisy(
         extremes = (limits.min, limits.max) if limits else (clean.min(), clean.max())
         hit = rng.random(pages.shape) < noise.arguments["fraction"]
         return np.where(hit, rng.choice(np.array(extremes, float), pages.shape), pages)
-    return pages + sigma * rng.standard_normal(pages.shape) if sigma else pages
+    if not sigma:
+        return pages
+    noisy = rng.normal(0, sigma, pages.shape)
+    noisy += pages
+    return noisy

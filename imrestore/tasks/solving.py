@@ -14,14 +14,14 @@ from imrestore.solvers.driver import Record, Rule, Solution, minimise
 from imrestore.solvers.duality import Certificate
 from imrestore.solvers.problem import Problem
 from imrestore.tasks.models import Model
-from imrestore.tasks.observations import Observation
+from imrestore.tasks.observations import Observation, Pixels
 from imrestore.tasks.posing import Units, pose
 from imrestore.tasks.quality import squared_error
 from imrestore.tasks.stopping import Settled
-from imrestore.tasks.tiles import Tile
+from imrestore.tasks.tiles import Tile, core_parts
 
-Progress = Callable[[int, float], None]
-"""Told each iteration's number and change."""
+Progress = Callable[[int, float, float], None]
+"""Told each iteration's number and change, and the share of the pieces that came before."""
 
 
 class Piece(NamedTuple):
@@ -85,7 +85,26 @@ def solve(work: Work, progress: Progress | None = None) -> Piece:
             raise
         raise Unfinished(Piece(finished(tracer.latest), "interrupted", tracer.sums)) from None
     bounds = (certificate.upper(solution.x), certificate.lower) if certificate else None
-    return Piece(finished(problem.output(solution.x)), solution.stop, tracer.sums, bounds)
+    sums = tracer.sums
+    if work.tile and sums[:, 1:3].any():
+        _count_core_only(sums, work, problem, solution.x)
+    return Piece(finished(problem.output(solution.x)), solution.stop, sums, bounds)
+
+
+def _count_core_only(sums: Array, work: Work, problem: Problem, x: Array) -> None:
+    """Take the overlap out of a tile's objective: exactly at the start and the end.
+
+    The rows between take the core's share from the end, since measuring it at every iteration
+    would cost half as much again.
+    """
+    assert work.tile and isinstance(work.observation, Pixels)
+    padding, spatial = work.observation.padding(work.model), work.model.block == 1
+    for rows, point in ((sums[:1], problem.feasible(problem.start)), (sums[1:], x)):
+        if len(rows):
+            core = np.multiply(
+                core_parts(problem, point, work.tile, padding, spatial), work.units.objective
+            )
+            rows[:, 1:3] *= core / np.where(rows[-1, 1:3], rows[-1, 1:3], 1)
 
 
 class Tracer:
@@ -136,4 +155,4 @@ class Tracer:
         self._rows.append((self._setup + record.seconds, *terms, *sizes, error, skipped))
         self.latest = output
         if self._progress:
-            self._progress(record.iteration, record.change)
+            self._progress(record.iteration, record.change, 0.0)

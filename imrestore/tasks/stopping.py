@@ -8,8 +8,10 @@ import numpy as np
 from imrestore.arrays import Array, energy
 from imrestore.solvers.driver import Record
 from imrestore.solvers.problem import Problem
+from imrestore.tasks.kspace import KSpace
 from imrestore.tasks.models import Model
 from imrestore.tasks.observations import Observation, Pixels
+from imrestore.tasks.pilot import rough_weight
 
 # Movement of this share of the error changes the PSNR by a few hundredths of a decibel.
 _SHARE_OF_ERROR = 0.05
@@ -31,7 +33,7 @@ class Settled:
     @classmethod
     def of(cls, problem: Problem, observation: Observation, model: Model, unit: float) -> "Settled":
         rough = problem.output(problem.rough)
-        error = _likely_error(rough, observation, model.sigma / unit)
+        error = _likely_error(rough, observation, _implied_noise(observation, model) / unit)
         drifts = model.name == "wavelet" and isinstance(observation, Pixels)
         return cls(
             _SHARE_OF_ERROR * error * math.sqrt(rough.size),
@@ -57,6 +59,18 @@ class Settled:
             return False
         objectives = [record.objective for record in history[count // 2 :]]
         return max(objectives) - min(objectives) <= self.flatness * min(objectives)
+
+
+def _implied_noise(observation: Observation, model: Model) -> float:
+    """The noise for which the weights would be right, so that pinning them changes nothing."""
+    weight, contrast = (model.tv_weight or 0) + (model.wavelet_weight or 0), observation.contrast
+    if observation.fit != "gaussian":
+        return 0.1 * contrast
+    if isinstance(observation, KSpace):
+        # Exact recovery leaves an error far below what so light a weight would suggest.
+        return min(weight / observation.gain**2 * 5, 0.1 * contrast)
+    assert isinstance(observation, Pixels)
+    return float((weight / rough_weight(observation, 1.0, contrast or 1.0)) ** (2 / 3))
 
 
 def _likely_error(rough: Array, observation: Observation, sigma: float) -> float:

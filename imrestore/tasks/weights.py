@@ -49,12 +49,11 @@ def with_weights(model: Model, pages: Sequence[Observation], sigma: float) -> Mo
     settings, pages = model.settings, some_pages(pages)
     given = {"tv": settings.tv_weight, "wavelet": settings.wavelet_weight}
     best = dict.fromkeys(given, 1.0)
-    if model.name == "patch" or any(model.uses(p) and given[p] == "auto" for p in given):
+    if model.automatic:
         contrast = float(np.mean([page.contrast for page in pages])) or pages[0].magnitude or 1.0
         like = None if pages[0].fit == "exact" else _equivalent(model, pages, sigma, contrast)
-        sigma = like.sigma if like else 0.0
         if model.name == "patch":
-            return replace(model, sigma=sigma, patch=_patch_levels(model, pages[0], like, contrast))
+            return replace(model, patch=_patch_levels(model, pages[0], like, contrast))
         if like:
             scale = like.curvature * settings.strength
             best = {
@@ -64,7 +63,7 @@ def with_weights(model: Model, pages: Sequence[Observation], sigma: float) -> Mo
         (best[part] if isinstance(weight, str) else weight) if model.uses(part) else None
         for part, weight in given.items()
     )
-    return replace(model, tv_weight=tv, wavelet_weight=wavelet, sigma=sigma)
+    return replace(model, tv_weight=tv, wavelet_weight=wavelet)
 
 
 def _equivalent(
