@@ -1,60 +1,156 @@
-"""TV deblurring to within 0.1% of the optimal objective, against hand-tuned SPORCO."""
+"""Time to within 0.1% of the optimal objective, against the peers, for docs/performance.md.
 
+Words on the command line pick the cases whose names hold them, and then no table is written.
+"""
+
+import sys
 import time
-import tracemalloc
+from dataclasses import replace
 
 import numpy as np
-import skimage.data
-from scipy import ndimage
-from sporco.admm.tvl2 import TVL2Deconv
+from common import update_table
+from peers import peers_for
+from problems import Case, Statement
 
-import imrestore
+from imrestore.settings import Settings
+from imrestore.solvers import minimise
+from imrestore.tasks.models import choose_model
+from imrestore.tasks.posing import Units, pose
+from imrestore.tasks.scene import read_scene
+from imrestore.tasks.weights import with_weights
 
-WEIGHT = 0.025
-rng = np.random.default_rng(0)
-truth = skimage.data.camera().astype(float)
-b = (ndimage.uniform_filter(truth, 9, mode="wrap") + 0.56 * rng.normal(size=truth.shape)).astype(
-    "f4"
-)
-
-
-def objective(x):
-    x = x.astype(float)
-    fit = np.sum((ndimage.uniform_filter(x, 9, mode="wrap") - b) ** 2) / 2
-    return fit + WEIGHT * np.hypot(np.roll(x, -1, 0) - x, np.roll(x, -1, 1) - x).sum()
-
-
-def ours(iterations):
-    options = {"tv_weight": WEIGHT, "boundary": "periodic", "iterations": iterations, "tol": 0}
-    return imrestore.deblur(b, "uniform:9", **options).image
-
-
-def sporco(iterations, rho):
-    # SPORCO takes backward differences and an uncentred kernel.
-    shifted = np.roll(b[::-1, ::-1], (4, 4), (0, 1))
-    options = {"MaxMainIter": iterations, "rho": rho, "AutoRho": {"Enabled": False}}
-    options |= {"RelaxParam": 1.8, "FastSolve": True, "RelStopTol": 0}
-    kernel = np.full((9, 9), 1 / 81, "f4")
-    return TVL2Deconv(kernel, shifted, WEIGHT, TVL2Deconv.Options(options)).solve()[::-1, ::-1]
+CASES = [
+    *(Case("deblur", "tv", size) for size in (512, 256, 509, 4096)),
+    Case("deblur", "wavelet", 256),
+    Case("deblur", "both", 512),
+    Case("deblur", "tv", 256, "unknown"),
+    Case("deblur", "both", 256, "unknown"),
+    Case("inpaint", "tv", 512, "unknown"),
+    Case("inpaint", "wavelet", 256),
+    Case("inpaint", "both", 256, "unknown"),
+    *(Case("mri", model, 256) for model in ("tv", "wavelet", "both")),
+    Case("mri", "tv", 256, tv="anisotropic"),
+]
+PATIENCE = 20
+"""A peer is stopped after this many times our time."""
 
 
-def seconds(solve, target):
-    count = next(k for k in range(14, 60) if objective(solve(k)) <= target)
-    times = []
-    for _ in range(5):
-        began = time.perf_counter()
-        solve(count)
-        times.append(time.perf_counter() - began)
-    return min(times), count
+class Finished(Exception):
+    pass
 
 
-target = 1.001 * objective(ours(1000))
-mine = seconds(ours, target)
-theirs = min(seconds(lambda k, f=f: sporco(k, f * WEIGHT), target) for f in (0.09, 0.12))
-print(f"imrestore {mine}, SPORCO {theirs}: {theirs[0] / mine[0]:.1f} times as fast")
-for boundary in ("periodic", "unknown"):
-    large = np.tile(b, (4, 4))
-    tracemalloc.start()
-    imrestore.deblur(large, "uniform:9", model="tv", boundary=boundary, iterations=10)
-    print(f"{boundary}: {tracemalloc.get_traced_memory()[1] / large.size:.0f} bytes per pixel")
-    tracemalloc.stop()
+class Stopwatch:
+    """A peer's callback. It judges iterates off the clock, from `first` on and then sparsely."""
+
+    def __init__(self, problem, target, limit, first=1):
+        self.problem, self.target, self.limit, self.due = problem, target, limit, first
+        self.count, self.seconds, self.since = 0, 0.0, time.perf_counter()
+
+    def restart(self):
+        self.seconds, self.due, self.since = 0.0, 0, time.perf_counter()
+
+    def __call__(self, x):
+        self.seconds += time.perf_counter() - self.since
+        self.count += 1
+        if self.seconds > self.limit:
+            self.seconds = np.inf
+            raise Finished
+        if self.count >= self.due:
+            self.due = self.count + 1 + self.count // 30
+            if self.problem.objective(x) <= self.target:
+                raise Finished
+        self.since = time.perf_counter()
+
+
+def peer_time(solve, problem, setting, target, limit, first=1):
+    watch = Stopwatch(problem, target, limit, first)
+    try:
+        solve(problem, setting, watch)
+    except Finished:
+        return watch.seconds, watch.count
+    return np.inf, watch.count
+
+
+def state(case):
+    """The statement, the target, and the iterations that we need by its arithmetic."""
+    padding = [(0, 0)] * 2
+    if case.boundary == "unknown":  # The result is only the frame, so take x from the solver.
+        settings = Settings.parse(case.task, case.options)
+        page = read_scene(case.task, case.data[0], settings, None).pages[0]
+        model = with_weights(choose_model(case.task, settings), [page], 0)
+        padding = page.padding(model)[1:]
+
+    def result(count):
+        if case.boundary == "periodic":
+            return case.restore(iterations=count, tol=0).image
+        return 256 * minimise(pose(page, model, Units(256, 256**2)), iterations=count, tol=0).x
+
+    problem = Statement(case, padding)
+    if case.size > 512:
+        _, target, count = state(replace(case, size=512))
+        target, count = target * (case.size // 512) ** 2, count - 1
+    else:
+        target = 1.001 * problem.objective(result(600))
+        count = int(np.argmax(case.restore(iterations=300, tol=0).history.objective <= target))
+    while problem.objective(result(count)) > target:
+        count += 1
+    return problem, target, count
+
+
+def our_time(case, count):
+    began = time.perf_counter()
+    case.restore(iterations=count, tol=0)
+    return time.perf_counter() - began
+
+
+def row(case, tuned):
+    """`tuned` remembers each peer's best setting and count, for the cases too large to sweep."""
+    problem, target, count = state(case)
+    large, ours = case.size > 512, [our_time(case, count)]
+    cells, fastest = [], np.inf
+    for name, (solve, settings) in peers_for(case).items():
+        limit, default = PATIENCE * min(ours), "not run"
+        if large:
+            setting, needed = tuned[name]
+            best = peer_time(solve, problem, setting, target, limit, needed)[0]
+        else:
+            best = limit
+            for each in settings:
+                seconds, needed = peer_time(solve, problem, each, target, 1.2 * best)
+                if seconds < best:
+                    best, setting, first = seconds, each, needed
+            if best < limit:
+                if case == CASES[0]:
+                    tuned[name] = setting, first
+                # Taking turns evens out a machine whose speed drifts.
+                for _ in range(2):
+                    ours += [our_time(case, count) for _ in range(2)]
+                    best = min(best, peer_time(solve, problem, setting, target, limit, first)[0])
+            else:
+                best = np.inf
+            default = peer_time(solve, problem, None, target, limit)[0]
+        cells.append((name, best, default))
+        fastest = min(fastest, best)
+
+    def ratio(seconds):
+        if isinstance(seconds, str):
+            return seconds
+        return f"{seconds / min(ours):.1f}" if seconds < np.inf else f">{PATIENCE}"
+
+    each = "; ".join(f"{name} {ratio(best)} ({ratio(default)})" for name, best, default in cells)
+    print(case, count, f"{min(ours):.3f} s", each, file=sys.stderr)
+    return str(case), count, f"**{ratio(fastest)}**", each
+
+
+if __name__ == "__main__":
+    memory = {}
+    chosen = [case for case in CASES if any(word in str(case) for word in sys.argv[1:] or [""])]
+    rows = [row(case, memory) for case in chosen]
+    if not sys.argv[1:]:
+        columns = (
+            "Problem",
+            "Our iterations",
+            "Against the fastest",
+            "Each peer, tuned (at defaults)",
+        )
+        update_table("performance.md", "peers", columns, rows)

@@ -81,6 +81,19 @@ def test_orthogonal_wavelet_matches_pywavelets(rng):
     np.testing.assert_allclose(OrthogonalWavelet("db2", 3, x.shape)(x[None])[0], theirs)
 
 
+@pytest.mark.parametrize(
+    "shape", [(1, 16, 32), (3, 45, 60), (2, 2, 250, 96), (1, 64, 50), (1, 14, 33)]
+)
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64])
+def test_our_fft_matches_numpys(shape, dtype, rng):
+    x = noise(rng, shape, dtype).astype(dtype)
+    fourier = Fourier(shape[-2:], x.dtype)
+    spectrum = fourier.forward(x)
+    expected = (np.fft.rfft2 if fourier.real else np.fft.fft2)(x.astype(np.result_type(x, float)))
+    assert np.linalg.norm(spectrum - expected) < 4e-7 * np.linalg.norm(expected)
+    np.testing.assert_allclose(fourier.inverse(spectrum), x, atol=3e-6, strict=True)
+
+
 def test_centred_fft_puts_both_origins_at_half(rng):
     point = np.zeros((33, 34))
     point[16, 17] = 1

@@ -124,7 +124,7 @@ class Term:
         """`Function.sweep` at Lx, with Lᵀ of its pull added to `pull`. Returns g(Lx)."""
         a = self.operator(x)
         value = self.function.sweep(a, state, steps)
-        pull += self.operator.adjoint(a)
+        pull += a if isinstance(self.operator, Identity) else self.operator.adjoint(a)
         return value
 
     def with_function(self, function: Function) -> Self:

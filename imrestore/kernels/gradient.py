@@ -91,33 +91,32 @@ def sweep_isotropic(
     that row belongs to another thread.
     """
     channels, _, columns = x.shape
-    a = np.empty((2, channels, columns), x.dtype)
-    above = np.zeros((channels, columns), x.dtype)
-    size, cut = np.zeros_like(across), np.empty_like(across)
+    a = np.zeros((3, channels, columns), x.dtype)
+    size, cut = np.empty_like(across), np.empty_like(across)
     total = 0.0
     for i in range(start, stop):
-        counted = down[i]
-        cut[:] = 0
+        # Rows take turns in a[0] and a[1], so that the one above is still there.
+        counted, turn = down[i], i % 2
         for c in range(channels):
-            a0, a1, s0, s1 = a[0, c], a[1, c], state[0, c, i], state[1, c, i]
+            a0, a1, s0, s1 = a[turn, c], a[2, c], state[0, c, i], state[1, c, i]
             _differences(x, c, i, a0, a1)
             for j in range(columns):
-                size[j] += counted * square(a0[j]) + across[j] * square(a1[j])
                 v0, v1 = prox_point(a0[j], s0[j], steps), prox_point(a1[j], s1[j], steps)
-                cut[j] += counted * square(v0) + across[j] * square(v1)
-        total += _sum_roots_and_clear(size)
+                length = counted * square(a0[j]) + across[j] * square(a1[j])
+                reach = counted * square(v0) + across[j] * square(v1)
+                size[j], cut[j] = (size[j] + length, cut[j] + reach) if c else (length, reach)
+        row = counted - counted
         for j in range(columns):
+            row += math.sqrt(size[j])
             cut[j] = removed(math.sqrt(cut[j]), threshold, floor)
+        total += row
         for c in range(channels):
-            a0, a1, s0, s1 = a[0, c], a[1, c], state[0, c, i], state[1, c, i]
+            a0, a1, s0, s1 = a[turn, c], a[2, c], state[0, c, i], state[1, c, i]
             for j in range(columns):
                 v = prox_point(a0[j], s0[j], steps)
-                s0[j], a0[j] = relink(a0[j], v, v - v * (counted * cut[j]), steps)
+                s0[j], a0[j] = relink(a0[j], v, v * (counted * cut[j]), steps)
             for j in range(columns):
                 v = prox_point(a1[j], s1[j], steps)
-                s1[j], a1[j] = relink(a1[j], v, v - v * (across[j] * cut[j]), steps)
-            carried = above[c]
-            _add_divergence(carried, a0, a1, pull[c, i])
-            for j in range(columns):
-                carried[j] = a0[j]
-    return total, stop % x.shape[1], above
+                s1[j], a1[j] = relink(a1[j], v, v * (across[j] * cut[j]), steps)
+            _add_divergence(a[1 - turn, c], a0, a1, pull[c, i])
+    return total, stop % x.shape[1], a[(stop - 1) % 2]

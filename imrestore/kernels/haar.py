@@ -42,9 +42,9 @@ def _details(p: Array, q: Array, gap: int, gain: Any, d0: Array, d1: Array, d2: 
 
 
 @helper
-def _merge_span(own: Array, left: Array, out: Array) -> None:
+def _merge_span(p: Array, q: Array, p_left: Array, q_left: Array, out: Array) -> None:
     for j in range(out.size):
-        out[j] = own[j] + left[j]
+        out[j] = (p[j] + q[j]) + (p_left[j] - q_left[j])
 
 
 @helper
@@ -60,19 +60,15 @@ def _spread(
     near: Array,
     far: Array,
 ) -> None:
-    own_near, next_near, own_far, next_far = scratch[0], scratch[1], scratch[2], scratch[3]
-    scale = _QUARTER * gain
-    for j in range(near.size):
-        mean, across = _QUARTER * (coarse[j] + coarse_far[j]), scale * d0[j]
-        own, other = scale * (d1[j] + d2[j]), scale * (d1[j] - d2[j])
-        own_near[j], own_far[j] = mean + across + own, mean + across - own
-        next_near[j], next_far[j] = mean - across + other, mean - across - other
-    shift = gap % near.size
-    n = near.size - shift
-    _merge_span(own_near[shift:], next_near, near[shift:])
-    _merge_span(own_near, next_near[n:], near[:shift])
-    _merge_span(own_far[shift:], next_far, far[shift:])
-    _merge_span(own_far, next_far[n:], far[:shift])
+    even, odd, shift = scratch[0], scratch[1], gap % near.size
+    n, scale = near.size - shift, _QUARTER * gain
+    for out, vertical in ((near, scale), (far, -scale)):
+        for j in range(out.size):
+            even[j] = _QUARTER * (coarse[j] + coarse_far[j]) + vertical * d1[j]
+        for j in range(out.size):
+            odd[j] = scale * d0[j] + vertical * d2[j]
+        _merge_span(even[shift:], odd[shift:], even, odd, out[shift:])
+        _merge_span(even, odd, even[n:], odd[n:], out[:shift])
 
 
 @kernel
@@ -119,7 +115,7 @@ def synthesise(
 ) -> None:
     """The level's adjoint. `coarse` and `out` are (near, far) pairs."""
     _, channels, rows, columns = out.shape
-    scratch = np.empty((4, columns), out.dtype)
+    scratch = np.empty((2, columns), out.dtype)
     for c in range(channels):
         for i in range(start, stop):
             d0, d1, d2 = bands[0, c, i], bands[1, c, i], bands[2, c, i]
@@ -148,7 +144,7 @@ def sweep(
     `down` and `across` hold 1 for each row and column of coefficients that is penalised, else 0.
     """
     channels, rows, columns = x.shape
-    details, scratch = np.empty((3, columns), x.dtype), np.empty((4, columns), x.dtype)
+    details, scratch = np.empty((3, columns), x.dtype), np.empty((2, columns), x.dtype)
     d0, d1, d2 = details[0], details[1], details[2]
     free = np.zeros_like(across)
     total = 0.0

@@ -1,33 +1,43 @@
 """Loops that fill holes, on arrays of shape (channels, rows, columns)."""
 
+import numpy as np
+
 from imrestore.arrays import Array
 from imrestore.kernels.compiler import kernel
 
 
 @kernel
-def halve(values: Array, known: Array, means: Array, counts: Array) -> None:
-    """Fill zeroed arrays with the mean and the number of the known values in each 2×2 block."""
-    for i in range(known.shape[0]):
-        for j in range(known.shape[1]):
-            counts[i // 2, j // 2] += known[i, j]
-    for c in range(len(values)):
-        for i in range(known.shape[0]):
-            row, seen, out, count = values[c, i], known[i], means[c, i // 2], counts[i // 2]
+def halve(values: Array, known: Array, sums: Array, counts: Array) -> None:
+    """Add the known values in each 2×2 block, and their number, to zeroed arrays."""
+    for i in range(len(known)):
+        seen, count = known[i], counts[i // 2]
+        for j in range(seen.size):
+            count[j >> 1] += seen[j]
+        for c in range(len(values)):
+            row, out = values[c, i], sums[c, i // 2]
             for j in range(seen.size):
-                if seen[j]:
-                    out[j >> 1] += row[j] / count[j >> 1]
+                out[j >> 1] += row[j] * seen[j]
 
 
 @kernel
-def refine(values: Array, rows: Array, columns: Array, coarse: Array, passes: int) -> None:
-    """Start the listed holes from `coarse`, then relax each to the mean of its neighbours."""
-    bottom, right = values.shape[1] - 1, values.shape[2] - 1
+def refine(values: Array, known: Array, coarse: Array, passes: int) -> None:
+    """Start the holes from `coarse`, then relax each to the mean of its neighbours."""
+    rows, columns = known.shape
+    damaged = [i for i in range(rows) if not known[i].all()]
+    padded = np.empty(columns + 2, values.dtype)
     for c in range(len(values)):
         plane = values[c]
-        for n in range(rows.size):
-            plane[rows[n], columns[n]] = coarse[c, rows[n] // 2, columns[n] // 2]
+        for i in damaged:
+            row, seen, guess = plane[i], known[i], coarse[c, i // 2]
+            for j in range(columns):
+                row[j] = row[j] * seen[j] + guess[j >> 1] * (not seen[j])
         for _ in range(passes):
-            for n in range(rows.size):
-                i, j = rows[n], columns[n]
-                vertical = plane[max(i - 1, 0), j] + plane[min(i + 1, bottom), j]
-                plane[i, j] = (vertical + plane[i, max(j - 1, 0)] + plane[i, min(j + 1, right)]) / 4
+            for i in damaged:
+                row, seen = plane[i], known[i]
+                above, below = plane[max(i - 1, 0)], plane[min(i + 1, rows - 1)]
+                padded[0], padded[-1] = row[0], row[-1]
+                for j in range(columns):
+                    padded[j + 1] = row[j]
+                for j in range(columns):
+                    mean = (above[j] + below[j] + padded[j] + padded[j + 2]) * np.float32(0.25)
+                    row[j] = padded[j + 1] if seen[j] else mean

@@ -43,11 +43,11 @@ def prox_point(a: Any, state: Any, steps: Any) -> Any:
 
 
 @helper
-def relink(a: Any, v: Any, y: Any, steps: Any) -> tuple[Any, Any]:
-    """The second multiplier update: the link's new state, and its pull on x."""
+def relink(a: Any, v: Any, taken: Any, steps: Any) -> tuple[Any, Any]:
+    """The second multiplier update, where y = v − taken: the link's new state, and its pull."""
     before, after, rescale, keep, beta = steps
-    u = (a - v - after * (a - y)) * rescale
-    return u + before * y, (u + keep * y) * beta
+    y, u = v - taken, (rescale - rescale * after) * (a - v) - (rescale * after) * taken
+    return u + before * y, beta * u + (beta * keep) * y
 
 
 @kernel
@@ -69,11 +69,10 @@ def sweep_l1_row(a: Array, state: Array, weights: Array, step: Any, floor: Any, 
     """Sweep a weighted ℓ1 norm. `a` becomes the pull; the norm of the old `a` is returned."""
     total = step - step
     for j in range(a.size):
-        value = a[j]
-        total += weights[j] * modulus(value)
-        v = prox_point(value, state[j], steps)
-        y = v - v * removed(modulus(v), step * weights[j], floor)
-        state[j], a[j] = relink(value, v, y, steps)
+        total += weights[j] * modulus(a[j])
+        v = prox_point(a[j], state[j], steps)
+        taken = v * removed(modulus(v), step * weights[j], floor)
+        state[j], a[j] = relink(a[j], v, taken, steps)
     return total
 
 
@@ -111,7 +110,7 @@ def sweep_fit(
             misfit += square(value - target) if counts else zero
             v = prox_point(value, kept[j], steps)
             share = gain if measured | (bound & (v.real < target.real)) else zero
-            kept[j], row[j] = relink(value, v, v + share * (target - v), steps)
+            kept[j], row[j] = relink(value, v, share * (v - target), steps)
         total += misfit
     return total
 

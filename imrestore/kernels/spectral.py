@@ -40,3 +40,12 @@ def solve_linked(
             x = (row[j] + k[j].conjugate() * other[j]) * scale[j]
             row[j] = x
             other[j] = k[j] * x
+
+
+@kernel
+def divide(pull: Array, inverse: Array, start: int, stop: int) -> None:
+    """Replace `pull` by pull · inverse."""
+    for i in range(start, stop):
+        row, scale = pull[i], inverse[i % len(inverse)]
+        for j in range(row.size):
+            row[j] *= scale[j]

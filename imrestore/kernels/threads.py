@@ -3,10 +3,10 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from itertools import pairwise
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import numpy  # noqa: F401  The controller sees only libraries that are loaded.
@@ -18,9 +18,9 @@ R = TypeVar("R")
 # Below this many array elements a thread costs more to wake than it saves.
 _WORK_PER_THREAD = 100_000
 _MOST_BANDS = 16
+_CORES = os.cpu_count() or 1
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
-_pool: ThreadPoolExecutor
 
 
 def available_cores() -> int:
@@ -50,19 +50,75 @@ def threads_for(work: int) -> int:
     return max(1, min(work // _WORK_PER_THREAD, thread_count()))
 
 
+class _Offer:
+    """Work that a helper thread may take, unless its owner withdraws it first."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._work, self._context = work, copy_context()
+        self._taken, self._error = threading.Lock(), SimpleQueue[BaseException | None]()
+
+    def take(self) -> None:
+        if self._taken.acquire(blocking=False):
+            try:
+                self._context.run(self._work)
+            except BaseException as error:
+                self._error.put(error)
+            else:
+                self._error.put(None)
+
+    def withdraw_or_wait(self) -> None:
+        if not self._taken.acquire(blocking=False) and (error := self._error.get()):
+            raise error
+
+
+class _Helpers:
+    """Threads that wait for offers. Futures would add a tenth to a small iteration."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._offers = SimpleQueue[_Offer]()
+        self._count = 0
+
+    def offer(self, work: Callable[[], None]) -> _Offer:
+        while self._count < max(_CORES - 1, 1):
+            self._count += 1
+            threading.Thread(target=self._serve, name="imrestore", daemon=True).start()
+        self._offers.put(offer := _Offer(work))
+        return offer
+
+    def _serve(self) -> None:
+        while True:
+            self._offers.get().take()
+
+
+_helpers = _Helpers()
+if hasattr(os, "register_at_fork"):  # A forked process inherits no threads.
+    os.register_at_fork(after_in_child=_helpers.reset)
+
+
 def thread_map(function: Callable[[T], R], items: Sequence[T], work: int) -> list[R]:
     """`map` on as many threads as `work` elements in all deserve, this thread among them."""
     count = min(threads_for(work), len(items))
     if count <= 1:
         return [function(item) for item in items]
+    results: dict[int, R] = {}
+    remaining = iter(range(len(items)))
 
-    def run(share: tuple[int, int]) -> list[R]:
-        with thread_limit(1):
-            return [function(item) for item in items[share[0] : share[1]]]
+    def work_through() -> None:
+        _limit.set(1)
+        for index in remaining:
+            results[index] = function(items[index])
 
-    first, *others = _shares(len(items), count)
-    futures = [_pool.submit(copy_context().run, run, share) for share in others]
-    return run(first) + [result for future in futures for result in future.result()]
+    # A helper that wakes late, as on a busy machine, finds the work gone and is not waited for.
+    offers = [_helpers.offer(work_through) for _ in range(count - 1)]
+    try:
+        copy_context().run(work_through)
+    finally:
+        for offer in offers:
+            offer.withdraw_or_wait()
+    return [results[index] for index in range(len(items))]
 
 
 def bands(rows: int, work: int) -> list[tuple[int, int]]:
@@ -107,14 +163,3 @@ class _SerialBlas:
 
 
 serial_blas = _SerialBlas()
-
-
-def _new_pool() -> None:
-    """A forked process inherits the pool, but not its threads."""
-    global _pool
-    _pool = ThreadPoolExecutor(max_workers=os.cpu_count(), thread_name_prefix="imrestore")
-
-
-_new_pool()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_new_pool)

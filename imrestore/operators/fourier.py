@@ -1,5 +1,6 @@
 """The Fourier transform of a grid, real or complex."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,9 @@ import numpy as np
 import scipy.fft
 
 from imrestore.arrays import Array
-from imrestore.kernels.threads import threads_for
+from imrestore.kernels import fft
+from imrestore.kernels.lanes import WIDTH
+from imrestore.kernels.threads import in_bands, threads_for
 
 
 @dataclass(frozen=True)
@@ -30,22 +33,48 @@ class Fourier:
     def complex_dtype(self) -> np.dtype[Any]:
         return np.result_type(self.dtype, np.complex64)
 
-    def forward(self, x: Array) -> Array:
-        transform = scipy.fft.rfft2 if self.real else scipy.fft.fft2
-        spectrum: Array = transform(x, workers=threads_for(x.size))
+    @cached_property
+    def _plans(self) -> tuple[fft.Plan, fft.Plan] | None:
+        """For our own kernels, down and across; None where scipy must do the work."""
+        rows, columns = self.shape
+        if self.real_dtype != np.float32 or (self.real and columns % 2):
+            return None
+        down, across = fft.plan(rows), fft.plan(columns // 2 if self.real else columns)
+        return (down, across) if down and across else None
+
+    def _rows(self, source: Array, target: Array, plan: fft.Plan, inverse: bool) -> Array:
+        floats = [a.view(np.float32).reshape(math.prod(a.shape[:-1]), -1) for a in (source, target)]
+        strips = -(-len(floats[0]) // WIDTH)
+        in_bands(fft.rows, strips, floats[0].size, *floats, *plan, inverse)
+        return target
+
+    def _columns(self, spectrum: Array, plan: fft.Plan, inverse: bool) -> Array:
+        planes = spectrum.reshape(-1, *spectrum.shape[-2:]).view(np.float32)
+        strips = len(planes) * -(-spectrum.shape[-1] // WIDTH)
+        in_bands(fft.columns, strips, planes.size, planes, *plan, inverse)
         return spectrum
+
+    def forward(self, x: Array) -> Array:
+        if self._plans is None:
+            return (scipy.fft.rfft2 if self.real else scipy.fft.fft2)(
+                x, workers=threads_for(x.size)
+            )
+        spectrum = np.empty((*x.shape[:-1], self.angles[1].size), np.complex64)
+        self._rows(np.ascontiguousarray(x, self.dtype), spectrum, self._plans[1], False)
+        return self._columns(spectrum, self._plans[0], False)
 
     def inverse(self, spectrum: Array) -> Array:
         """The inverse of `forward`. It uses `spectrum` as its workspace."""
+        if self._plans is not None:
+            half = self._columns(np.ascontiguousarray(spectrum, np.complex64), self._plans[0], True)
+            x = np.empty((*half.shape[:-1], self.shape[1]), self.dtype)
+            return self._rows(half, x, self._plans[1], True)
         workers = threads_for(spectrum.size * (2 if self.real else 1))
-        x: Array
-        if self.real:
-            # irfft2 would copy the spectrum first.
-            half = scipy.fft.ifft(spectrum, axis=-2, overwrite_x=True, workers=workers)
-            x = scipy.fft.irfft(half, self.shape[1], workers=workers)
-        else:
-            x = scipy.fft.ifft2(spectrum, overwrite_x=True, workers=workers)
-        return x
+        if not self.real:
+            return scipy.fft.ifft2(spectrum, overwrite_x=True, workers=workers)
+        # irfft2 would copy the spectrum first.
+        half = scipy.fft.ifft(spectrum, axis=-2, overwrite_x=True, workers=workers)
+        return scipy.fft.irfft(half, self.shape[1], workers=workers)
 
     @cached_property
     def angles(self) -> tuple[Array, Array]:

@@ -1,11 +1,13 @@
 """Solve (Σ βᵢ LᵢᵀLᵢ) x = r by the best method that the operators allow."""
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from imrestore.arrays import Array, energy, inner
+from imrestore.kernels import spectral
+from imrestore.kernels.threads import in_bands
 from imrestore.operators.base import Matrix, Operator, Synthesis
 from imrestore.operators.fourier import Fourier
 
@@ -36,7 +38,9 @@ def normal_solver(parts: Weighted) -> Solve:
         return lambda r: r / shift
     if fourier := shared_fourier([operator for _, operator in others]):
         inverse = inverse_gram(parts)
-        return lambda r: fourier.inverse(fourier.forward(r) * inverse)
+        if inverse.size == 1:
+            return lambda r: r * inverse.item()
+        return partial(_diagonal, fourier, inverse)
     framed = [(weight, op) for weight, op in others if isinstance(op, Synthesis)]
     if shift and len(framed) == len(others):
         return _through_frame(framed, shift)
@@ -44,6 +48,13 @@ def normal_solver(parts: Weighted) -> Solve:
     if shift and len(dense) == len(others):
         return _cholesky(np.concatenate(dense), shift)
     return _WarmConjugateGradients(parts)
+
+
+def _diagonal(fourier: Fourier, inverse: Array, r: Array) -> Array:
+    spectrum = fourier.forward(r)
+    rows = [array.reshape(-1, spectrum.shape[-1]) for array in (spectrum, inverse)]
+    in_bands(spectral.divide, len(rows[0]), spectrum.size, *rows)
+    return fourier.inverse(spectrum)
 
 
 def _through_frame(parts: Sequence[tuple[float, Synthesis]], shift: float) -> Solve:

@@ -92,8 +92,7 @@ def interpolate(values: Array, known: Array) -> Array:
         return values
     seen, filled = np.array(known[0], order="C"), values.copy()
     counts = np.zeros([(n + 1) // 2 for n in seen.shape], np.uint8)
-    means = np.zeros((len(values), *counts.shape), values.dtype)
-    holes.halve(filled, seen, means, counts)
-    rows, columns = (np.ascontiguousarray(index, np.int32) for index in np.nonzero(~seen))
-    holes.refine(filled, rows, columns, interpolate(means, counts[None] > 0), 4)
+    sums = np.zeros((len(values), *counts.shape), values.dtype)
+    holes.halve(filled, seen, sums, counts)
+    holes.refine(filled, seen, interpolate(sums / np.maximum(counts, 1), counts[None] > 0), 6)
     return filled

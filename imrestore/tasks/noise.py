@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from imrestore.arrays import Array
+from imrestore.arrays import Array, sample
 from imrestore.tasks.kspace import KSpace
 from imrestore.tasks.observations import Observation, Pixels
 
@@ -60,8 +60,10 @@ def _in_pixels(page: Pixels, quick: bool) -> float:
         patches = _clean_patches(page, side, _PATCHES // 3 if quick else _PATCHES)
         if len(patches) >= 8 * side**2:
             return max(floor, page.magnitude * _quietest_directions(patches))
-    values = np.where(True if page.known is None else page.known, page.data, np.nan)
-    steps = np.diff(values[:, :256], axis=2)
+    values = np.where(
+        True if page.known is None else sample(page.known), sample(page.data[:1]), np.nan
+    )
+    steps = np.diff(values, axis=2)
     return max(floor, robust_deviation(steps[np.isfinite(steps)]) / 2)
 
 
@@ -70,7 +72,7 @@ def _clean_patches(page: Pixels, side: int, wanted: int) -> Array:
     if min(page.data.shape[1:]) < side or not page.magnitude:
         return np.empty((0, side * side))
     windows = sliding_window_view(page.data, (side, side), axis=(1, 2))
-    count = min(wanted * (1 if page.known is None else 8), windows[..., 0, 0].size)
+    count = min(wanted * (1 if page.known is None else 4), windows[..., 0, 0].size)
     rng = np.random.default_rng(0)
     c, i, j = (rng.integers(0, n, count) for n in windows.shape[:3])
     i.sort()

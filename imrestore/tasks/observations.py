@@ -153,6 +153,8 @@ class Pixels(Observation):
             before = -(-(needed // 2) // model.block) * model.block
             blocks = -(-(before + size + needed - needed // 2) // model.block)
             length = scipy.fft.next_fast_len(blocks, real=True) * model.block
+            if length % 2 and length > 32:  # Real transforms are quickest at even lengths.
+                length = 2 * scipy.fft.next_fast_len(-(-blocks // 2), real=True)
             before = before if model.block > 1 else (length - size) // 2
             padding[axis] = before, length - size - before
         return padding
