@@ -24,7 +24,7 @@ def test_kernels_match_plain_numpy(rng):
 
     spectra = scipy.fft.dctn(windows[rows, columns + 4], axes=(1, 2), norm="ortho")
     bands = pywt.wavedec(spectra, "haar", axis=0)
-    kept = [band * (abs(band) > 1) for band in bands]
+    kept = [band**9 / (band**8 + 1) for band in bands]
     kept[0][0, 0, 0] = bands[0][0, 0, 0]
     filtered = scipy.fft.idctn(pywt.waverec(kept, "haar", axis=0), axes=(1, 2), norm="ortho")
     expected, taper = np.zeros((2, 20, 23)), np.outer(np.kaiser(8, 2), np.kaiser(8, 2))

@@ -181,8 +181,9 @@ def _synthesise(b: Array, groups: Array, weights: Array, sums: Array, counts: Ar
 def shrink_groups(plane: Array, pilot: Array, wiener: bool, groups: Array, level: Any) -> Array:
     """Filter each group, and return the weighted sum of the patches and the sum of the weights.
 
-    Coefficients are cut below `level`, or with `wiener` scaled by p² / (p² + level²), where p is
-    the pilot's. The mean of a group is kept. A sparser group gets more weight.
+    A coefficient c is scaled by c⁸ / (c⁸ + level⁸), a threshold with no jump for round-off to
+    fall across; or with `wiener` by p² / (p² + level²), where p is the pilot's. The mean of a
+    group is kept. A sparser group gets more weight.
     """
     out = np.zeros((2, *plane.shape), np.float32)
     corner_weights = np.zeros(plane.size, np.float32)
@@ -201,7 +202,9 @@ def shrink_groups(plane: Array, pilot: Array, wiener: bool, groups: Array, level
             own, guide = b[k * _STRIDE :], (p if wiener else b)[k * _STRIDE :]
             for n in range(_LANES):
                 size = guide[n] * guide[n]
-                gain = size / (size + power) if wiener else np.float32(size > power)
+                ratio = min(size / power, np.float32(1e4))
+                ratio = ratio if wiener else (ratio * ratio) * (ratio * ratio)
+                gain = ratio / (ratio + np.float32(1))
                 own[n] *= gain
                 kept[n] += gain * gain
         for n in range(_BATCH):

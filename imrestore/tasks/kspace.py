@@ -64,15 +64,18 @@ class KSpace(Observation):
     def canvas(self, model: Model, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
         if model.patch is None or self.real:
             return self._canvas(unit, real_dtype)
-        # Hard thresholds amplify round-off, so every global phase is given the same bits.
+        # Grouping patches amplifies round-off, so every global phase is given the same bits.
         turn = complex(np.exp(1j * np.angle(self._plain.flat[abs(self._plain).argmax()])))
-        canvas = replace(self, data=self.data / turn)._canvas(unit, real_dtype)
+        canvas = replace(self, data=self.data / turn)._canvas(unit, real_dtype, negligible=1e-9)
         return canvas._replace(view=lambda x: self.view(x) * turn)
 
-    def _canvas(self, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
+    def _canvas(self, unit: float, real_dtype: np.dtype[Any], negligible: float = 0.0) -> Canvas:
         dtype = real_dtype if self.real else np.result_type(real_dtype, np.complex64)
         fourier = Fourier(self.data.shape[1:], dtype)
         guess = in_units(self._plain, unit, dtype)
+        if negligible:
+            parts = guess.view(real_dtype)
+            parts[abs(parts) < negligible] = 0
         if self.maps is None:
             term = self._one_coil(guess, fourier, unit)
         else:

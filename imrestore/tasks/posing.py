@@ -29,7 +29,7 @@ class Units:
     """Problems are posed with values near 1, so that single precision suits data of any scale.
 
     A unit `rounded` to a power of two makes the change exact. An unrounded one gives every
-    multiple of the data the same bits, which a prior with hard thresholds needs to repeat itself.
+    multiple of the data the same bits, which the patch prior needs to repeat itself.
     """
 
     value: float
