@@ -37,7 +37,7 @@ class DataProx(pyproximal.ProxOperator):
 
     def __init__(self, problem):
         super().__init__()
-        self.problem, self.pull = problem, problem.degrade(problem.b)
+        self.problem, self.pull = problem, problem.degrade(problem.b * problem.seen)
         self.exact = problem.symbol is None or problem.seen.all()
         self.gram = (
             problem.seen.astype("f4")
@@ -73,17 +73,14 @@ def pyproximal_pd(problem, ratio, report):
         blocks.append((2, norm, problem.gradient, problem.gradient_adjoint, 8))
     if weight := case.weights.get("wavelet_weight"):
         blocks.append((6, Lengths(1, weight), problem.haar, problem.haar_adjoint, 1))
+    mu = ratio * sum(case.weights.values()) if ratio else (1 + sum(b[4] for b in blocks)) ** -0.5
     if not data.exact:
-        fit = pyproximal.L2(b=(problem.b * problem.seen).ravel())
-        blocks.append(
-            (
-                1,
-                fit,
-                lambda x: problem.degrade(x) * problem.seen,
-                lambda y: problem.degrade(y[0] * problem.seen),
-                1,
-            )
-        )
+        # Scaling the data's block gives it a dual step of its own.
+        scale = (0.2 * (8 * mu) ** 0.5 / mu) ** 0.5 if ratio else 1.0
+        seen = problem.seen * np.float32(scale)
+        fit = pyproximal.L2(b=(problem.b * seen).ravel(), sigma=scale**-2)
+        maps = lambda x: problem.degrade(x) * seen, lambda y: problem.degrade(y[0] * seen)
+        blocks.append((1, fit, *maps, scale**2))
     operators = [
         pylops.FunctionOperator(
             lambda x, f=forward: f(x.reshape(problem.shape)).ravel(),
@@ -99,7 +96,6 @@ def pyproximal_pd(problem, ratio, report):
     if blocks[1:]:
         g = pyproximal.VStack(functions, nn=[block[0] * n for block in blocks])
         operator = pylops.VStack(operators)
-    mu = ratio * sum(case.weights.values()) if ratio else total**-0.5
     x = problem.start.ravel().copy()
     pyproximal.optimization.primaldual.PrimalDual(
         data,

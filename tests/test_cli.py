@@ -144,6 +144,7 @@ def test_transparent_and_nan_pixels_are_masks(cli, face):
         ("inpaint face.png --mask edge.npy", "same size"),
         ("inpaint face.png --mask random:missing=0.3", "--simulate"),
         ("inpaint face.png --mask alpha", "transparency"),
+        ("inpaint face.png --mask nan --bounds 50:60", "widen"),
         ("mri face.png", "--sampling"),
         ("mri face.png --sampling radial:9 --noise poisson:1", "Gaussian"),
         (f"{BLUR} --model patch --algorithm fista", "sc-prsm, admm, adal"),

@@ -84,3 +84,9 @@ def test_tiny_pictures(shape):
     mask = np.zeros(shape[:2], bool)
     mask[0, 2] = True
     np.testing.assert_allclose(imrestore.inpaint(np.full(shape, 7.0), mask).image, 7, atol=1e-4)
+
+
+def test_a_pinned_penalty_still_runs_the_whole_schedule(face):
+    assert (
+        imrestore.inpaint(face, np.eye(64), noise=3, set={"beta": 0.5}).summary["iterations"] == 24
+    )

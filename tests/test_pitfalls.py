@@ -182,3 +182,30 @@ def test_a_global_phase_changes_no_magnitude(face):
         imrestore.mri(centred_fft(face) * np.exp(1j * phase), "radial:20").image for phase in (0, 1)
     )
     assert psnr(abs(turned), abs(plain)) > 60
+
+
+@pytest.mark.parametrize("dtype", [bool, np.int8, np.uint64, np.float16, np.longdouble])
+def test_every_kind_of_number(face, dtype):
+    values = (face > 99 if dtype is bool else face // 2).astype(dtype)
+    assert imrestore.deblur(values, "uniform:3", simulate=True, noise=1).summary["isnr"] > 3
+    assert np.isfinite(imrestore.deblur(values, "uniform:3", iterations=3).image).all()
+
+
+@pytest.mark.parametrize("factor", [1e-60, 1e60])
+def test_scales_beyond_single_precision(face, factor):
+    expected, scaled = (imrestore.deblur(face * f, "uniform:3").image / f for f in (1.0, factor))
+    assert psnr(scaled, expected) > 60
+
+
+@pytest.mark.parametrize("algorithm", ["sc-prsm", "adal", "admm-multi", "pdhg"])
+def test_a_noise_free_scan_is_not_lost_in_round_off(algorithm):
+    picture = small_picture(colour=True, size=80)
+    assert (
+        imrestore.mri(picture, "radial:20", algorithm=algorithm, iterations=200).summary["isnr"] > 1
+    )
+
+
+def test_an_empty_slice_stays_empty(face):
+    image = imrestore.mri(np.stack([centred_fft(face), 0j * face]), "radial:20", axes="zyx").image
+    assert psnr(abs(image[0]), face) > 22
+    assert not image[1].any()

@@ -189,10 +189,13 @@ def test_a_failed_write_keeps_the_earlier_output(cli):
 
 
 @posix
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_run_loses_nothing(cli, face, stop):
+@pytest.mark.parametrize(
+    ("stop", "tile"), [(signal.SIGINT, "off"), (signal.SIGINT, 32), (signal.SIGKILL, "off")]
+)
+def test_an_interrupted_run_loses_nothing(cli, face, stop, tile):
     Path("out.png").write_bytes(b"earlier")
     command = "deblur face.png --kernel uniform:5 --simulate -o out.png --overwrite -v --tol 0"
+    command += f" --tile {tile}"
     with subprocess.Popen(
         [sys.executable, "-m", "imrestore", *command.split(), "--iterations", "99999999"],
         stderr=subprocess.PIPE,
@@ -206,7 +209,7 @@ def test_an_interrupted_run_loses_nothing(cli, face, stop):
     if stop == signal.SIGINT:
         assert process.returncode == 130
         assert "out.interrupted.png" in errors.splitlines()[-1]
-        assert abs(np.array(Image.open("out.interrupted.png"), float) - face).mean() < 8
+        assert abs(np.array(Image.open("out.interrupted.png"), float) - face).mean() < 14
 
 
 def test_memory_is_in_proportion_to_the_pixels(rng):

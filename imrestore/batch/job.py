@@ -111,6 +111,8 @@ def attempt_job(task: str, job: Job, *arguments: Any) -> Outcome:
         return failure(job, str(error), 1)
     except MemoryError:
         return failure(job, "out of memory: lower --jobs or --tile, or crop the picture", 2)
+    except OSError as error:
+        return failure(job, f"{error.filename or job.source}: {error.strerror or error}", 2)
 
 
 def run_job(

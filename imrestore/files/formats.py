@@ -33,7 +33,7 @@ class Format:
         return import_module(f"imrestore.files.codecs.{self.codec}")
 
 
-PNG = Format("PNG", "png", (".png",), rb"\x89PNG", ("uint8", "uint16"), keeps=_TAGS)
+PNG = Format("PNG", "png", (".png",), rb"\x89PNG", ("uint8", "uint16"), (1, 3, 4), _TAGS)
 TIFF = Format(
     "TIFF", "tiff", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", (*_NUMBERS, "float16"), None,
     (*_TAGS, "pages", "cmyk"),
@@ -52,7 +52,7 @@ FORMATS = [
     JPEG,
     NPY,
     Format("BMP", "pillow", (".bmp",), rb"BM....\0\0\0\0", ("uint8",), keeps=("dpi",)),
-    Format("WebP", "pillow", (".webp",), rb"RIFF....WEBP", ("uint8",), keeps=_TAGS[:3]),
+    Format("WebP", "pillow", (".webp",), rb"RIFF....WEBP", ("uint8",), (1, 3, 4), _TAGS[:3]),
     Format("GIF", "pillow", (".gif",), rb"GIF8[79]a"),
     Format("PNM", "netpbm", (".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6]\s", ("uint8", "uint16")),
     Format("PFM", "netpbm", (".pfm",), rb"P[fF]\s", ("float32",)),

@@ -12,7 +12,7 @@ import numpy as np
 
 from imrestore.arrays import Array, inner, sample
 from imrestore.functions.base import Function, Term
-from imrestore.solvers.links import XStep, least_squares
+from imrestore.solvers.links import XStep, least_squares, x_step
 from imrestore.solvers.penalties import Penalties
 from imrestore.solvers.problem import Decomposition, Iterate, Problem
 
@@ -65,7 +65,8 @@ class _XBlock(Block):
     """x, which stands in every row as −Lᵢx."""
 
     def __init__(self, kept: Sequence[Term], linked: Sequence[Term], start: Array) -> None:
-        self.linked, self._step = linked, XStep(kept, linked, start)
+        # The faster step expects to sweep a linked filter itself, which blocks do not let it.
+        self.linked, self._step = linked, (x_step if kept else XStep)(kept, linked, start)
         self._move_to(start)
 
     def _move_to(self, x: Array) -> None:

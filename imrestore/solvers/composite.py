@@ -10,6 +10,7 @@ from imrestore.arrays import Array
 from imrestore.errors import warn
 from imrestore.functions.base import Steps, Term
 from imrestore.operators.base import Identity
+from imrestore.operators.filters import Filter
 from imrestore.operators.normal import Solve, normal_solver
 from imrestore.solvers.links import least_squares
 from imrestore.solvers.penalties import Penalties
@@ -51,6 +52,13 @@ class Sum:
             return v
         if len(self.terms) == 1 and self.terms[0].operator.coisometry:
             return self.terms[0].prox(v, step)
+        fit, operator = least_squares(self.terms[0]), self.terms[0].operator
+        if len(self.terms) == 1 and fit and isinstance(operator, Filter):
+            # Staying in the spectrum keeps a long step from amplifying round-off in L's null space.
+            if self._pull is None:
+                self._pull = operator.symbol.conj() * operator.fourier.forward(fit.b)
+            spectrum = step * self._pull + operator.fourier.forward(v)
+            return operator.fourier.inverse(spectrum * (1 / (1 + step * operator.gram)))
         if all(map(least_squares, self.terms)):
             return self._solver(step, [1.0] * len(self.terms))(self._adjoint_data + v / step)
         if self._fits:

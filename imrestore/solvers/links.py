@@ -108,7 +108,7 @@ class _SpectralXStep(XStep):
         return self._value
 
 
-def _x_step(kept: Sequence[Term], linked: Sequence[Term], like: Array) -> XStep:
+def x_step(kept: Sequence[Term], linked: Sequence[Term], like: Array) -> XStep:
     terms = [*kept, *linked]
     filtered = [term for term in terms if isinstance(term.operator, Filter)]
     diagonal = shared_fourier([term.operator for term in terms]) is not None
@@ -132,7 +132,7 @@ class Links:
         self.linked = [term for term in self.terms if not least_squares(term)]
         kept = [term for term in self.terms if least_squares(term)]
         self.penalties = Penalties(problem, self.linked, beta, beta2)
-        self.x_step = _x_step(kept, self.linked, problem.start)
+        self.x_step = x_step(kept, self.linked, problem.start)
         # From y = Lx and λ = 0 an x-step might not move, so the y-block goes first.
         self.states = [term.operator(problem.start) for term in self.linked]
         for state in self.states:

@@ -61,7 +61,7 @@ def alternate_copies(
     Where g is a denoiser, μ follows its schedule.
     """
     f, g = split(problem, inner, smooth=False)
-    steps = [mu] if mu else problem.schedule or [natural_step(problem, g)]
+    steps = [mu or step for step in problem.schedule] or [mu or natural_step(problem, g)]
     y, u = problem.start, np.zeros_like(problem.start)
     for k in count():
         previous, mu = (steps[min(max(i, 0), len(steps) - 1)] for i in (k - 1, k))
@@ -71,5 +71,5 @@ def alternate_copies(
         y = g.prox(x - u, mu)
         u = u - after * (x - y)
         unfinished = k + 1 < len(steps) or bool(x.any() and not y.any())
-        result = y - problem.refit / f.lipschitz * f.gradient(y) if problem.refit else y
+        result = y - problem.refit / (f.lipschitz or 1) * f.gradient(y) if problem.refit else y
         yield Iterate(result, provisional=unfinished, state=(x, u / mu))

@@ -56,7 +56,7 @@ def separate(
         problem = Decomposition([NuclearNorm(), Norm(tau), Ball(radius, known)], frames)
         problem.output = lambda x: x[:2].reshape(-1, *shape[1:])
         solution = tracer.run(problem, _TOL, settings.time_limit)
-    background, foreground = np.split(problem.output(solution.x) * units.value, 2)
+    background, foreground = np.split(units.restored(problem.output(solution.x)), 2)
     piece = Piece(background, solution.stop, tracer.sums)
     chosen = {
         "model": "robust-pca",

@@ -20,7 +20,7 @@ from imrestore.tasks.solving import Piece, Progress, Unfinished, Work, solve
 from imrestore.tasks.tiles import grid_tiles, hole_tiles
 
 Solver = Callable[[Sequence[Work], Progress | None], Iterator[tuple[int, Piece]]]
-"""Yields each work's index and piece, in any order. It stops early only if interrupted."""
+"""Yields each work's index and piece, in any order. Ctrl-C yields those under way too."""
 
 
 def divide(scene: Scene, model: Model, units: Units) -> Iterator[Work]:
@@ -54,30 +54,35 @@ def solve_here(works: Sequence[Work], progress: Progress | None) -> Iterator[tup
     """The `Solver` that needs no cluster."""
     jobs, stopping = at_once(works), threading.Event()
     threads = max(thread_count() // jobs, 1)
+    unfinished: list[tuple[int, Piece]] = []
 
     def attempt(index: int) -> tuple[int, Piece]:
-        def report(iteration: int, change: float, done: float = 0.0) -> None:
+        def report(iteration: int, change: float, done: float) -> None:
             if stopping.is_set():
                 raise KeyboardInterrupt
             if progress:
                 progress(iteration, change, index / len(works))
 
-        with thread_limit(threads):
-            try:
+        try:
+            with thread_limit(threads):
                 return index, solve(works[index], report)
-            except Unfinished as stop:
-                return index, stop.piece
+        except Unfinished as stop:
+            unfinished.append((index, stop.piece))
+            raise
 
-    if jobs == 1:
-        yield from map(attempt, range(len(works)))
-        return
-    pool = ThreadPoolExecutor(jobs)
-    try:
+    with ThreadPoolExecutor(jobs) as pool:
         # No list of the futures is kept, so that each piece is freed once it has been pasted.
-        for future in as_completed(
-            pool.submit(copy_context().run, attempt, i) for i in range(len(works))
-        ):
-            yield future.result()
-    finally:
-        stopping.set()
-        pool.shutdown(cancel_futures=True)
+        futures = (pool.submit(copy_context().run, attempt, i) for i in range(len(works)))
+        try:
+            if jobs == 1:
+                yield from map(attempt, range(len(works)))
+            else:
+                yield from (future.result() for future in as_completed(futures))
+            return
+        except KeyboardInterrupt:
+            pass
+        finally:
+            stopping.set()
+            pool.shutdown(cancel_futures=True)
+    yield from unfinished
+    raise KeyboardInterrupt

@@ -41,6 +41,10 @@ class Units:
         unit = unit if rounded or not 1e-100 < magnitude < 1e100 else magnitude
         return cls(unit, unit**2 if quadratic else unit)
 
+    def restored(self, x: Array) -> Array:
+        """x in the user's units; in double precision where single could not hold them."""
+        return x * (self.value if 1e-30 < self.value < 1e30 else np.float64(self.value))
+
     def parameters(self, algorithm: str, given: Mapping[str, Any]) -> dict[str, Any]:
         """An algorithm's parameters, from the user's units to these."""
         converted = dict(given)

@@ -104,8 +104,6 @@ def _gather(
             rows, columns = work.tile.core if work.tile else (slice(None), slice(None))
             pages[work.page, :, rows, columns] = piece.picture
             pieces[index] = piece._replace(picture=np.empty(0))
-            if piece.stop == "interrupted":
-                break
     except KeyboardInterrupt:
         if not pieces:
             raise

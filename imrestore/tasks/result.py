@@ -12,7 +12,7 @@ from imrestore import __version__
 from imrestore.arrays import Array
 from imrestore.settings import Settings
 from imrestore.solvers.duality import relative_gap
-from imrestore.solvers.registry import DEFAULT_ITERATIONS
+from imrestore.solvers.registry import CONVEX, DEFAULT_ITERATIONS, find_algorithm
 from imrestore.tasks.quality import FIGURES, Scorer, scored, squared_error
 from imrestore.tasks.scene import Scene
 from imrestore.tasks.solving import Piece
@@ -76,6 +76,10 @@ def assemble(
     ):
         warnings.append(f"not converged after {DEFAULT_ITERATIONS} iterations: raise --iterations")
     sums = _merged(pieces)
+    objectives = sums[:, 1] + sums[:, 2]
+    if len(sums) > 10 and objectives[-1] > 2 * objectives[0] > 0 and chosen["model"] in CONVEX:
+        remedy = find_algorithm(settings.algorithm).remedy
+        warnings.append(f"the objective has risen, so the run may be diverging: {remedy}")
     preparation, wall_time = times
     sums[:, 0] = preparation + sums[:, 0] * (wall_time / sums[-1, 0] if wall_time else 1)
     sums[:, 4] += untouched

@@ -13,7 +13,14 @@ from imrestore.tasks.kspace import KSpace
 from imrestore.tasks.layout import Layout
 from imrestore.tasks.noise import outer_deviation
 from imrestore.tasks.sampling import measured_samples
-from imrestore.tasks.scene import Scene, checked_truth, random_streams, require_finite, stated_sigma
+from imrestore.tasks.scene import (
+    Scene,
+    checked_truth,
+    random_streams,
+    require_finite,
+    stated_sigma,
+    workable,
+)
 
 
 def read_scan(
@@ -22,7 +29,7 @@ def read_scan(
     """`size` is the reconstruction's rows and columns, where a header asks for a central part."""
     if np.iscomplexobj(array):
         return _measured(array, settings, reference, size)
-    return _simulated(array * np.uint8(255) if array.dtype == bool else array, settings, reference)
+    return _simulated(workable(array), settings, reference)
 
 
 def _sampled(

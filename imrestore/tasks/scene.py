@@ -9,11 +9,13 @@ import numpy as np
 from imrestore import specs
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
-from imrestore.settings import Settings
+from imrestore.settings import Settings, parse_bounds
 from imrestore.tasks.blurs import blur, make_kernel
 from imrestore.tasks.layout import Layout
 from imrestore.tasks.masks import missing_pixels
 from imrestore.tasks.observations import Observation, Pixels
+
+_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,15 @@ class Scene:
     """What was assumed about the data."""
 
 
+def workable(array: Array) -> Array:
+    """In a type that arithmetic supports: booleans become 0 and 255."""
+    if array.dtype == bool:
+        return array * np.uint8(255)
+    if array.dtype.kind == "f" and array.dtype.itemsize not in (4, 8):
+        return array.astype(np.float32 if array.dtype.itemsize < 4 else np.float64)
+    return array
+
+
 def random_streams(settings: Settings) -> list[np.random.Generator]:
     """For the pattern and the noise, so that neither depends on the other."""
     return [np.random.default_rng([settings.seed, 1]), np.random.default_rng(settings.seed)]
@@ -41,9 +52,11 @@ def random_streams(settings: Settings) -> list[np.random.Generator]:
 
 def require_finite(pages: Array, known: Array | None, cure: str) -> None:
     if pages.dtype.kind in "fc":
-        bad = ~np.isfinite(pages) if known is None else ~np.isfinite(pages) & known
-        if bad.any():
-            raise InputError(f"{bad.sum()} input values are NaN or infinite: {cure}")
+        counted = True if known is None else known
+        if bad := np.count_nonzero(~np.isfinite(pages) & counted):
+            raise InputError(f"{bad} input values are NaN or infinite: {cure}")
+        if pages.real.dtype.itemsize > 4 and ((abs(pages) > _LARGEST) & counted).any():
+            raise InputError(f"values above {_LARGEST:g} cannot be squared: scale the data down")
 
 
 def checked_truth(reference: Array | None, layout: Layout, shape: tuple[int, ...]) -> Array | None:
@@ -57,7 +70,7 @@ def checked_truth(reference: Array | None, layout: Layout, shape: tuple[int, ...
         )
     if not np.isfinite(reference).all():
         raise InputError("the reference holds NaN or infinity: give a complete picture")
-    return layout.split(reference * np.uint8(255) if reference.dtype == bool else reference)
+    return layout.split(workable(reference))
 
 
 def stated_sigma(noise: specs.Spec, values: Array, simulate: bool) -> float | None:
@@ -75,8 +88,7 @@ def read_scene(task: str, array: Array, settings: Settings, reference: Array | N
     """The scene that a picture shows, or that simulation makes of it."""
     if np.iscomplexobj(array):
         raise InputError(f"{task} takes a real picture: for k-space use imrestore mri")
-    if array.dtype == bool:
-        array = array * np.uint8(255)
+    array = workable(array)
     layout = Layout.of(array, settings.axes)
     pages = layout.split(array)
     pattern_rng, noise_rng = random_streams(settings)
@@ -108,8 +120,14 @@ def read_scene(task: str, array: Array, settings: Settings, reference: Array | N
     if fit == "poisson" and (negative := np.count_nonzero(pages < 0)):
         warn(f"{negative} values are negative, which no photon count is: they are taken as 0")
         pages = np.maximum(pages, 0)
-    if fit == "exact":
+    if fit == "exact" and known is not None:
         sigma, ceiling = 0.0, None
+        low, high = parse_bounds(settings.bounds or ":")
+        if settings.bounds and (((pages < low) | (pages > high)) & known).any():
+            raise InputError(
+                "known pixels lie outside --bounds, so they cannot be kept exactly: "
+                "widen the bounds, or give --noise or a weight"
+            )
     observations = [
         Pixels(page, kernel, None if known is None else known[i], periodic, fit, ceiling)
         for i, page in enumerate(pages)

@@ -76,7 +76,7 @@ def solve(work: Work, progress: Progress | None = None) -> Piece:
     problem.output = lambda x: frame(x)[kept]
 
     def finished(output: Array) -> Array:
-        return work.observation.finish(output * units.value, kept)
+        return work.observation.finish(units.restored(output), kept)
 
     try:
         solution = tracer.run(problem, tol, work.time_limit, certificate)
@@ -148,7 +148,7 @@ class Tracer:
     def _watch(self, record: Record, output: Array) -> None:
         units, error = self._units, math.nan
         if self._truth is not None:
-            error = squared_error(output[: len(self._truth)] * units.value, self._truth)
+            error = squared_error(units.restored(output[: len(self._truth)]), self._truth)
         terms = record.data_term * units.objective, record.penalty * units.objective
         sizes = (record.change * record.size) ** 2, record.size**2
         skipped = math.nan if record.skipped is None else record.skipped

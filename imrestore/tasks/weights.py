@@ -122,6 +122,8 @@ def _patch_levels(
     if like is None:
         return PatchLevels(first, 0.07 * contrast, steps=24, refined=6, stiffness=1.0)
     stiffness = _PATCH_STIFFNESS * model.settings.strength * like.curvature * like.sigma**2
+    # A step far longer than this would be lost in single-precision round-off.
+    stiffness = max(stiffness, like.curvature * first**2 / 3e4)
     # σ² / weight is the scale of the detail that TV leaves uncertain.
     last = max(0.19 * like.sigma**2 / like.weights["wavelet"], 0.5 * like.sigma)
     if isinstance(page, Pixels) and (page.known is None or page.kernel is not None):
