@@ -135,7 +135,7 @@ def row(case, tuned):
     def ratio(seconds):
         if isinstance(seconds, str):
             return seconds
-        return f"{seconds / min(ours):.1f}" if seconds < np.inf else f">{PATIENCE}"
+        return f"{seconds / min(ours):.1f}" if seconds <= PATIENCE * min(ours) else f">{PATIENCE}"
 
     each = "; ".join(f"{name} {ratio(best)} ({ratio(default)})" for name, best, default in cells)
     print(case, count, f"{min(ours):.3f} s", each, file=sys.stderr)

@@ -1,6 +1,7 @@
 """`imrestore compare`, and presets."""
 
 import csv
+import json
 from pathlib import Path
 
 import pytest
@@ -88,3 +89,12 @@ def test_the_command_line_wins_over_a_preset(cli):
 def test_bad_presets(cli, content, cause):
     Path("mine.toml").write_text(content)
     assert cause in cli.refuses("deblur face.png --kernel disk:2 --preset mine.toml")
+
+
+def test_a_stored_run_of_format_1_repeats(cli):
+    """The stored file must never be edited: users have ones like it."""
+    path = Path(__file__).parent / "stored/format-1.json"
+    stored, again = json.loads(path.read_text()), cli("deblur face.png --preset", path)
+    assert stored.keys() <= again.keys()
+    assert stored["settings"].items() <= again["settings"].items()
+    assert again["psnr"] == pytest.approx(stored["psnr"], abs=0.05)

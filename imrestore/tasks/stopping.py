@@ -17,7 +17,7 @@ from imrestore.tasks.pilot import rough_weight
 _SHARE_OF_ERROR = 0.05
 # After step k about k such steps remain, within these limits. Later movement is drift between
 # pictures that are as good as each other, of which a pure ℓ1 model has many.
-_FEWEST_STEPS, _MOST_STEPS = 25, 120
+_FEWEST_STEPS, _MOST_STEPS, _MOST_DRIFTING_STEPS = 25, 120, 60
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Settled:
         drifts = model.name == "wavelet" and isinstance(observation, Pixels)
         return cls(
             _SHARE_OF_ERROR * error * math.sqrt(rough.size),
-            _FEWEST_STEPS if drifts else _MOST_STEPS,
+            _MOST_DRIFTING_STEPS if drifts else _MOST_STEPS,
             1e-4 if isinstance(observation, Pixels) else 3e-6,
             8 * float(np.finfo(rough.dtype).eps),
         )
@@ -79,7 +79,10 @@ def _likely_error(rough: Array, observation: Observation, sigma: float) -> float
     here = rough[:, :-1:skip, :-1]
     down, across = rough[:, 1::skip, :-1] - here, rough[:, :-1:skip, 1:] - here
     power = (energy(down) + energy(across)) / max(here.size, 1)
-    detail = math.sqrt(max(power - 4 * sigma**2, power / 8))
+    if isinstance(observation, Pixels) and observation.kernel is not None:
+        # In a blurred picture, what varies in both directions at once is noise and not detail.
+        power = max(power - energy(np.diff(down, axis=2)) / max(here.size, 1), power / 8)
+    detail = math.sqrt(power)
     noise = sigma
     if isinstance(observation, Pixels):
         if observation.fit == "exact" and observation.known is not None:
