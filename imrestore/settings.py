@@ -268,7 +268,7 @@ class Settings:
         if task == "inpaint" and settings.mask is None:
             raise InputError(f"inpaint needs --mask: a file, {specs.usage('mask')}")
         noise = specs.parse_noise(settings.noise).name
-        if noise in ("poisson", "impulse") and task not in _PICTURES:
+        if noise in specs.NON_GAUSSIAN and task not in _PICTURES:
             raise InputError(
                 f"{task} takes Gaussian noise, not {noise}: give --noise SIGMA or auto"
             )

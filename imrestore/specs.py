@@ -58,6 +58,7 @@ NOISES = {
     "poisson": Form("poisson:GAIN", {"gain": POSITIVE}),
     "impulse": Form("impulse:FRACTION", {"fraction": Number(0, 1)}),
 }
+NON_GAUSSIAN = ("poisson", "impulse")
 FORMS = {"kernel": KERNELS, "mask": MASKS, "sampling": SAMPLINGS, "noise": NOISES}
 
 

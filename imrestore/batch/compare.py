@@ -80,13 +80,15 @@ def run_comparison(
     check_not_inputs([table, figure], filter(None, [source, reference, *read]))
     check_writable([table, figure], overwrite)
 
+    loaded = load_degradation(first)
+    arrays = {kind: getattr(loaded, kind) for kind in named_files(first)}
     results: dict[str, Result | None] = {}
     with terminal.live():
         for name, settings in contestants.items():
             try:
                 with terminal.iterations(name) as progress:
                     result = run_job(
-                        task, jobs[name], settings, load_degradation(settings), progress
+                        task, jobs[name], settings, replace(settings, **arrays), progress
                     )
                 results[name], summary = result, result.summary
             except DivergenceError as error:

@@ -14,7 +14,7 @@ from imrestore.batch.plan import Job
 from imrestore.errors import DivergenceError, InputError, collect_warnings
 from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
-from imrestore.files.picture import Admit, Picture
+from imrestore.files.picture import Admit, Picture, full_scale
 from imrestore.files.reading import read_picture
 from imrestore.files.video import read_video
 from imrestore.files.writing import Output, check_format, prepare
@@ -62,7 +62,7 @@ def _with_file_facts(picture: Picture, settings: Settings) -> tuple[Picture, Set
     alpha = picture.alpha
     if isinstance(settings.mask, str) and settings.mask.lower() == "alpha" and alpha is not None:
         # The holes get filled, so the result is opaque.
-        opaque = np.full_like(alpha, np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else 1)
+        opaque = np.full_like(alpha, full_scale(alpha.dtype))
         return replace(picture, alpha=opaque), replace(settings, mask=transparent(alpha))
     return picture, settings
 

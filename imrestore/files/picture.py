@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from imrestore.arrays import Array
+from imrestore.tasks.layout import Layout
 
 Admit = Callable[[tuple[int, ...], str | None], None]
 """Told the shape and axes that a header announces, it raises if they are too much to read."""
@@ -36,6 +37,24 @@ def with_alpha(samples: Array, axes: str, metadata: dict[str, Any], has_alpha: b
     if samples.shape[-1] == 2:
         return Picture(samples[..., 0], axes[:-1], samples[..., 1], metadata)
     return Picture(samples[..., :-1], axes, samples[..., -1:], metadata)
+
+
+def from_frames(samples: Array, metadata: dict[str, Any], has_alpha: bool) -> Picture:
+    """A picture from (pages, rows, columns, channels), with a lone page or channel dropped."""
+    axes = "z" * (len(samples) > 1) + "yx" + "c" * (samples.shape[-1] > 1)
+    kept = samples[slice(None) if "z" in axes else 0, ..., slice(None) if "c" in axes else 0]
+    return with_alpha(kept, axes, metadata, has_alpha)
+
+
+def from_coils(pages: Array, metadata: dict[str, Any]) -> Picture:
+    """A picture from (pages, coils, rows, columns), with a lone page or coil dropped."""
+    layout = Layout("z" * (len(pages) > 1) + "c" * (pages.shape[1] > 1) + "yx")
+    return Picture(layout.join(pages), layout.axes, None, metadata)
+
+
+def full_scale(depth: np.dtype[Any]) -> float:
+    """The value of an opaque pixel, or of full ink."""
+    return np.iinfo(depth).max if depth.kind in "ui" else 1.0
 
 
 def interleaved(picture: Picture) -> Array:

@@ -22,11 +22,12 @@ def read_video(folder: Path, admit: Admit | None) -> Picture:
     paths = sorted(filter(looks_like_input, folder.iterdir()), key=_frame_order)
     if not paths:
         raise InputError(f"{folder} holds no frames: give a folder of pictures")
-    first = read_picture(paths[0]).pixels
+    frames = [read_picture(paths[0])]
+    first = frames[0].pixels
     axes = "zyx" if first.ndim == 2 else "zyxc"
     if admit:
         admit((len(paths), *first.shape), axes)
-    frames = [read_picture(path) for path in paths]
+    frames += map(read_picture, paths[1:])
     for path, frame in zip(paths, frames, strict=True):
         if (frame.pixels.shape, frame.pixels.dtype) != (first.shape, first.dtype):
             raise InputError(f"{path} differs from {paths[0].name} in size or depth: move it away")

@@ -13,7 +13,7 @@ from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.files import formats
 from imrestore.files.atomic import Writer
-from imrestore.files.picture import Picture
+from imrestore.files.picture import Picture, full_scale
 from imrestore.tasks.layout import Layout
 
 _MANY_CLIPPED = 0.01
@@ -94,7 +94,7 @@ def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
         depth = _depth(format, like.pixels, path)
     pixels = _quantised(values, depth, original, path)
     if alpha is not None and alpha.dtype != depth:
-        alpha = _quantised(alpha * (_opaque(depth) / _opaque(alpha.dtype)), depth, None, path)
+        alpha = _quantised(alpha * (full_scale(depth) / full_scale(alpha.dtype)), depth, None, path)
 
     pages = layout.split(pixels)
     own = Layout("z" * (len(pages) > 1) + "yx" + "c" * (pages.shape[1] > 1))
@@ -104,10 +104,6 @@ def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
         metadata.pop("shape", None)
     alpha = None if alpha is None else own.join(layout.split(alpha))
     return Output(path, Picture(own.join(pages), own.axes, alpha, metadata), scale)
-
-
-def _opaque(depth: np.dtype[Any]) -> float:
-    return float(np.iinfo(depth).max) if depth.kind in "ui" else 1.0
 
 
 def _depth(format: formats.Format, original: Array, path: Path) -> np.dtype[Any]:
@@ -156,7 +152,7 @@ def _quantised(values: Array, depth: np.dtype[Any], original: Array | None, path
 
 
 def _rgb_from_cmyk(inks: Array, depth: np.dtype[Any], profile: bytes | None) -> Array:
-    full = _opaque(depth)
+    full = full_scale(depth)
     if profile and inks.ndim == 3 and full == 255:
         from PIL import Image, ImageCms
 

@@ -101,3 +101,9 @@ def centred_fft(x: Array) -> Array:
 def centred_ifft(spectrum: Array) -> Array:
     """The inverse of `centred_fft`."""
     return centred_fft(spectrum.conj()).conj()
+
+
+def centred_ifft_along(spectrum: Array, axis: int) -> Array:
+    """`centred_ifft` along one axis alone."""
+    shifted = np.fft.ifftshift(spectrum, axis)
+    return np.fft.fftshift(np.fft.ifft(shifted, axis=axis, norm="ortho"), axis)

@@ -1,8 +1,19 @@
 """Small parts of a picture that can stand for the whole."""
 
+from collections.abc import Sequence
+from typing import TypeVar
+
 import numpy as np
 
 from imrestore.tasks.observations import Pixels
+
+T = TypeVar("T")
+
+
+def evenly_spread(items: Sequence[T], count: int) -> list[T]:
+    """Up to `count` items, one from the middle of each equal share."""
+    count = min(count, len(items))
+    return [items[(2 * i + 1) * len(items) // (2 * count)] for i in range(count)]
 
 
 def crops_by_detail(page: Pixels, side: int) -> list[Pixels]:
@@ -24,5 +35,4 @@ def _detail(crop: Pixels) -> float:
 def representative_crops(page: Pixels, side: int, count: int) -> list[Pixels]:
     """Crops at even quantiles of detail, among those that have something measured."""
     crops = [c for c in crops_by_detail(page, side) if c.known is None or c.known.any()] or [page]
-    count = min(count, len(crops))
-    return [crops[(2 * i + 1) * len(crops) // (2 * count)] for i in range(count)]
+    return evenly_spread(crops, count)

@@ -204,7 +204,7 @@ def _check_pairing(model: Model, algorithm: Algorithm) -> None:
 
 def _other_noise(settings: Settings) -> str | None:
     name = specs.parse_noise(settings.noise).name
-    return name if name in ("poisson", "impulse") else None
+    return name if name in specs.NON_GAUSSIAN else None
 
 
 def _parts_configured(settings: Settings) -> set[str]:

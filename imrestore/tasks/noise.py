@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from imrestore.arrays import Array, sample
+from imrestore.tasks.crops import evenly_spread
 from imrestore.tasks.kspace import KSpace
 from imrestore.tasks.observations import Observation, Pixels
 
@@ -25,8 +26,7 @@ def robust_deviation(values: Array) -> float:
 
 def some_pages(pages: Sequence[Observation]) -> list[Observation]:
     """A few pages, evenly spread through a stack."""
-    count = min(len(pages), _PAGES)
-    return [pages[(2 * i + 1) * len(pages) // (2 * count)] for i in range(count)]
+    return evenly_spread(pages, _PAGES)
 
 
 def estimate_noise(pages: Sequence[Observation], quick: bool = False) -> float:

@@ -136,7 +136,7 @@ def read_scene(task: str, array: Array, settings: Settings, reference: Array | N
 
 
 def _fit(noise: specs.Spec, sigma: float | None, settings: Settings) -> str:
-    if noise.name in ("poisson", "impulse"):
+    if noise.name in specs.NON_GAUSSIAN:
         return noise.name
     weighted = (settings.tv_weight, settings.wavelet_weight) != ("auto", "auto")
     return "gaussian" if sigma or weighted or settings.kernel is not None else "exact"

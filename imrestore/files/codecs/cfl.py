@@ -13,8 +13,9 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.files.formats import with_header
-from imrestore.files.picture import Admit, Picture
+from imrestore.files.picture import Admit, Picture, from_coils
 from imrestore.files.text import read_text
+from imrestore.operators.fourier import centred_ifft_along
 from imrestore.tasks.kspace_layout import peakedness
 from imrestore.tasks.layout import Layout
 
@@ -44,15 +45,14 @@ def read(path: Path, admit: Admit) -> Picture:
     along, across = peakedness(values[0, 0])
     if plane == [1, 2] and along > 30 and across < 1.3 and values.all():
         raise InputError(f"{path} looks like radial spokes, and {NON_CARTESIAN}")
-    layout = Layout("z" * (len(values) > 1) + "c" * (sizes[_COILS] > 1) + "yx")
-    return Picture(layout.join(values), layout.axes, None, {"CFL": plane})
+    return from_coils(values, {"CFL": plane})
 
 
 def _volume(values: Array) -> tuple[Array, list[int]]:
     """(others, coils, dimension 2, 1, 0) as slices."""
     if peakedness(values[0, 0])[0] > 4:
         warn("the scan is 3-D: it is reconstructed slice by slice along the readout, dimension 0")
-        slices = np.fft.fftshift(np.fft.ifft(np.fft.ifftshift(values, -1), norm="ortho"), -1)
+        slices = centred_ifft_along(values, -1)
         slices, plane = np.moveaxis(slices, -1, 1), [1, 2]
     else:
         slices, plane = np.moveaxis(values, 2, 1), [0, 1]

@@ -11,8 +11,8 @@ from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.files.codecs.cfl import NON_CARTESIAN
 from imrestore.files.codecs.matlab import hdf5_values
-from imrestore.files.picture import Admit, Picture
-from imrestore.tasks.layout import Layout
+from imrestore.files.picture import Admit, Picture, from_coils
+from imrestore.operators.fourier import centred_ifft_along
 
 # Acquisition flags, numbered from 1 as in the specification.
 _NOISE, _CALIBRATION_ONLY, _REVERSED = 19, 20, 22
@@ -79,18 +79,7 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
         if "ismrmrd_header" in own:  # Here the readout runs down the rows.
             encoding = _Encoding(own["ismrmrd_header"], path)
             size = tuple(encoding.size("reconSpace", a, n) for a, n in zip("xy", size, strict=True))
-    return _picture(_without_oversampling(pages, 2, size[0]), {"size": size})
-
-
-def _picture(pages: Array, metadata: dict[str, Any]) -> Picture:
-    layout = Layout("z" * (len(pages) > 1) + "c" * (pages.shape[1] > 1) + "yx")
-    return Picture(layout.join(pages), layout.axes, None, metadata)
-
-
-def _to_space(values: Array, axis: int) -> Array:
-    return np.fft.fftshift(
-        np.fft.ifft(np.fft.ifftshift(values, axis), axis=axis, norm="ortho"), axis
-    )
+    return from_coils(_without_oversampling(pages, 2, size[0]), {"size": size})
 
 
 def _without_oversampling(pages: Array, axis: int, wanted: int) -> Array:
@@ -99,8 +88,8 @@ def _without_oversampling(pages: Array, axis: int, wanted: int) -> Array:
     lines = measured.any(axis=axis, keepdims=True)
     if not 0 < wanted < size or measured.sum() < 0.99 * size * lines.sum():
         return pages
-    kept = _to_space(pages, axis).take(size // 2 - wanted // 2 + np.arange(wanted), axis)
-    return _to_space(kept.conj(), axis).conj() * lines
+    kept = centred_ifft_along(pages, axis).take(size // 2 - wanted // 2 + np.arange(wanted), axis)
+    return centred_ifft_along(kept.conj(), axis).conj() * lines
 
 
 def _flagged(heads: Array, *flags: int) -> Array:
@@ -155,7 +144,7 @@ def _ismrmrd(dataset: Any, encoding: _Encoding, admit: Admit) -> Picture:
             raise InputError(
                 "this 3-D scan is undersampled through its slices: split it into 2-D ones"
             )
-        kspace = _to_space(kspace, 1)
+        kspace = centred_ifft_along(kspace, 1)
     pages = kspace.reshape(-1, *shape[2:])
 
     size = encoding.size("reconSpace", "y", rows), encoding.size("reconSpace", "x", columns)
@@ -163,7 +152,7 @@ def _ismrmrd(dataset: Any, encoding: _Encoding, admit: Admit) -> Picture:
     noise = [_samples(each) for each in acquisitions[_flagged(heads, _NOISE)]]
     if noise and (whitening := _whitening(np.hstack(noise), shape[2])) is not None:
         pages, metadata["whitening"] = np.einsum("ab,zbyx->zayx", whitening, pages), whitening
-    return _picture(_without_oversampling(pages, 3, size[1]), metadata)
+    return from_coils(_without_oversampling(pages, 3, size[1]), metadata)
 
 
 def _whitening(noise: Array, coils: int) -> Array | None:

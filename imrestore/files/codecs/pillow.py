@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageSequence
 
 from imrestore.errors import warn
-from imrestore.files.picture import Admit, Picture, interleaved, upright_by_exif, with_alpha
+from imrestore.files.picture import Admit, Picture, from_frames, interleaved, upright_by_exif
 
 Image.MAX_IMAGE_PIXELS = None  # `admit` has our own limit.
 
@@ -36,8 +36,6 @@ def read(path: Path, admit: Admit) -> Picture:
         samples, has_alpha = samples[..., :-1], False
     if is_gif and not has_alpha and (samples == samples[..., :1]).all():
         samples = samples[..., :1]  # GIF has no grey mode.
-    axes = "z" * (count > 1) + "yx" + "c" * (samples.shape[-1] > 1)
-    samples = samples[slice(None) if count > 1 else 0, ..., slice(None) if "c" in axes else 0]
     dpi = tuple(map(float, info.get("dpi", ())))
     metadata = {
         "icc": info.get("icc_profile"),
@@ -45,7 +43,7 @@ def read(path: Path, admit: Admit) -> Picture:
         "dpi": dpi if dpi and min(dpi) > 0 else None,
         "cmyk": mode == "CMYK",
     }
-    return upright_by_exif(with_alpha(samples, axes, metadata, has_alpha))
+    return upright_by_exif(from_frames(samples, metadata, has_alpha))
 
 
 def write(file: BinaryIO, picture: Picture, extension: str) -> None:

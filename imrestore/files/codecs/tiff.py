@@ -17,10 +17,10 @@ from imrestore.files.picture import (
     ORIENTATION,
     Admit,
     Picture,
+    from_frames,
     interleaved,
     upright,
     widened,
-    with_alpha,
 )
 
 _ICC, _EXIF, _GPS, _INTEROPERABILITY = 34675, 34665, 34853, 40965
@@ -77,11 +77,7 @@ def read(path: Path, admit: Admit) -> Picture:
             metadata["TIFF"]["axes"] = first.axes.replace("S", "") + "S" * ("S" in first.axes)
         has_alpha = plane[2] in (2, 4, 5) and page.extrasamples[-1:] in ((1,), (2,))
         samples = _displayed(samples.reshape(count, *plane), page, has_alpha)
-        axes = "z" * (count > 1) + "yx" + "c" * (samples.shape[-1] > 1)
-        samples = samples[slice(None) if count > 1 else 0, ..., slice(None) if "c" in axes else 0]
-        return upright(
-            with_alpha(samples, axes, metadata, has_alpha), page.tags.valueof(ORIENTATION)
-        )
+        return upright(from_frames(samples, metadata, has_alpha), page.tags.valueof(ORIENTATION))
 
 
 _THROUGH_PILLOW = (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
