@@ -1,9 +1,16 @@
 """What the benchmark scripts share."""
 
+import json
 import os
 import re
 import sys
+import tempfile
 from pathlib import Path
+
+import numpy as np
+from click.testing import CliRunner
+
+from imrestore.cli import main
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -13,6 +20,17 @@ def data_folder():
     if not folder:
         sys.exit("Set IMRESTORE_TEST_DATA to the folder of public test data.")
     return Path(folder)
+
+
+def command(*words):
+    """Run the command line in this process. Returns its unrounded picture and its summary."""
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "out.npy")
+        run = CliRunner().invoke(
+            main, [*map(str, words), "-o", str(output), "--json"], catch_exceptions=False
+        )
+        assert run.exit_code == 0, run.stderr
+        return np.load(output), json.loads(run.stdout)
 
 
 def update_table(page, name, columns, rows):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from imrestore import specs
 from imrestore.errors import InputError, unknown_name
-from imrestore.limits import MAX_LEVELS
+from imrestore.limits import MAX_KERNEL_SIDE, MAX_LEVELS
 from imrestore.solvers.registry import DEFAULT_ALGORITHM, DEFAULT_ITERATIONS, find_algorithm
 from imrestore.values import (
     COUNT,
@@ -134,6 +134,10 @@ class Settings:
     invert_mask: bool = _option(
         "Degradation", False, flag, "Black marks the missing pixels.", tasks=_MASKED
     )
+    grow_mask: int = _option(
+        "Degradation", 0, Number(0, MAX_KERNEL_SIDE, whole=True),
+        "Widen the missing area by this many pixels.", "N", _MASKED,
+    )  # fmt: skip
     sampling: Any = _option(
         "Degradation", None, _source,
         f"The measured k-space: {specs.usage('sampling')}, or a file in which non-zero marks it. "
@@ -158,6 +162,11 @@ class Settings:
         "Degradation", "auto", Choice("auto", "off", otherwise=Number()),
         "Pixels at this level are only lower bounds; auto is an integer format's maximum.",
         "auto|off|LEVEL", _PICTURES,
+    )  # fmt: skip
+    light: str = _option(
+        "Degradation", "auto", Choice("auto", "linear", "stored"),
+        "Undo the file's tone curve while solving, or not; auto does for a camera's picture.",
+        tasks=_PICTURES,
     )  # fmt: skip
     simulate: bool = _option(
         "Degradation", False, flag, "INPUT is clean: degrade it, restore it and score the result."
@@ -278,6 +287,12 @@ class Settings:
                 specs.parse(kind, source)
         settings.parameters()
         return settings
+
+    @property
+    def pinned(self) -> bool:
+        """Whether the user has stated the noise or a weight, so that nothing is second-guessed."""
+        stated = self.noise, self.tv_weight, self.wavelet_weight
+        return self.simulate or any(value != "auto" for value in stated)
 
     def parameters(self) -> dict[str, Any]:
         """The checked `--set` values that apply to the algorithm."""

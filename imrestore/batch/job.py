@@ -14,6 +14,7 @@ from imrestore.batch.plan import Job
 from imrestore.errors import DivergenceError, InputError, collect_warnings
 from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
+from imrestore.files.capture import describe_capture
 from imrestore.files.picture import Admit, Picture, full_scale
 from imrestore.files.reading import read_picture
 from imrestore.files.video import read_video
@@ -138,8 +139,10 @@ def run_job(
             if task == "background":
                 result, foreground = separate(picture.pixels, settings, reference, progress)
             else:
-                size = picture.metadata.get("size")
-                result = restore(task, picture.pixels, settings, reference, progress, size, solver)
+                capture = describe_capture(picture)
+                result = restore(
+                    task, picture.pixels, settings, reference, progress, capture, solver
+                )
         except Interrupted as stop:
             if save_if_interrupted:
                 stop.saved = _unused_name(job.output)

@@ -13,7 +13,7 @@ class Box(Function):
 
     constraint = True
 
-    def __init__(self, low: float = -math.inf, high: float = math.inf) -> None:
+    def __init__(self, low: float | Array = -math.inf, high: float | Array = math.inf) -> None:
         self.low, self.high = low, high
 
     def __call__(self, y: Array) -> float:
@@ -23,7 +23,7 @@ class Box(Function):
         return np.clip(v, self.low, self.high)
 
     def conjugate(self, p: Array) -> float:
-        return float(np.sum(p[p > 0] * self.high) + np.sum(p[p < 0] * self.low))
+        return float(np.sum(p * np.where(p > 0, self.high, np.where(p < 0, self.low, 0))))
 
 
 class Ball(Function):

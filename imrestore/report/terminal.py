@@ -22,6 +22,8 @@ def closing_line(summary: Mapping[str, Any]) -> str:
         for key in ("noise", "tv_weight", "wavelet_weight", "sparse_weight")
         if summary.get(key) is not None
     ]
+    chosen += ["linear light"] * (summary.get("light") == "linear")
+    chosen += [f"kernel {summary['kernel']}"] if summary.get("kernel") else []
     stop = "converged" if summary["stop"] == "converged" else f"stop: {summary['stop']}"
     parts = [
         ", ".join(chosen),

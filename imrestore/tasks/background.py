@@ -37,7 +37,7 @@ def separate(
         if shape[0] < 2:
             raise InputError("a video needs two frames or more: give a stack, a GIF or a folder")
         units = Units.of(max(page.magnitude for page in scene.pages), quadratic=False)
-        tracer = Tracer(settings, units, scene.truth, progress)
+        tracer = Tracer(settings, units, scene.truth, progress, units.restored)
         frames = in_units(scene.degraded, units.value, working_precision(settings))
         known: Array = np.ones(shape, bool)
         for seen, page in zip(known, scene.pages, strict=True):

@@ -142,6 +142,40 @@ def _trimmed(kernel: Array) -> Array:
     return kernel[:, window[0], window[1]]
 
 
+def spread(kernel: Array) -> float:
+    """The kernel's standard deviation along the axis where that is largest."""
+    mass = abs(kernel).sum(axis=0)
+    profiles = mass.sum(axis=1), mass.sum(axis=0)
+    return max(float(np.cov(_offsets(p.size), aweights=p, ddof=0)) for p in profiles) ** 0.5
+
+
+def narrowed(kernel: Array, width: float) -> Array | None:
+    """The kernel drawn in towards its centre of mass, to a share of its width."""
+    mass = abs(kernel).sum(axis=0)
+    shares = []
+    for profile in (mass.sum(axis=1), mass.sum(axis=0)):
+        offsets = _offsets(profile.size)
+        centre = np.average(offsets, weights=profile)
+        places = centre + width * (offsets - centre)
+        # Each pixel becomes a shorter box, which the new pixels share by overlap.
+        ends = (offsets[:, None] + [[[0.5]], [[-0.5]]] - places) / max(width, 1e-3)
+        shares.append(np.subtract(*ends.clip(-0.5, 0.5)))
+    smaller = _trimmed(shares[0] @ kernel @ shares[1].T)
+    return None if smaller[0].size == 1 else smaller
+
+
+def describe_kernel(source: Any, width: float) -> str | None:
+    """The summary's `kernel`: the spec, or else words."""
+    if source is None:
+        return None
+    name = (
+        source
+        if isinstance(source, str)
+        else f"the given {'×'.join(map(str, np.shape(source)))} table"
+    )
+    return name if width == 1 else f"{name}, narrowed to {width:.0%}"
+
+
 def blur(picture: Array, kernel: Array, periodic: bool) -> Array:
     """Convolve (channels, rows, columns) in double precision; edges wrap or mirror."""
     padding = [(0, 0)] * 3

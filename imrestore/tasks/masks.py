@@ -38,7 +38,7 @@ def fitted(array: Array, shape: tuple[int, ...], kind: str) -> Array:
 
 
 def missing_pixels(
-    source: Any, invert: bool, pages: Array, simulate: bool, rng: np.random.Generator
+    source: Any, invert: bool, grow: int, pages: Array, simulate: bool, rng: np.random.Generator
 ) -> Array:
     """True where a pixel is missing, with shape (pages, 1, rows, columns)."""
     shape = (len(pages), 1, *pages.shape[2:])
@@ -56,6 +56,12 @@ def missing_pixels(
         raise InputError(
             "the mask marks every pixel as missing: white is missing, or black with --invert-mask"
         )
+    if grow:
+        from scipy import ndimage
+
+        missing = ndimage.maximum_filter(missing, 2 * grow + 1, axes=(2, 3))
+        if missing.all(axis=(1, 2, 3)).any():
+            raise InputError(f"--grow-mask {grow} leaves no pixel known: lower it")
     return np.broadcast_to(missing, shape)
 
 

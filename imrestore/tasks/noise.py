@@ -55,7 +55,7 @@ def outer_deviation(kspace: Array, measured: Array) -> float:
 
 
 def _in_pixels(page: Pixels, quick: bool) -> float:
-    floor = _QUANTISATION if page.data.dtype.kind in "ui" else 0.0
+    floor = _QUANTISATION * page.quantum
     for side in (7, 5, 3)[quick:]:
         patches = _clean_patches(page, side, _PATCHES // 3 if quick else _PATCHES)
         if len(patches) >= 8 * side**2:

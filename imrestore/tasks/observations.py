@@ -16,6 +16,7 @@ from imrestore.functions.fits import AbsoluteDistance, Equal, Fit, KullbackLeibl
 from imrestore.kernels.pointwise import AT_LEAST
 from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier
+from imrestore.tasks.light import ToneCurve, floor
 from imrestore.tasks.masks import interpolate
 from imrestore.tasks.models import Model
 
@@ -38,6 +39,8 @@ class Canvas(NamedTuple):
     guess: Array
     zero_filled: Array | None = None
     """Given if the settings start there."""
+    floor: Array | None = None
+    """A lower bound on x."""
 
 
 class Observation(ABC):
@@ -69,6 +72,10 @@ class Observation(ABC):
     def canvas(self, model: Model, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
         """The data term, with values counted in `unit`."""
 
+    def solved_for(self, level: float) -> float:
+        """A level of the picture, as a level of x."""
+        return level
+
     def finish(self, picture: Array, part: tuple[slice, ...]) -> Array:
         """The picture to hand over, given the solver's for this `part` of the frame."""
         return picture
@@ -96,16 +103,29 @@ class Pixels(Observation):
     """Values from here up are only lower bounds."""
     filled: Array | None = None
     """The data with its holes interpolated, if a larger picture has told how."""
+    tone: ToneCurve | None = None
+    """If set, `data` and x are linear light, and this curve makes pictures of them."""
+    quantum: float = 0.0
+    """The usual step between the levels to which the data was rounded."""
+    floored: bool = False
+    """Whether x is kept from falling far below the light near it."""
 
     @property
     def zero_filled(self) -> Array:
-        return self.data
+        return self.displayed(self.data)
+
+    def displayed(self, values: Array) -> Array:
+        return values if self.tone is None else self.tone.stored(values)
+
+    def solved_for(self, level: float) -> float:
+        return level if self.tone is None else float(self.tone.linear(np.array(level, float)))
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
         """The levels at which the data may have been clipped."""
         if self.data.dtype.kind not in "ui":
-            return -math.inf, math.inf if self.ceiling is None else self.ceiling
+            black = 0 if self.tone and self.quantum else -math.inf
+            return black, math.inf if self.ceiling is None else self.ceiling
         limits = np.iinfo(self.data.dtype)
         return limits.min, limits.max if self.ceiling is None else self.ceiling
 
@@ -181,11 +201,15 @@ class Pixels(Observation):
         zero_filled = None
         if model.settings.start == "zero-filled":
             zero_filled = np.pad(in_units(self.data, unit, real_dtype), padding)
+        low = None
+        if self.floored and self.kernel is not None:
+            low = floor(guess, self.kernel, self.ceiling and 0.9999 * self.ceiling / unit)
         return Canvas(
-            fourier, lambda x: x[:, rows, columns], self.periodic, term, guess, zero_filled
+            fourier, lambda x: x[:, rows, columns], self.periodic, term, guess, zero_filled, low
         )
 
     def finish(self, picture: Array, part: tuple[slice, ...]) -> Array:
-        if self.fit != "exact":
-            return picture
-        return np.where(True if self.known is None else self.known[part], self.data[part], picture)
+        if self.fit == "exact":
+            known = True if self.known is None else self.known[part]
+            picture = np.where(known, self.data[part], picture)
+        return self.displayed(picture)

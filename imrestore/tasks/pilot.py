@@ -57,7 +57,7 @@ def features(pages: Sequence[Pixels], sigma: float) -> Array:
     side = max(_CROP_SIDE, 3 * max(kernel.shape))
     count = -(-_CROPS // len(pages))
     crops = [
-        replace(crop, fit="gaussian")
+        replace(crop, fit="gaussian", floored=False)
         for page in pages
         for crop in representative_crops(page, side, count)
     ]

@@ -64,16 +64,20 @@ def pose(observation: Observation, model: Model, units: Units) -> Problem:
     settings = model.settings
     real_dtype = working_precision(settings)
     model = model.scaled(units.value / units.objective)
-    fourier, view, wrap, data_term, guess, zero_filled = observation.canvas(
+    fourier, view, wrap, data_term, guess, zero_filled, floor = observation.canvas(
         model, units.value, real_dtype
     )
     start = guess if settings.start == "observed" else np.zeros_like(guess)
     if settings.start == "zero-filled" and zero_filled is not None:
         start = zero_filled
     terms = [data_term, *model.tv_terms(fourier, wrap)]
-    low, high = parse_bounds(settings.bounds or ":")
+    low, high = map(observation.solved_for, parse_bounds(settings.bounds or ":"))
     low = max(low, 0) if observation.fit == "poisson" else low
-    if (low, high) != (-math.inf, math.inf):
+    if floor is not None:
+        terms.append(
+            Term(Box(floor.clip(low / units.value, high / units.value), high / units.value))
+        )
+    elif (low, high) != (-math.inf, math.inf):
         terms.append(Term(Box(low / units.value, high / units.value)))
     if model.patch:
         estimate = None

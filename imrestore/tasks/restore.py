@@ -10,6 +10,8 @@ from imrestore.errors import collect_warnings
 from imrestore.kernels.compiler import clock
 from imrestore.kernels.threads import serial_blas, thread_limit
 from imrestore.settings import Settings
+from imrestore.tasks.blurs import describe_kernel
+from imrestore.tasks.error import allow_for_errors
 from imrestore.tasks.kspace import KSpace
 from imrestore.tasks.memory import check_memory
 from imrestore.tasks.models import Model, choose_model
@@ -19,7 +21,7 @@ from imrestore.tasks.posing import Units
 from imrestore.tasks.result import Interrupted, Result, assemble
 from imrestore.tasks.scan_pilot import noise_if_flat
 from imrestore.tasks.scans import read_scan
-from imrestore.tasks.scene import Scene, read_scene
+from imrestore.tasks.scene import Capture, Scene, read_scene
 from imrestore.tasks.solving import Piece, Progress, Work
 from imrestore.tasks.weights import with_weights
 
@@ -30,20 +32,23 @@ def restore(
     settings: Settings,
     reference: Array | None = None,
     progress: Progress | None = None,
-    size: tuple[int, int] | None = None,
+    capture: Capture | None = None,
     solver: Solver = solve_here,
 ) -> Result:
-    """Restore an array. `settings` holds arrays in place of files; `size` is for `read_scan`."""
+    """Restore an array. `settings` holds arrays in place of files."""
     with collect_warnings() as warnings, thread_limit(settings.threads), serial_blas:
         began = clock()
         model = choose_model(task, settings)
         if task == "mri":
-            scene = read_scan(array, settings, reference, size)
+            scene = read_scan(array, settings, reference, capture.size if capture else None)
         else:
-            scene = read_scene(task, array, settings, reference)
+            scene = read_scene(task, array, settings, reference, capture)
         check_memory(task, scene.degraded.shape, settings)
         fit = scene.pages[0].fit
         model, sigma = _noise_and_model(model, scene)
+        white, width = sigma, 1.0
+        if task != "mri" and fit == "gaussian" and not settings.pinned:
+            scene, sigma, width = allow_for_errors(scene, sigma, bool(capture and capture.lossy))
         model = with_weights(model, scene.pages, sigma)
         magnitude = max(page.magnitude for page in scene.pages)
         units = Units.of(magnitude, fit == "gaussian", rounded=not model.patch)
@@ -57,6 +62,9 @@ def restore(
     chosen = {
         "model": model.name,
         "noise": sigma if fit in ("gaussian", "exact") else settings.noise,
+        "white_noise": white if fit in ("gaussian", "exact") else None,
+        "kernel": describe_kernel(settings.kernel, width),
+        "light": "linear" if getattr(scene.pages[0], "tone", None) else "stored",
         "tv_weight": model.tv_weight,
         "wavelet_weight": model.wavelet_weight,
         "tiles": sum(work.tile is not None for work in works),

@@ -12,10 +12,28 @@ from imrestore.errors import InputError, warn
 from imrestore.settings import Settings, parse_bounds
 from imrestore.tasks.blurs import blur, make_kernel
 from imrestore.tasks.layout import Layout
+from imrestore.tasks.light import ToneCurve
 from imrestore.tasks.masks import missing_pixels
 from imrestore.tasks.observations import Observation, Pixels
 
 _LARGEST = 1e100
+# One stored level of a dark grey, in linear light.
+_SHADOW_STEP = 0.35
+# Lossy compression scatters a saturated level over this share of the range below it.
+_SCATTER = 0.02
+
+
+@dataclass(frozen=True)
+class Capture:
+    """What a file says of how its picture was made."""
+
+    size: tuple[int, int] | None = None
+    """The rows and columns of the central part that a scan's header asks for."""
+    from_camera: bool = False
+    """Whether a camera put its tone curve on the light."""
+    gamma: float | None = None
+    """That curve, if it is not sRGB's."""
+    lossy: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,7 +102,13 @@ def stated_sigma(noise: specs.Spec, values: Array, simulate: bool) -> float | No
     return sigma
 
 
-def read_scene(task: str, array: Array, settings: Settings, reference: Array | None) -> Scene:
+def read_scene(
+    task: str,
+    array: Array,
+    settings: Settings,
+    reference: Array | None,
+    capture: Capture | None = None,
+) -> Scene:
     """The scene that a picture shows, or that simulation makes of it."""
     if np.iscomplexobj(array):
         raise InputError(f"{task} takes a real picture: for k-space use imrestore mri")
@@ -94,15 +118,28 @@ def read_scene(task: str, array: Array, settings: Settings, reference: Array | N
     pattern_rng, noise_rng = random_streams(settings)
     periodic, noise = settings.boundary == "periodic", specs.parse_noise(settings.noise)
     kernel = make_kernel(settings.kernel, settings.flip_kernel, pages.shape[1:])
-    known, ceiling = None, _ceiling(array, settings)
+    capture = capture or Capture()
+    known, ceiling = None, _ceiling(array, settings, capture)
     if settings.mask is not None:
         known = ~missing_pixels(
-            settings.mask, settings.invert_mask, pages, settings.simulate, pattern_rng
+            settings.mask,
+            settings.invert_mask,
+            settings.grow_mask,
+            pages,
+            settings.simulate,
+            pattern_rng,
         )
     truth = checked_truth(reference, layout, pages.shape)
+    truth = pages if truth is None and settings.simulate else truth
+    quantum = float(array.dtype.kind in "ui" and not settings.simulate)
+    tone = None
+    automatic = capture.from_camera and kernel is not None and not settings.pinned
+    if settings.light == "linear" or (settings.light == "auto" and automatic):
+        tone = ToneCurve.of(array, capture.gamma)
+        pages, quantum = tone.linear(pages), quantum * _SHADOW_STEP
+        ceiling = ceiling and float(tone.linear(np.array(ceiling)).astype(pages.dtype))
     if settings.simulate:
         require_finite(pages, None, "--simulate needs a complete picture")
-        truth = pages if truth is None else truth
         if kernel is not None:
             pages = np.stack([blur(page, kernel, periodic) for page in pages])
         sigma = stated_sigma(noise, pages, simulate=True)
@@ -123,16 +160,32 @@ def read_scene(task: str, array: Array, settings: Settings, reference: Array | N
     if fit == "exact" and known is not None:
         sigma, ceiling = 0.0, None
         low, high = parse_bounds(settings.bounds or ":")
-        if settings.bounds and (((pages < low) | (pages > high)) & known).any():
+        stored = layout.split(array)
+        if settings.bounds and (((stored < low) | (stored > high)) & known).any():
             raise InputError(
                 "known pixels lie outside --bounds, so they cannot be kept exactly: "
                 "widen the bounds, or give --noise or a weight"
             )
     observations = [
-        Pixels(page, kernel, None if known is None else known[i], periodic, fit, ceiling)
+        Pixels(
+            page,
+            kernel,
+            None if known is None else known[i],
+            periodic,
+            fit,
+            ceiling,
+            None,
+            tone,
+            quantum,
+        )
         for i, page in enumerate(pages)
     ]
-    return Scene(observations, layout, sigma, truth, pages, layout)
+    degraded = pages
+    if tone is not None and settings.simulate:
+        degraded = tone.stored(pages)
+    elif tone is not None:
+        degraded = layout.split(array) if known is None else np.where(known, layout.split(array), 0)
+    return Scene(observations, layout, sigma, truth, degraded, layout)
 
 
 def _fit(noise: specs.Spec, sigma: float | None, settings: Settings) -> str:
@@ -142,11 +195,12 @@ def _fit(noise: specs.Spec, sigma: float | None, settings: Settings) -> str:
     return "gaussian" if sigma or weighted or settings.kernel is not None else "exact"
 
 
-def _ceiling(array: Array, settings: Settings) -> float | None:
+def _ceiling(array: Array, settings: Settings, capture: Capture) -> float | None:
     if not isinstance(settings.saturation, str):
         return settings.saturation
     clips = settings.saturation == "auto" and array.dtype.kind in "ui" and not settings.simulate
-    return float(np.iinfo(array.dtype).max) if clips else None
+    scatter = _SCATTER if capture.lossy and not settings.pinned else 0
+    return float(round(np.iinfo(array.dtype).max * (1 - scatter))) if clips else None
 
 
 def _noisy(

@@ -60,9 +60,13 @@ class Work:
 def solve(work: Work, progress: Progress | None = None) -> Piece:
     """Pose the problem and run the algorithm that the model's settings name."""
     model, units, settings = work.model, work.units, work.model.settings
-    tracer = Tracer(settings, units, work.truth, progress)
-    problem = pose(work.observation, model, units)
     kept = (slice(None), *(work.tile.kept if work.tile else ()))
+
+    def finished(output: Array) -> Array:
+        return work.observation.finish(units.restored(output), kept)
+
+    tracer = Tracer(settings, units, work.truth, progress, finished)
+    problem = pose(work.observation, model, units)
     certificate = None
     tol: float | Rule = 0.0
     if settings.certify:
@@ -74,10 +78,6 @@ def solve(work: Work, progress: Progress | None = None) -> Piece:
         tol = Settled.of(problem, work.observation, model, units.value)
     frame = problem.output
     problem.output = lambda x: frame(x)[kept]
-
-    def finished(output: Array) -> Array:
-        return work.observation.finish(units.restored(output), kept)
-
     try:
         solution = tracer.run(problem, tol, work.time_limit, certificate)
     except KeyboardInterrupt:
@@ -114,8 +114,14 @@ class Tracer:
     """
 
     def __init__(
-        self, settings: Settings, units: Units, truth: Array | None, progress: Progress | None
+        self,
+        settings: Settings,
+        units: Units,
+        truth: Array | None,
+        progress: Progress | None,
+        finished: Callable[[Array], Array],
     ) -> None:
+        self._finished = finished
         self._settings, self._units, self._truth, self._progress = settings, units, truth, progress
         self._began, self._setup = clock(), 0.0
         self.latest: Array | None = None
@@ -148,7 +154,7 @@ class Tracer:
     def _watch(self, record: Record, output: Array) -> None:
         units, error = self._units, math.nan
         if self._truth is not None:
-            error = squared_error(units.restored(output[: len(self._truth)]), self._truth)
+            error = squared_error(self._finished(output[: len(self._truth)]), self._truth)
         terms = record.data_term * units.objective, record.penalty * units.objective
         sizes = (record.change * record.size) ** 2, record.size**2
         skipped = math.nan if record.skipped is None else record.skipped

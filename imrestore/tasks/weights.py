@@ -13,7 +13,6 @@ import numpy as np
 
 from imrestore import specs
 from imrestore.tasks.kspace import KSpace
-from imrestore.tasks.model_error import model_error
 from imrestore.tasks.models import Model, PatchLevels
 from imrestore.tasks.noise import some_pages
 from imrestore.tasks.observations import Observation, Pixels
@@ -21,8 +20,6 @@ from imrestore.tasks.pilot import best_weights, rough_weight
 
 # Noise-free data still needs some weight: this share of the contrast stands in for its noise.
 _LEAST_NOISE = 5e-4
-# The best weight grows as this power of the noise.
-_NOISE_EXPONENT = 1.35
 # How the best weight changes with an option.
 _BOTH, _ANISOTROPIC, _ORTHOGONAL, _FLAT = 0.55, 0.85, 2.6, 0.8
 # Much less than this lets noise through the patch prior, at a cost of several decibels.
@@ -91,13 +88,7 @@ def _equivalent(
         # A few bright points on a dark ground want less smoothing than their noise suggests.
         sigma, curvature = math.sqrt(noise.arguments["gain"] * lit), 1.4 * (mean / lit) ** 0.5 / lit
     sigma = max(sigma, floor)
-    weights = best_weights(pictures, sigma)
-    if page.fit == "gaussian" and not model.settings.simulate:
-        # Model error is not white, so the pilot cannot weigh it; it adds as noise would.
-        factor = math.hypot(1, model_error(page, sigma) / sigma)
-        weights = {part: weight * factor**_NOISE_EXPONENT for part, weight in weights.items()}
-        sigma *= factor
-    return _Equivalent(sigma, float(curvature), weights)
+    return _Equivalent(sigma, float(curvature), best_weights(pictures, sigma))
 
 
 def _keeps_texture(model: Model, page: Observation) -> bool:

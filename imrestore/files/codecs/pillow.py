@@ -32,6 +32,10 @@ def read(path: Path, admit: Admit) -> Picture:
             [np.atleast_3d(np.asarray(frame.convert(mode + "A" * has_alpha))) for frame in frames]
         )
         info, is_gif = image.info, image.format == "GIF"
+        file.seek(0)
+        lossy = image.format in ("JPEG", "MPO") or (
+            image.format == "WEBP" and b"VP8L" not in file.read(4096)
+        )
     if is_gif and has_alpha and samples[..., -1].min() == 255:
         samples, has_alpha = samples[..., :-1], False
     if is_gif and not has_alpha and (samples == samples[..., :1]).all():
@@ -42,6 +46,7 @@ def read(path: Path, admit: Admit) -> Picture:
         "exif": info.get("exif") and b"Exif\0\0" + info["exif"].removeprefix(b"Exif\0\0"),
         "dpi": dpi if dpi and min(dpi) > 0 else None,
         "cmyk": mode == "CMYK",
+        "lossy": lossy,
     }
     return upright_by_exif(from_frames(samples, metadata, has_alpha))
 

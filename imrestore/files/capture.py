@@ -1,0 +1,62 @@
+"""What a file's tags say of how its picture was made."""
+
+import io
+import math
+import struct
+from contextlib import suppress
+
+from imrestore.files.picture import Picture
+from imrestore.tasks.scene import Capture
+
+_MAKE, _MODEL = 271, 272
+# sRGB's curve passes mid-grey as this power does.
+_SRGB_GAMMA = 2.22
+
+
+def describe_capture(picture: Picture) -> Capture:
+    """Scientific cameras name themselves too, but store light as it is, in more than 8 bits."""
+    metadata, gamma = picture.metadata, _gamma(picture)
+    curved = gamma > 1.2 if gamma else picture.pixels.dtype == "uint8"
+    return Capture(
+        size=metadata.get("size"),
+        from_camera=curved and not metadata.get("cmyk") and _names_a_camera(metadata.get("exif")),
+        gamma=None if not gamma or abs(gamma - _SRGB_GAMMA) < 0.06 else gamma,
+        lossy=bool(metadata.get("lossy")),
+    )
+
+
+def _names_a_camera(exif: bytes | None) -> bool:
+    if not exif:
+        return False
+    from PIL import Image
+
+    tags = Image.Exif()
+    with suppress(SyntaxError, ValueError, struct.error):  # Damaged tags are no evidence.
+        tags.load(exif)
+        return bool(tags.get(_MAKE) or tags.get(_MODEL))
+    return False
+
+
+def _gamma(picture: Picture) -> float | None:
+    """The power that takes mid-grey where the file's profile, or else its PNG chunks, take it."""
+    if profile := picture.metadata.get("icc"):
+        from PIL import Image, ImageCms
+
+        with suppress(ImageCms.PyCMSError, OSError, ValueError):
+            source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
+            grey = Image.new("L", (1, 1), 128)
+            grey = grey if source.profile.xcolor_space == "GRAY" else grey.convert("RGB")
+            lab = ImageCms.profileToProfile(
+                grey, source, ImageCms.createProfile("LAB"), outputMode="LAB"
+            )
+            light = ((lab.tobytes()[0] / 2.55 + 16) / 116) ** 3 if lab else 0
+            return _plausible(math.log(light) / math.log(128 / 255))
+    chunks = dict(picture.metadata.get("PNG", []))
+    if b"sRGB" in chunks:
+        return _SRGB_GAMMA
+    exponent = int.from_bytes(chunks.get(b"gAMA", b""))
+    return _plausible(1e5 / exponent) if exponent else None
+
+
+def _plausible(gamma: float) -> float | None:
+    return round(gamma, 1) if 0.3 < gamma < 4 else None
