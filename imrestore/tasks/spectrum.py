@@ -101,7 +101,7 @@ def fit_spectrum(page: Pixels, sigma: float) -> Spectrum | None:
     coverage = np.mean(window**2) / _HANN_POWER
     misfit *= coverage
     stray = np.minimum(stray[-2], _MOST_STRAY) * sharp[-2]
-    evidence = coverage * (max(misfit[-1], misfit[STATED]) - misfit.min())
+    evidence = coverage**2 * (max(misfit[-1], misfit[STATED]) - misfit.min())
     fits = sharp[:-2], stray, misfit[:-2], misfit[-1], evidence
     return Spectrum(area[kept], calm, detail, share, passed, *fits)
 
