@@ -11,6 +11,10 @@ import numpy as np
 from click.testing import CliRunner
 
 from imrestore.cli import main
+from imrestore.files.degradations import load
+from imrestore.measurements.dataset import Input
+from imrestore.pipeline.settings import Settings
+from imrestore.pipeline.tasks import TASKS
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -31,6 +35,13 @@ def command(*words):
         )
         assert run.exit_code == 0, run.stderr
         return np.load(output), json.loads(run.stdout)
+
+
+def measured(task, array, options):
+    """The first stage of a restoration: its dataset, and its settings."""
+    settings = Settings.parse(TASKS[task], options)
+    given = Input(array, load(settings.degradation))
+    return settings.task.measure(given, settings.degradation, settings.weighted), settings
 
 
 def update_table(page, name, columns, rows):

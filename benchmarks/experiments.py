@@ -9,9 +9,9 @@ from scipy import ndimage
 import imrestore
 from imrestore.functions.constraints import Ball
 from imrestore.functions.norms import NuclearNorm
+from imrestore.measurements.mri.phantom import phantom
 from imrestore.solvers import Decomposition, Norm, minimise
 from imrestore.solvers.registry import ALGORITHMS
-from imrestore.tasks.phantom import phantom
 
 
 def classic(data: Path, name: str):

@@ -1,4 +1,4 @@
-"""Fit the constants in imrestore/tasks/error.py, on the half "fit" of the simulated camera.
+"""Fit the constants in imrestore/tuning/error.py, on the half "fit" of the simulated camera.
 
 For each case it measures PSNR against TV's weight, and then finds the constants that lose least.
 A file named on the command line keeps those curves for the next run.
@@ -11,15 +11,13 @@ from pathlib import Path
 
 import numpy as np
 from camera import KINDS, make_case, psnr
+from common import measured
 from scipy import interpolate, optimize
 
 import imrestore
-from imrestore.settings import Settings
-from imrestore.tasks import error
-from imrestore.tasks.noise import estimate_noise
-from imrestore.tasks.pilot import best_weights
-from imrestore.tasks.scene import read_scene
-from imrestore.tasks.spectrum import fit_spectrum
+from imrestore.tuning import error
+from imrestore.tuning.spectrum import fit_spectrum
+from imrestore.tuning.weight_rule import best_weights
 
 CASES = 70 * len(KINDS)
 STEPS = np.linspace(-9, 11, 81)  # The weight is 0.25 times 2 to this power.
@@ -42,13 +40,13 @@ def curve(number):
         best = max(scores, key=scores.get)
         pending = [s for s in range(max(best - 2, -7), min(best + 3, 10)) if s not in scores]
     page, sigma = observe(number, case)
-    rule = [np.log2(4 * best_weights([page], sigma * each)["tv"]) for each in NOISES]
+    rule = [np.log2(4 * best_weights([page], sigma * each)[1]) for each in NOISES]
     return scores, rule, psnr(case.observed, case.truth)
 
 
 def observe(number, case):
-    scene = read_scene("deblur", case.observed, Settings(**options(number, case)), None)
-    return scene.pages[0], estimate_noise(scene.pages)
+    data, _ = measured("deblur", case.observed, options(number, case))
+    return data.middle, data.noise_level()
 
 
 def errors(number):

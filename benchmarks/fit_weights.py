@@ -1,4 +1,4 @@
-"""Fit the coefficients in imrestore/tasks/pilot.py, on pictures that scikit-image ships.
+"""Fit the coefficients in imrestore/tuning/weight_rule.py, on pictures that scikit-image ships.
 
 For random degradations it measures PSNR against weight, then finds the coefficients that lose the
 least. The pictures of docs/quality.md are not used.
@@ -11,17 +11,17 @@ from pathlib import Path
 
 import numpy as np
 import skimage.data
+from common import measured
 from scipy import ndimage, optimize
 from skimage.color import rgb2gray
 from skimage.transform import downscale_local_mean
 
 import imrestore
 from imrestore.errors import collect_warnings
-from imrestore.settings import Settings
-from imrestore.tasks.blurs import blur, make_kernel
-from imrestore.tasks.noise import estimate_noise
-from imrestore.tasks.pilot import features
-from imrestore.tasks.scene import read_scene
+from imrestore.files.degradations import load
+from imrestore.measurements.picture.blurs import blur, make_kernel
+from imrestore.options.groups import Degradation
+from imrestore.tuning.weight_rule import features
 
 NAMES = "camera astronaut chelsea coffee coins rocket stereo_motorcycle immunohistochemistry"
 PICTURES = [*NAMES.split() * 2, "brick", "grass", "text", "moon", "page", "hubble_deep_field"]
@@ -54,7 +54,7 @@ def make_case(seed):
     specs = [f"uniform:{rng.integers(3, 12)}", f"gaussian:{rng.uniform(0.7, 3)}", shake(rng)]
     specs += [f"motion:{rng.uniform(5, 21)},angle={rng.uniform(0, 180)}", "identity"]
     options = {"kernel": specs[rng.choice(5, p=[0.22, 0.24, 0.32, 0.1, 0.12])]}
-    kernel = make_kernel(options["kernel"], False, truth.shape)
+    kernel = make_kernel(load(Degradation(**options))["kernel"], False, truth.shape)
     sigma = np.exp(rng.uniform(np.log(2 if kernel is None else 0.5), np.log(20)))
     blurred = truth if kernel is None else blur(truth, kernel, periodic=False)
     b = np.clip(np.rint(blurred + sigma * rng.normal(size=truth.shape)), 0, 255).astype(np.uint8)
@@ -66,9 +66,9 @@ def make_case(seed):
 def case_features(seed):
     _, b, task, options = make_case(seed)
     with collect_warnings():
-        scene = read_scene(task, b, Settings.parse(task, options), None)
-    sigma = scene.sigma or estimate_noise(scene.pages)
-    return sigma, features(scene.pages, sigma)
+        data, _ = measured(task, b, options)
+    sigma = data.sigma or data.noise_level()
+    return sigma, features(data.pages, sigma)
 
 
 def curves(seed):
@@ -110,13 +110,13 @@ if __name__ == "__main__":
     cache = Path(sys.argv[1]) if sys.argv[1:] else None  # Keeps the curves while features change.
     with ProcessPoolExecutor() as pool:
         known = cache and cache.exists()
-        measured = (
+        curves_found = (
             pickle.loads(cache.read_bytes()) if known else list(pool.map(curves, range(CASES)))
         )
         if cache:
-            cache.write_bytes(pickle.dumps(measured))
+            cache.write_bytes(pickle.dumps(curves_found))
         sigmas, table = map(np.array, zip(*pool.map(case_features, range(CASES)), strict=True))
     for model in ("tv", "wavelet"):
-        coefficients, lost = fit(np.array([each[model] for each in measured]), sigmas, table)
+        coefficients, lost = fit(np.array([each[model] for each in curves_found]), sigmas, table)
         print(f'"{model}": {tuple(coefficients.round(3).tolist())},')
         print(f"# loses {lost.mean():.2f} dB on average, {np.quantile(lost, 0.99):.2f} at 99%")

@@ -13,8 +13,9 @@ from common import data_folder, update_table
 from scoring import scan_psnr
 
 import imrestore
+from imrestore.measurements.mri.sampling import measured_samples
 from imrestore.operators.fourier import centred_ifft
-from imrestore.tasks.sampling import measured_samples
+from imrestore.options.specs import parse
 
 DATA = data_folder() / "mri"
 CALIBRATIONS = ["-m 1", "-m 2", "-m 2 -S -c 0.6"]
@@ -32,7 +33,9 @@ def cases():
         ("Folded head, 8 coils", folded, ("radial:60", "random:kept=0.15", "cartesian:4")),
     ):
         for spec in specs:
-            sampling = measured_samples(spec, (1, *scan.shape), np.random.default_rng(0), [])
+            sampling = measured_samples(
+                parse("sampling", spec), (1, *scan.shape), np.random.default_rng(0), []
+            )
             yield f"{name}; `{spec}`", scan, sampling[0, 0]
 
 

@@ -9,7 +9,8 @@ import skimage.data
 from scipy import ndimage
 
 import imrestore
-from imrestore.tasks.sampling import measured_samples
+from imrestore.measurements.mri.sampling import measured_samples
+from imrestore.options.specs import parse
 
 BOX = np.full((9, 9), 1 / 81)
 HAAR_GAINS = (1, 0.25)
@@ -47,7 +48,9 @@ class Case:
         truth = truth[64:320, 128:384] if self.size == 256 else truth[: self.size, : self.size]
         noise, seen = rng.normal(size=(2, *truth.shape)), np.ones(truth.shape, bool)
         if self.task == "mri":
-            seen = measured_samples("random:kept=0.3", (1, 1, *truth.shape), rng, [])[0, 0]
+            seen = measured_samples(
+                parse("sampling", "random:kept=0.3"), (1, 1, *truth.shape), rng, []
+            )[0, 0]
             spectrum = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(truth), norm="ortho"))
             return (seen * (spectrum + 2 * noise[0] + 2j * noise[1])).astype("c8"), seen
         if self.task == "inpaint":

@@ -21,8 +21,11 @@ from scipy import ndimage
 import imrestore
 from imrestore.batch.job import run_job
 from imrestore.batch.plan import Job
+from imrestore.files.degradations import load
 from imrestore.operators.fourier import Fourier
-from imrestore.settings import Settings
+from imrestore.pipeline.restore import Hooks
+from imrestore.pipeline.settings import Settings
+from imrestore.pipeline.tasks import TASKS
 
 PROGRAM = f"{sys.executable} -m imrestore deblur --kernel uniform:5 -q --overwrite"
 
@@ -86,11 +89,12 @@ def small_pictures():
     whole = best(lambda: together(f"{PROGRAM} many/0.png"), 5)
     peer = best(lambda: subprocess.run([sys.executable, "-c", "import pyproximal"], check=True), 5)
     yield "The whole process for a 256² picture, over importing PyProximal", f"{whole / peer:.2f}"
-    settings = Settings.parse("deblur", {"kernel": "uniform:5"})
-    run_job("deblur", Job("many/0.png", Path("one.png")), settings, settings)
+    settings = Settings.parse(TASKS["deblur"], {"kernel": "uniform:5"})
+    shared = settings, load(settings.degradation), Hooks()
+    run_job(Job("many/0.png", Path("one.png")), *shared)
     began = time.perf_counter()
     for number in range(0, 100, 4):
-        run_job("deblur", Job(f"many/{number}.png", Path("one.png")), settings, settings)
+        run_job(Job(f"many/{number}.png", Path("one.png")), *shared)
     own = 4 * (time.perf_counter() - began)
     batch = best(lambda: together(f"{PROGRAM} many -o out"), 1)
     yield "A batch of 100 of them, over their own solve and file time", f"{batch / own:.2f}"

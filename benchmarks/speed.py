@@ -6,18 +6,15 @@ Words on the command line pick the cases whose names hold them, and then no tabl
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from common import update_table
+from common import measured, update_table
 from peers import peers_for
 from problems import Case, Statement
 
-from imrestore.settings import Settings
+from imrestore.priors.units import Units
 from imrestore.solvers import minimise
-from imrestore.tasks.models import choose_model
-from imrestore.tasks.posing import Units, pose
-from imrestore.tasks.scene import read_scene
-from imrestore.tasks.weights import with_weights
 
 CASES = [
     *(Case("deblur", "tv", size) for size in (512, 256, 509, 4096)),
@@ -75,15 +72,17 @@ def state(case):
     """The statement, the target, and the iterations that we need by its arithmetic."""
     padding = [(0, 0)] * 2
     if case.boundary == "unknown":  # The result is only the frame, so take x from the solver.
-        settings = Settings.parse(case.task, case.options)
-        page = read_scene(case.task, case.data[0], settings, None).pages[0]
-        model = with_weights(choose_model(case.task, settings), [page], 0)
-        padding = page.padding(model)[1:]
+        data, settings = measured(case.task, case.data[0], case.options)
+        model, units = settings.model(), Units(256, 256**2)
+        canvas = partial(data.middle.canvas, model.footprint, 256, np.dtype("f4"))
+        padding = canvas().padding
 
     def result(count):
         if case.boundary == "periodic":
             return case.restore(iterations=count, tol=0).image
-        return 256 * minimise(pose(page, model, Units(256, 256**2)), iterations=count, tol=0).x
+        return (
+            256 * minimise(model.problem(data.middle, canvas(), units), iterations=count, tol=0).x
+        )
 
     problem = Statement(case, padding)
     if case.size > 512:

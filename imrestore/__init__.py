@@ -7,11 +7,11 @@ from imrestore.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from imrestore.api import deblur, inpaint, mri
-    from imrestore.tasks.result import Result
+    from imrestore.pipeline.result import Result
 
 __version__ = "1.0.0"
 __all__ = ["DivergenceError", "InputError", "Result", "deblur", "inpaint", "mri"]
 
 __getattr__ = lazy_exports(
-    __name__, {"api": ["deblur", "inpaint", "mri"], "tasks.result": ["Result"]}
+    __name__, {"api": ["deblur", "inpaint", "mri"], "pipeline.result": ["Result"]}
 )

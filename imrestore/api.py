@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imrestore.files.degradations import load_degradation
+from imrestore.files.degradations import load
 from imrestore.files.presets import resolve_settings
-from imrestore.tasks.restore import restore
-from imrestore.tasks.result import Result
+from imrestore.measurements.dataset import Input
+from imrestore.pipeline.restore import Hooks, restore
+from imrestore.pipeline.result import Result
+from imrestore.pipeline.tasks import TASKS
 
 
 def deblur(image: ArrayLike, kernel: Any = None, **options: Any) -> Result:
@@ -36,8 +38,6 @@ def mri(data: ArrayLike, sampling: Any = None, **options: Any) -> Result:
 
 
 def _run(task: str, data: ArrayLike, reference: ArrayLike | None = None, **options: Any) -> Result:
-    settings = resolve_settings(task, options)
+    settings = resolve_settings(TASKS[task], options)
     truth = None if reference is None else np.asarray(reference)
-    result = restore(task, np.asarray(data), load_degradation(settings), reference=truth)
-    result.summary["settings"] = settings.requested(task)
-    return result
+    return restore(Input(np.asarray(data), load(settings.degradation), truth), settings, Hooks())

@@ -1,12 +1,14 @@
 """The array type and the small reductions that every layer uses."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+T = TypeVar("T")
 
 _SAMPLE = 20_000
 
@@ -25,6 +27,19 @@ def scalars(like: Array, *values: float) -> tuple[Any, ...]:
     """Numbers in an array's real precision, so that compiled loops are not promoted to double."""
     real = np.float32 if like.dtype in (np.float32, np.complex64) else np.float64
     return tuple(map(real, values))
+
+
+def in_units(values: Array, unit: float, dtype: np.dtype[Any]) -> Array:
+    """values / unit as a new array, with no double-precision copy on the way."""
+    out = np.empty(values.shape, dtype)
+    wide = np.result_type(values, dtype)
+    return np.asarray(np.multiply(values, 1 / unit, out=out, dtype=wide, casting="same_kind"))
+
+
+def evenly_spread(items: Sequence[T], count: int) -> list[T]:
+    """Up to `count` items, one from the middle of each equal share."""
+    count = min(count, len(items))
+    return [items[(2 * i + 1) * len(items) // (2 * count)] for i in range(count)]
 
 
 def sampled_rows(shape: tuple[int, ...]) -> Array:

@@ -15,6 +15,10 @@ class DivergenceError(ArithmeticError):
     """The solver diverged. The message names the parameter to change."""
 
 
+class ClusterError(RuntimeError):
+    """The cluster lost some work."""
+
+
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 

@@ -1,6 +1,7 @@
 """Late imports, which keep scipy and numba out of `--help`."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -15,3 +16,12 @@ def lazy_exports(package: str, modules: Mapping[str, Sequence[str]]) -> Callable
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return fetch
+
+
+def late(module: str, name: str) -> Callable[..., Any]:
+    """A function of a module under `imrestore`, which is imported when it is first called."""
+    return partial(_call, module, name)
+
+
+def _call(module: str, name: str, *arguments: Any) -> Any:
+    return getattr(import_module(f"imrestore.{module}"), name)(*arguments)

@@ -1,20 +1,15 @@
 """Run files or tiles on Dask distributed. Workers call the very functions that a local run does."""
 
 import logging
-from collections.abc import Generator, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Generator, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any
 
 from imrestore import __version__
-from imrestore.batch.job import Outcome, attempt_job, failure
-from imrestore.batch.plan import Job
-from imrestore.errors import DivergenceError, InputError, collect_warnings, warn
+from imrestore.compiled.threads import serial_blas, thread_limit
+from imrestore.errors import ClusterError, DivergenceError, InputError, collect_warnings, warn
 from imrestore.files.formats import missing_extra
-from imrestore.kernels.threads import serial_blas, thread_limit
-from imrestore.settings import Settings
-from imrestore.tasks.solving import Piece, Progress, Work, solve
+from imrestore.pipeline.executor import Progress, R, T
 
 try:
     import dask
@@ -25,20 +20,16 @@ except ImportError:
 _CONNECT_SECONDS, _WORKER_SECONDS = 3, 20
 
 
-def _solve_piece(work: Work) -> tuple[Piece, list[str]]:
-    # A worker runs a task on each of its threads already.
-    with (
-        collect_warnings() as warnings,
-        thread_limit(work.model.settings.threads or 1),
-        serial_blas,
-    ):
-        return solve(work), warnings
+def _work(function: Callable[[T, Progress], R], item: T, threads: int) -> tuple[R, list[str]]:
+    with collect_warnings() as warnings, thread_limit(threads), serial_blas:
+        return function(item, lambda status: None), warnings
 
 
 class Cluster:
-    """A connection to a scheduler. If a worker dies, the scheduler gives its tasks to another."""
+    """An `Executor`. If a worker dies, the scheduler gives its tasks to another."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, threads: int) -> None:
+        self._threads = threads
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         try:
             with dask.config.set({"distributed.comm.timeouts.connect": _CONNECT_SECONDS}):
@@ -71,57 +62,37 @@ class Cluster:
     def close(self) -> None:
         self._client.close()
 
-    def _each(self, function: Any, calls: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
-        """Each call's index and future, as it ends. Only a few wait at a time, to save memory."""
-        waiting, running = iter(enumerate(calls)), distributed.as_completed(loop=self._client.loop)
-        indices = {}
+    def at_once(self, count: int) -> int:
+        return min(count, int(sum(self._client.nthreads().values()))) or 1
+
+    def map(
+        self, function: Callable[[T, Progress], R], items: Sequence[T], progress: Progress
+    ) -> Generator[tuple[int, R], None, None]:
+        """Items travel over the network. Only a few wait at a time, to save memory."""
+        waiting, running = iter(enumerate(items)), distributed.as_completed(loop=self._client.loop)
+        indices, lost = {}, None
 
         def submit() -> None:
-            for index, arguments in islice(waiting, 1):
-                future = self._client.submit(partial(function, *arguments), pure=False)
+            for index, item in islice(waiting, 1):
+                work = partial(_work, function, item, self._threads)
+                future = self._client.submit(work, pure=False)
                 indices[future.key] = index
                 running.add(future)
 
-        for _ in range(2 * sum(self._client.nthreads().values()) + 2):
+        for _ in range(2 * self.at_once(len(items)) + 2):
             submit()
-        for future in running:
+        for done, future in enumerate(running, 1):
             submit()
-            yield indices.pop(future.key), future
-
-    def solve(
-        self, works: Sequence[Work], progress: Progress | None
-    ) -> Iterator[tuple[int, Piece]]:
-        """A `Solver`. Pixels travel over the network, so no storage need be shared."""
-        # A piece has its own kernel and mask, and the whole picture's would be sent with each.
-        bare = replace(
-            works[0].model.settings, kernel=None, mask=None, sampling=None, coil_maps=None
-        )
-        calls = [(replace(work, model=replace(work.model, settings=bare)),) for work in works]
-        for done, (index, future) in enumerate(self._each(_solve_piece, calls), 1):
             try:
-                piece, warnings = future.result()
+                outcome, warnings = future.result()
             except (InputError, DivergenceError):
                 raise
             except Exception as error:
-                raise InputError(_lost(error)) from None
+                lost = type(error).__name__
+                continue
             for warning in warnings:
                 warn(warning)
-            if progress:
-                progress(len(piece.sums) - 1, 0.0, done / len(works))
-            yield index, piece
-
-    def run_jobs(
-        self, task: str, jobs: Sequence[Job], requested: Settings, loaded: Settings
-    ) -> Generator[Outcome, None, None]:
-        """Workers read and write the files themselves."""
-        loaded = replace(loaded, threads=loaded.threads or 1, jobs=None)
-        calls = [(task, job, requested, loaded) for job in jobs]
-        for index, future in self._each(attempt_job, calls):
-            try:
-                yield future.result()
-            except Exception as error:
-                yield failure(jobs[index], _lost(error), 1)
-
-
-def _lost(error: Exception) -> str:
-    return f"the cluster lost the work ({type(error).__name__}): see its logs, then run again"
+            progress(f"{done} of {len(items)} parts")
+            yield indices.pop(future.key), outcome
+        if lost:
+            raise ClusterError(f"the cluster lost work ({lost}): see its logs, then run again")

@@ -6,24 +6,27 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from imrestore.batch.job import run_job
+from imrestore.batch.job import check_outputs, read_input, write_outputs
 from imrestore.batch.plan import Request, check_not_inputs, check_writable, make_plan
-from imrestore.errors import DivergenceError, InputError
+from imrestore.batch.run import load_aloud
+from imrestore.errors import DivergenceError, InputError, collect_warnings
 from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
-from imrestore.files.degradations import load_degradation, named_files
+from imrestore.files.degradations import named_files
 from imrestore.files.presets import resolve_settings
+from imrestore.pipeline.restore import Hooks, finish, prepare
+from imrestore.pipeline.result import Result
+from imrestore.pipeline.settings import Settings, checked_options
+from imrestore.pipeline.tasks import Task
+from imrestore.priors.registry import MODELS, models_for
 from imrestore.report.comparison import COLUMNS, comparison_rows, displayed
 from imrestore.report.figure import write_comparison
 from imrestore.report.logs import summary_line, write_table
 from imrestore.report.terminal import Terminal
-from imrestore.settings import Settings, checked_options
-from imrestore.solvers.registry import ALGORITHMS, CONVEX, find_algorithm
-from imrestore.tasks.models import choose_model
-from imrestore.tasks.result import Result
+from imrestore.solvers.registry import ALGORITHMS, find_algorithm
 
 
-def _contestants(task: str, names: str, options: Mapping[str, Any]) -> dict[str, Settings]:
+def _contestants(task: Task, names: str, options: Mapping[str, Any]) -> dict[str, Settings]:
     """Each algorithm's settings, with one model for all. `--set` goes to those that know it."""
     everyone = names.strip() == "all"
     listed = list(ALGORITHMS) if everyone else [n.strip() for n in names.split(",") if n.strip()]
@@ -39,13 +42,15 @@ def _contestants(task: str, names: str, options: Mapping[str, Any]) -> dict[str,
         own = {key: v for key, v in given.items() if "." in key or key in algorithm.parameters}
         settings[name] = resolve_settings(task, {**options, "algorithm": name, "set": own})
     # Objectives are compared, so an automatic model must have one.
-    first = min(settings.values(), key=lambda s: len(find_algorithm(s.algorithm).models))
-    model = choose_model(task, next(iter(settings.values())) if everyone else first).name
-    model = model if model in CONVEX or first.model != "auto" else CONVEX[0]
+    first = min(
+        settings.values(), key=lambda s: len(models_for(find_algorithm(s.solving.algorithm)))
+    )
+    model = (next(iter(settings.values())) if everyone else first).model()
+    name_for_all = next(iter(MODELS)) if model.open and not model.convex else model.name
     able = {}
     for name, each in settings.items():
         try:
-            choose_model(task, pinned := replace(each, model=model))
+            (pinned := replace(each, priors={**each.priors, "model": name_for_all})).model()
             able[name] = pinned
         except InputError:
             if not everyone:
@@ -54,7 +59,7 @@ def _contestants(task: str, names: str, options: Mapping[str, Any]) -> dict[str,
 
 
 def run_comparison(
-    task: str,
+    task: Task,
     terminal: Terminal,
     as_json: bool,
     source: str,
@@ -69,8 +74,8 @@ def run_comparison(
     formats.require_file(source)
     contestants = _contestants(task, algorithms, options)
     first = next(iter(contestants.values()))
-    read = list(named_files(first).values())
-    extension = "." + format.lstrip(".") if format else formats.output_extension(source, task)
+    read = list(named_files(first.degradation).values())
+    extension = "." + format.lstrip(".") if format else formats.output_extension(source, task.stack)
     jobs = {}
     for name in contestants:
         path = str(Path(output, name + extension))
@@ -80,16 +85,16 @@ def run_comparison(
     check_not_inputs([table, figure], filter(None, [source, reference, *read]))
     check_writable([table, figure], overwrite)
 
-    loaded = load_degradation(first)
-    arrays = {kind: getattr(loaded, kind) for kind in named_files(first)}
+    with collect_warnings() as read_warnings:
+        picture, given = read_input(jobs[name], first, load_aloud(first, terminal))
     results: dict[str, Result | None] = {}
     with terminal.live():
+        prepared = prepare(given, first, Hooks(approve=partial(check_outputs, jobs[name], picture)))
         for name, settings in contestants.items():
             try:
-                with terminal.iterations(name) as progress:
-                    result = run_job(
-                        task, jobs[name], settings, replace(settings, **arrays), progress
-                    )
+                with terminal.following(name) as progress:
+                    result = finish(prepared, settings, Hooks(progress))
+                write_outputs(jobs[name], result, picture, read_warnings)
                 results[name], summary = result, result.summary
             except DivergenceError as error:
                 results[name], summary = (

@@ -9,103 +9,70 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.arrays import Array
 from imrestore.batch.plan import Job
 from imrestore.errors import DivergenceError, InputError, collect_warnings
 from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
-from imrestore.files.capture import describe_capture
+from imrestore.files.capture import as_input
 from imrestore.files.picture import Admit, Picture, full_scale
 from imrestore.files.reading import read_picture
 from imrestore.files.video import read_video
 from imrestore.files.writing import Output, check_format, prepare
+from imrestore.layout import Layout
+from imrestore.measurements.dataset import Dataset, Input, Loaded
+from imrestore.measurements.picture.masks import transparent
+from imrestore.options.specs import Spec
+from imrestore.pipeline.restore import Hooks
+from imrestore.pipeline.result import Interrupted, Result
+from imrestore.pipeline.settings import Settings
 from imrestore.report.logs import write_log, write_summary
-from imrestore.settings import Settings
-from imrestore.tasks.background import separate
-from imrestore.tasks.kspace import KSpace
-from imrestore.tasks.kspace_layout import find_layout
-from imrestore.tasks.layout import Layout
-from imrestore.tasks.masks import transparent
-from imrestore.tasks.memory import check_memory
-from imrestore.tasks.pieces import Solver, solve_here
-from imrestore.tasks.restore import restore
-from imrestore.tasks.result import Interrupted, Result
-from imrestore.tasks.scene import Scene
-from imrestore.tasks.solving import Progress
 
 Outcome = tuple[dict[str, Any], int]
 """An input's summary and exit code."""
 
 
-def _admit(task: str, settings: Settings, shape: tuple[int, ...], axes: str | None) -> None:
+def _admit(settings: Settings, shape: tuple[int, ...], axes: str | None) -> None:
     if 2 <= len(shape) <= 4 and all(shape):
         stand_in = np.broadcast_to(False, shape)
-        check_memory(
-            task, Layout.of(stand_in, axes or settings.axes).split(stand_in).shape, settings
-        )
+        layout = Layout.of(stand_in, axes or settings.degradation.axes)
+        settings.task.check_memory(layout.split(stand_in).shape, settings)
 
 
-def _read(task: str, source: str, settings: Settings, admit: Admit | None = None) -> Picture:
-    if task == "background" and os.path.isdir(source):
+def _read(source: str, settings: Settings, admit: Admit | None = None) -> Picture:
+    if settings.task.stack and os.path.isdir(source):
         return read_video(Path(source), admit)
-    return read_picture(source, admit, settings.decimal)
+    return read_picture(source, admit, settings.degradation.decimal)
 
 
-def _with_file_facts(picture: Picture, settings: Settings) -> tuple[Picture, Settings]:
-    """The picture, and the settings completed by what its file says."""
-    settings = replace(settings, axes=settings.axes or picture.axes)
-    whitening = picture.metadata.get("whitening")
-    if whitening is not None and np.shape(settings.coil_maps)[-3:-2] == (len(whitening),):
-        maps = np.einsum("ab,...byx->...ayx", whitening, settings.coil_maps)
-        settings = replace(settings, coil_maps=maps)
-    if picture.pixels.ndim > 4 and not settings.axes:
+def read_input(job: Job, settings: Settings, loaded: Loaded) -> tuple[Picture, Input]:
+    """The file's picture, which the outputs take after, and what is restored of it."""
+    picture = _read(job.source, settings, partial(_admit, settings))
+    if picture.pixels.ndim > 4 and not (settings.degradation.axes or picture.axes):
         picture = replace(picture, pixels=picture.pixels.squeeze())
-    alpha = picture.alpha
-    if isinstance(settings.mask, str) and settings.mask.lower() == "alpha" and alpha is not None:
+    mask, alpha = loaded.get("mask"), picture.alpha
+    if isinstance(mask, Spec) and mask.name == "alpha" and alpha is not None:
         # The holes get filled, so the result is opaque.
-        opaque = np.full_like(alpha, full_scale(alpha.dtype))
-        return replace(picture, alpha=opaque), replace(settings, mask=transparent(alpha))
-    return picture, settings
+        loaded = {**loaded, "mask": transparent(alpha)}
+        picture = replace(picture, alpha=np.full_like(alpha, full_scale(alpha.dtype)))
+    reference = _read(job.reference, settings).pixels if job.reference else None
+    return picture, as_input(picture, loaded, reference)
 
 
-def _check_outputs(task: str, job: Job, picture: Picture, settings: Settings) -> None:
-    shape = Layout.of(picture.pixels, settings.axes).split(picture.pixels).shape
-    if np.iscomplexobj(picture.pixels):  # Coils become one channel.
-        layout = find_layout(picture.pixels, settings.axes, [])
-        pages, coils, *plane = layout.split(picture.pixels).shape
-        shape = (pages, 1, *plane)
-        if job.maps and coils == 1:
-            raise InputError("the scan has one coil, so there are no maps: drop --save-maps")
+def check_outputs(job: Job, picture: Picture, data: Dataset[Any]) -> None:
     for path in filter(None, (job.output, job.degraded, job.foreground)):
-        check_format(path, shape, picture)
-
-
-def _maps_output(path: Path, scene: Scene, picture: Picture) -> Output:
-    """Each slice's sets in turn, for the coils as they are in the file."""
-    found = [
-        page.maps for page in scene.pages if isinstance(page, KSpace) and page.maps is not None
-    ]
-    if len(found) < len(scene.pages):
-        raise InputError("a slice has no coil maps: drop --save-maps")
-    sets = max(map(len, found))
-    maps = np.concatenate([np.pad(m, [(0, sets - len(m))] + [(0, 0)] * 3) for m in found])
-    if "whitening" in picture.metadata:
-        maps = np.einsum("ab,zbyx->zayx", np.linalg.inv(picture.metadata["whitening"]), maps)
-    layout = Layout("zcyx"[len(maps) == 1 :])
-    metadata = {"sets": sets, "CFL": picture.metadata.get("CFL", [0, 1])}
-    return Output(
-        path, Picture(layout.join(maps.astype(np.complex64)), layout.axes, None, metadata)
-    )
+        check_format(path, data.shape, picture)
+    if job.maps:
+        data.companions["maps"]()  # It refuses if there are none.
 
 
 def failure(job: Job, message: str, code: int) -> Outcome:
     return {"input": job.source, "error": message}, code
 
 
-def attempt_job(task: str, job: Job, *arguments: Any) -> Outcome:
+def attempt_job(job: Job, *arguments: Any) -> Outcome:
     """`run_job`, with any expected failure as an outcome."""
     try:
-        return run_job(task, job, *arguments).summary, 0
+        return run_job(job, *arguments).summary, 0
     except InputError as error:
         return failure(job, str(error), 2)
     except DivergenceError as error:
@@ -117,42 +84,21 @@ def attempt_job(task: str, job: Job, *arguments: Any) -> Outcome:
 
 
 def run_job(
-    task: str,
-    job: Job,
-    requested: Settings,
-    loaded: Settings,
-    progress: Progress | None = None,
-    solver: Solver = solve_here,
-    save_if_interrupted: bool = False,
+    job: Job, settings: Settings, loaded: Loaded, hooks: Hooks, save_if_interrupted: bool = False
 ) -> Result:
-    """`loaded` is `requested` with its kernel and mask files read."""
-    record: dict[str, Any] = {"input": job.source, "output": str(job.output)}
-    record |= {"directory": job.directory, "settings": requested.requested(task)}
-    job = job if job.directory == os.getcwd() else job.absolute()
     with collect_warnings() as warnings:
-        picture = _read(task, job.source, loaded, partial(_admit, task, loaded))
-        picture, settings = _with_file_facts(picture, loaded)
-        reference = _read(task, job.reference, loaded).pixels if job.reference else None
-        _check_outputs(task, job, picture, settings)
-        foreground = None
-        try:
-            if task == "background":
-                result, foreground = separate(picture.pixels, settings, reference, progress)
-            else:
-                capture = describe_capture(picture)
-                result = restore(
-                    task, picture.pixels, settings, reference, progress, capture, solver
-                )
-        except Interrupted as stop:
-            if save_if_interrupted:
-                stop.saved = _unused_name(job.output)
-                stop.result.summary.update(record, output=str(stop.saved))
-                _write(
-                    Job(job.source, stop.saved, logged=job.logged), stop.result, picture, warnings
-                )
-            raise
-        result.summary.update(record)
-        _write(job, result, picture, warnings, foreground)
+        picture, given = read_input(job.located(), settings, loaded)
+    hooks = hooks._replace(approve=partial(check_outputs, job, picture))
+    try:
+        result: Result = settings.task.restore(given, settings, hooks)
+    except Interrupted as stop:
+        if save_if_interrupted:
+            stop.saved = _unused_name(job.output)
+            write_outputs(
+                Job(job.source, stop.saved, logged=job.logged), stop.result, picture, warnings
+            )
+        raise
+    write_outputs(job, result, picture, warnings)
     return result
 
 
@@ -162,36 +108,40 @@ def _unused_name(output: Path) -> Path:
     return next(path for path in map(output.with_name, names) if not os.path.lexists(path))
 
 
-def _write(
-    job: Job,
-    result: Result,
-    picture: Picture,
-    warnings: list[str],
-    foreground: Array | None = None,
-) -> None:
-    summary, scene = result.summary, result._scene
-    warnings += summary["warnings"]
-    outputs = [prepare(job.output, result.image, scene.layout, picture)]
-    if job.degraded:
-        layout = scene.degraded_layout
-        outputs.append(prepare(job.degraded, layout.join(scene.degraded), layout, picture))
-    if job.maps:
-        outputs.append(_maps_output(job.maps, scene, picture))
-    if job.foreground and foreground is not None:
-        signed = (
-            formats.output_format(job.foreground) is formats.NPY or picture.pixels.dtype.kind == "f"
-        )
-        values = foreground if signed else abs(foreground)
-        outputs.append(prepare(job.foreground, values, scene.layout, picture))
-    summary.update(output_scale=outputs[0].scale, warnings=warnings)
+def write_outputs(job: Job, result: Result, picture: Picture, earlier: list[str]) -> None:
+    """`earlier` are the warnings of reading."""
+    summary, data = result.summary, result.data
+    summary.update(input=job.source, output=str(job.output), directory=job.directory)
+    job = job.located()
+    with collect_warnings() as warnings:
+        warnings += earlier + summary["warnings"]
+        outputs = [prepare(job.output, result.image, data.layout, picture)]
+        if job.degraded:
+            pages, layout = data.companions["degraded"]()
+            outputs.append(prepare(job.degraded, layout.join(pages), layout, picture))
+        if job.maps:
+            maps, layout = data.companions["maps"]()
+            metadata = {
+                "sets": len(maps) // len(data.pages),
+                "CFL": picture.metadata.get("CFL", [0, 1]),
+            }
+            outputs.append(
+                Output(job.maps, Picture(layout.join(maps), layout.axes, None, metadata))
+            )
+        if job.foreground:
+            pages, layout = data.companions["foreground"]()
+            exact = formats.output_format(job.foreground) is formats.NPY
+            pages = pages if exact or picture.pixels.dtype.kind == "f" else abs(pages)
+            outputs.append(prepare(job.foreground, layout.join(pages), layout, picture))
+        summary.update(output_scale=outputs[0].scale, warnings=warnings)
 
-    writers: dict[Path, Writer] = {k: v for output in outputs for k, v in output.writers().items()}
-    if job.plot:
-        from imrestore.report.figure import write_figure
+        writers: dict[Path, Writer] = {k: v for each in outputs for k, v in each.writers().items()}
+        if job.plot:
+            from imrestore.report.figure import write_figure
 
-        extension, name = job.plot.suffix[1:].lower(), Path(job.source).name
-        writers[job.plot] = partial(write_figure, extension=extension, result=result, name=name)
-    if job.logged:
-        writers[job.log] = partial(write_log, history=result.history)
-        writers[job.summary] = partial(write_summary, summary=summary)
-    write_all(writers)
+            extension, name = job.plot.suffix[1:].lower(), Path(job.source).name
+            writers[job.plot] = partial(write_figure, extension=extension, result=result, name=name)
+        if job.logged:
+            writers[job.log] = partial(write_log, history=result.history)
+            writers[job.summary] = partial(write_summary, summary=summary)
+        write_all(writers)

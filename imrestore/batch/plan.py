@@ -11,6 +11,7 @@ from typing import Any
 from imrestore.errors import InputError, unknown_name
 from imrestore.files import formats
 from imrestore.files.atomic import probe_folder
+from imrestore.pipeline.tasks import Task
 
 FIGURE_EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _OUR_OUTPUT = re.compile(r"\.(restored|degraded|maps|plot|interrupted(-\d+)?)\.")
@@ -47,8 +48,10 @@ class Job:
     maps: Path | None = None
     directory: str = field(default_factory=os.getcwd)
 
-    def absolute(self) -> "Job":
-        """The same job for a process that runs in another folder."""
+    def located(self) -> "Job":
+        """The same job with paths that hold in this process, which may run in another folder."""
+        if self.directory == os.getcwd():
+            return self
         paths: dict[str, Any] = {
             name: type(path)(os.path.join(self.directory, path))
             for name in ("source", "output", "reference", "degraded", "plot", "foreground", "maps")
@@ -79,12 +82,12 @@ class Plan:
     """Whether the inputs were a folder, a glob or several files."""
 
 
-def make_plan(task: str, request: Request, also_read: Iterable[str] = ()) -> Plan:
+def make_plan(task: Task, request: Request, also_read: Iterable[str] = ()) -> Plan:
     """Name every output, and refuse whatever would lose a file or cannot be written."""
     if request.overwrite and request.skip_existing:
         raise InputError("--overwrite and --skip-existing contradict each other: give one")
     sources = list(request.inputs)
-    if task != "background":  # A folder of frames is one video.
+    if not task.stack:  # A folder of frames is one video.
         sources = list(dict.fromkeys(found for given in sources for found in _expand(given)))
     batch = len(request.inputs) > 1 or sources != list(request.inputs)
     if not batch and not os.path.isdir(sources[0]):
@@ -130,14 +133,14 @@ def _is_folder(name: str, batch: bool) -> bool:
     return batch or name.endswith(("/", os.sep)) or os.path.isdir(name)
 
 
-def _job(task: str, source: str, request: Request, batch: bool, references: dict[str, str]) -> Job:
+def _job(task: Task, source: str, request: Request, batch: bool, references: dict[str, str]) -> Job:
     stem = formats.stem(source)
     chosen = request.format and "." + request.format.lower().lstrip(".")
     if chosen and chosen not in formats.WRITTEN:
         raise unknown_name("--format", chosen[1:], (e[1:] for e in formats.WRITTEN))
     output = Path(request.output or ".")
     if _is_folder(request.output or ".", batch):
-        output /= f"{stem}.restored{chosen or formats.output_extension(source, task)}"
+        output /= f"{stem}.restored{chosen or formats.output_extension(source, task.stack)}"
     elif chosen and formats.WRITTEN[chosen] != formats.WRITTEN.get(formats.extension(output)):
         raise InputError(f"-o {output} is not a {chosen} file: drop --format, or name a folder")
     formats.output_format(output)
@@ -150,10 +153,10 @@ def _job(task: str, source: str, request: Request, batch: bool, references: dict
         return path
 
     own = formats.extension(output)
-    degraded = companion(request.save_degraded, "degraded", ".npy" if task == "mri" else own)
+    degraded = companion(request.save_degraded, "degraded", ".npy" if task.complex_data else own)
     foreground = companion(request.foreground, "foreground", own)
     maps = companion(request.save_maps, "maps", ".npy")
-    for path in (degraded, maps) if task == "mri" else ():
+    for path in (degraded, maps) if task.complex_data else ():
         if path and "complex" not in formats.output_format(path).keeps:
             raise InputError(f"k-space and coil maps are complex: end {path} in .npy or .cfl")
     plot = None

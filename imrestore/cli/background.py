@@ -6,11 +6,12 @@ import click
 
 from imrestore.cli import options as shared
 from imrestore.cli.restoring import run
+from imrestore.pipeline.tasks import TASKS
 
 
-@click.command("background", cls=shared.GroupedCommand)
+@click.command("background", cls=shared.GroupedCommand, task=TASKS["background"])
 @click.argument("video", type=click.Path(readable=False))
-@shared.setting_options("background")
+@shared.preset_option
 @shared.file_option("-o --output", "The background: a file, or a folder for it. [.]", "PATH")
 @shared.file_option("--foreground", "Write what moves too: signed in floats, else its size.")
 @shared.output_options

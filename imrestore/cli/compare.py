@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from imrestore.cli import options as shared
+from imrestore.pipeline.tasks import TASKS, Task
 from imrestore.report.terminal import Terminal
-from imrestore.settings import TASKS
 
 EXAMPLES = """
 imrestore compare mri sample:phantom --preset prsm-mri --algorithms sc-prsm,admm,fista -o race
@@ -21,11 +21,17 @@ def compare() -> None:
     """
 
 
-def _add_task(task: str) -> None:
-    @compare.command(task, cls=shared.GroupedCommand, help=f"Compare algorithms on {task}.")
+def _add_task(task: Task) -> None:
+    @compare.command(
+        task.name,
+        cls=shared.GroupedCommand,
+        task=task,
+        without="algorithm",
+        help=f"Compare algorithms on {task.name}.",
+    )
     @click.argument("source", metavar="INPUT", type=click.Path(readable=False))
     @shared.option("Comparison", "--algorithms", required=True, metavar="A,B,...", help="Or all.")
-    @shared.setting_options(task, without=["algorithm"])
+    @shared.preset_option
     @shared.option("Files", "-o", "--output", required=True, metavar="DIR", help="For the results.")
     @shared.format_option
     @shared.reference_option
@@ -37,5 +43,6 @@ def _add_task(task: str) -> None:
         return run_comparison(task, Terminal(quiet, verbose), as_json, **options)
 
 
-for _task in TASKS:
-    _add_task(_task)
+for _task in TASKS.values():
+    if "prior" in _task.topics:
+        _add_task(_task)

@@ -7,6 +7,7 @@ import click
 
 from imrestore.files import shipped
 from imrestore.files.presets import read_preset
+from imrestore.priors.registry import models_for
 from imrestore.solvers.registry import ALGORITHMS
 
 
@@ -15,7 +16,7 @@ def _algorithms() -> list[dict[str, Any]]:
         {
             "name": algorithm.name,
             "description": algorithm.summary,
-            "models": list(algorithm.models),
+            "models": models_for(algorithm),
             "parameters": {name: item.help for name, item in algorithm.parameters.items()},
             "aliases": list(algorithm.aliases),
         }

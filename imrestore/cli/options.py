@@ -5,7 +5,9 @@ from typing import Any, TypeVar
 
 import click
 
-from imrestore.settings import TASK_DEFAULTS, Option, task_options
+from imrestore.options.declare import Option
+from imrestore.pipeline.settings import option_groups, takes
+from imrestore.pipeline.tasks import Task
 from imrestore.solvers.registry import ALGORITHMS
 from imrestore.values import Choice, flag
 
@@ -37,7 +39,21 @@ class Group(_Examples, click.Group):
 
 
 class GroupedCommand(_Examples):
-    """Lists its options under their groups' headings."""
+    """Takes its task's settings but those `without`, and lists its options under headings."""
+
+    def __init__(self, *arguments: Any, task: Task, without: str = "", **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._task, self._without = task, without
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        self.params = [each for each in self.params if not isinstance(each, _Setting)]
+        self.params[:0] = (
+            _Setting(group, name, self._task.defaults.get(name, each.default), each)
+            for group, options in option_groups().items()
+            for name, each in options.items()
+            if takes(self._task, each) and name != self._without
+        )
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
@@ -74,39 +90,25 @@ def combined(*decorators: Decorator[Any]) -> Decorator[Any]:
     return apply
 
 
-def _setting(name: str, default: Any, setting: Option) -> Decorator[Any]:
+class _Setting(GroupedOption):
     """Every default is None, so that a preset can tell what was typed."""
-    typed = name.replace("_", "-")
-    if setting.converter is flag:
-        names = f"--{typed}/--no-{typed}"
-        return option(setting.group, names, default=None, help=setting.help)
-    words = setting.converter.words if isinstance(setting.converter, Choice) else ()
-    offered = list(ALGORITHMS) if name == "algorithm" else words
-    return option(
-        setting.group,
-        f"--{typed}",
-        type=_Words(offered) if offered else click.Path(readable=False),
-        metavar=setting.metavar or "|".join(words),
-        multiple=name == "set",
-        help=setting.help + ("" if default is None else f" [{default}]"),
-    )
 
-
-def setting_options(task: str, without: Collection[str] = ()) -> Decorator[Any]:
-    """The degradation, model and solver options of a task, and `--preset`."""
-    defaults = TASK_DEFAULTS.get(task, {})
-    return combined(
-        *(
-            _setting(field.name, defaults.get(field.name, field.default), field.metadata["option"])
-            for field in task_options(task)
-            if field.name not in without
-        ),
-        file_option(
-            "--preset",
-            "A shipped name, a TOML file or an earlier .run.json. Options typed here win.",
-            "NAME",
-        ),
-    )
+    def __init__(self, group: str, name: str, default: Any, setting: Option) -> None:
+        typed = name.replace("_", "-")
+        if setting.converter is flag:
+            names = [f"--{typed}/--no-{typed}"]
+            super().__init__(names, group=group, default=None, help=setting.help)
+            return
+        words = setting.converter.words if isinstance(setting.converter, Choice) else ()
+        offered = list(ALGORITHMS) if name == "algorithm" else words
+        super().__init__(
+            [f"--{typed}"],
+            group=group,
+            type=_Words(offered) if offered else click.Path(readable=False),
+            metavar=setting.metavar or "|".join(words),
+            multiple=name == "set",
+            help=setting.help + ("" if default is None else f" [{default}]"),
+        )
 
 
 def file_option(name: str, help: str, metavar: str = "FILE") -> Decorator[Any]:
@@ -115,6 +117,11 @@ def file_option(name: str, help: str, metavar: str = "FILE") -> Decorator[Any]:
     )
 
 
+preset_option = file_option(
+    "--preset",
+    "A shipped name, a TOML file or an earlier .run.json. Options typed here win.",
+    "NAME",
+)
 reference_option = file_option("--reference", "The true picture, for the quality figures.")
 overwrite_option = option("Files", "--overwrite", is_flag=True, help="Replace existing outputs.")
 format_option = option("Files", "--format", metavar="EXT", help="Of outputs named automatically.")

@@ -13,16 +13,17 @@ from imrestore.cli.options import (
     file_options,
     message_options,
     option,
-    setting_options,
+    preset_option,
 )
+from imrestore.pipeline.tasks import TASKS
 from imrestore.report.terminal import Terminal
 
 
 def restoring_command(task: str, examples: str) -> Decorator[Any]:
     """Make a function the task's command."""
     return combined(
-        click.command(task, cls=GroupedCommand, epilog=examples),
-        setting_options(task),
+        click.command(task, cls=GroupedCommand, task=TASKS[task], epilog=examples),
+        preset_option,
         file_options,
         option("Solver", "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
         message_options,
@@ -30,7 +31,7 @@ def restoring_command(task: str, examples: str) -> Decorator[Any]:
 
 
 def run(
-    task: str,
+    name: str,
     as_json: bool,
     quiet: bool,
     verbose: bool,
@@ -38,7 +39,8 @@ def run(
     **options: Any,
 ) -> int:
     """Check everything, then restore each input. Returns the exit code."""
-    if task != "background":  # Before numpy loads, so that BLAS starts no idle threads.
+    task = TASKS[name]
+    if not task.stack:  # Before numpy loads, so that BLAS starts no idle threads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     from imrestore.batch.plan import Request, make_plan
@@ -53,8 +55,8 @@ def run(
         }
     )
     settings = resolve_settings(task, options)
-    plan = make_plan(task, request, named_files(settings).values())
+    plan = make_plan(task, request, named_files(settings.degradation).values())
 
     from imrestore.batch.run import run_plan
 
-    return run_plan(task, plan, settings, Terminal(quiet, verbose), as_json, scheduler)
+    return run_plan(plan, settings, Terminal(quiet, verbose), as_json, scheduler)

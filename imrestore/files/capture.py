@@ -5,20 +5,26 @@ import math
 import struct
 from contextlib import suppress
 
+from imrestore.arrays import Array
 from imrestore.files.picture import Picture
-from imrestore.tasks.scene import Capture
+from imrestore.measurements.dataset import Input, Loaded
 
 _MAKE, _MODEL = 271, 272
 # sRGB's curve passes mid-grey as this power does.
 _SRGB_GAMMA = 2.22
 
 
-def describe_capture(picture: Picture) -> Capture:
-    """Scientific cameras name themselves too, but store light as it is, in more than 8 bits."""
+def as_input(picture: Picture, loaded: Loaded, reference: Array | None) -> Input:
     metadata, gamma = picture.metadata, _gamma(picture)
+    # Scientific cameras name themselves too, but store light as it is, in more than 8 bits.
     curved = gamma > 1.2 if gamma else picture.pixels.dtype == "uint8"
-    return Capture(
+    return Input(
+        picture.pixels,
+        loaded,
+        reference,
+        picture.axes,
         size=metadata.get("size"),
+        coil_noise=metadata.get("coil_noise"),
         from_camera=curved and not metadata.get("cmyk") and _names_a_camera(metadata.get("exif")),
         gamma=None if not gamma or abs(gamma - _SRGB_GAMMA) < 0.06 else gamma,
         lossy=bool(metadata.get("lossy")),

@@ -1,27 +1,26 @@
 """Read the files that `--kernel`, `--mask`, `--sampling` and `--coil-maps` name."""
 
 import os
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from imrestore import specs
 from imrestore.arrays import Array
 from imrestore.errors import InputError, unknown_name
 from imrestore.files.formats import split_variable
 from imrestore.files.reading import read_picture
+from imrestore.layout import Layout
 from imrestore.limits import MAX_KERNEL_SIDE
-from imrestore.settings import SOURCES, Settings
-from imrestore.tasks.layout import Layout
+from imrestore.measurements.dataset import Loaded
+from imrestore.options import specs
+from imrestore.options.groups import SOURCES, Degradation
 
 # A kernel may be padded with zeros to a large picture's size.
 _LARGEST_KERNEL_FILE = 4 * MAX_KERNEL_SIDE
 
 
-def named_files(settings: Settings) -> dict[str, str]:
+def named_files(options: Degradation) -> dict[str, str]:
     """The options that hold a file's name, as opposed to a spec or an array."""
-    sources = {kind: getattr(settings, kind) for kind in SOURCES}
+    sources = {kind: getattr(options, kind) for kind in SOURCES}
     return {
         kind: source
         for kind, source in sources.items()
@@ -29,12 +28,16 @@ def named_files(settings: Settings) -> dict[str, str]:
     }
 
 
-def load_degradation(settings: Settings) -> Settings:
-    """The settings with each file's name replaced by its array."""
-    arrays: dict[str, Any] = {
-        kind: _read(kind, name, settings) for kind, name in named_files(settings).items()
-    }
-    return replace(settings, **arrays)
+def load(options: Degradation) -> Loaded:
+    loaded: dict[str, specs.Spec | Array] = {}
+    for kind in SOURCES:
+        if kind in named_files(options):
+            loaded[kind] = _read(kind, getattr(options, kind), options)
+        elif (source := getattr(options, kind)) is not None:
+            loaded[kind] = (
+                specs.parse(kind, source) if isinstance(source, str) else np.asarray(source)
+            )
+    return loaded
 
 
 def _admit_kernel(shape: tuple[int, ...], axes: str | None) -> None:
@@ -45,12 +48,12 @@ def _admit_kernel(shape: tuple[int, ...], axes: str | None) -> None:
         )
 
 
-def _read(kind: str, name: str, settings: Settings) -> Array:
+def _read(kind: str, name: str, options: Degradation) -> Array:
     if kind in specs.FORMS and not os.path.exists(split_variable(name)[0]):
         if name.partition(":")[0].isalpha() and "://" not in name:
             raise unknown_name(kind, name.partition(":")[0], specs.FORMS[kind])
         raise InputError(f"--{kind} {name} does not exist: give a file, or {specs.usage(kind)}")
-    picture = read_picture(name, _admit_kernel if kind == "kernel" else None, settings.decimal)
+    picture = read_picture(name, _admit_kernel if kind == "kernel" else None, options.decimal)
     values, alpha = picture.pixels, picture.alpha
     if picture.metadata.get("cmyk"):
         raise InputError(f"--{kind} {name} is CMYK: save it as grey or RGB")
@@ -58,9 +61,7 @@ def _read(kind: str, name: str, settings: Settings) -> Array:
         # What is painted on a transparent layer is seen against the unmarked colour.
         white = np.iinfo(values.dtype).max if values.dtype.kind == "u" else 1
         opacity = alpha / np.float32(white)
-        values = values * opacity + (1 - opacity) * white * (
-            kind == "mask" and settings.invert_mask
-        )
+        values = values * opacity + (1 - opacity) * white * (kind == "mask" and options.invert_mask)
     if picture.axes == "yxz":
         values = Layout("zyx").join(Layout("yxz").split(values))
     return values

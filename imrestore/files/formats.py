@@ -150,7 +150,7 @@ def output_format(path: Path) -> Format:
     return WRITTEN[extension(path)]
 
 
-def output_extension(source: str, task: str) -> str:
+def output_extension(source: str, stack: bool) -> str:
     """The input's format, but PNG for a lossy one, and TIFF for k-space or what is not written."""
     if source.startswith("sample:"):
         return ".tif" if source == "sample:phantom" else ".png"
@@ -165,7 +165,7 @@ def output_extension(source: str, task: str) -> str:
         format.name, b"\0" * 5000
     ) in head
     complex_array = format is CFL or (format is NPY and re.search(rb"'descr': '.c", head))
-    if animated or complex_array or (task == "background" and "pages" not in format.keeps):
+    if animated or complex_array or (stack and "pages" not in format.keeps):
         return ".tif"
     if format.name in ("JPEG", "GIF") or (format.name == "WebP" and b"VP8L" not in head):
         return ".png"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.tasks.layout import Layout
+from imrestore.layout import Layout
 
 Admit = Callable[[tuple[int, ...], str | None], None]
 """Told the shape and axes that a header announces, it raises if they are too much to read."""

@@ -7,12 +7,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from imrestore import specs
 from imrestore.errors import InputError, unknown_name
 from imrestore.files import shipped
 from imrestore.files.formats import split_variable
 from imrestore.files.text import read_text
-from imrestore.settings import SOURCES, Settings, checked_options
+from imrestore.options import specs
+from imrestore.options.groups import SOURCES
+from imrestore.pipeline.settings import Settings, checked_options
+from imrestore.pipeline.tasks import Task
+from imrestore.priors.registry import MODELS, all_priors
 from imrestore.solvers.registry import find_algorithm
 
 FORMAT = 1
@@ -61,12 +64,12 @@ def read_preset(source: str) -> tuple[dict[str, Any], Path]:
     return {"task": keys.get("task"), **keys["settings"]}, folder
 
 
-def preset_options(source: str, task: str) -> dict[str, Any]:
+def preset_options(source: str, task: Task) -> dict[str, Any]:
     """A preset's checked options."""
     keys, folder = read_preset(source)
     keys.pop("description", None)
-    if (own_task := keys.pop("task", None) or task) != task:
-        raise InputError(f"preset {source} is for imrestore {own_task}, not {task}: run that")
+    if (own_task := keys.pop("task", None) or task.name) != task.name:
+        raise InputError(f"preset {source} is for imrestore {own_task}, not {task.name}: run that")
     for key in keys:
         if key.replace("-", "_") in _NEVER:
             raise InputError(f"a preset cannot hold '{key}': move it to the command line")
@@ -87,17 +90,16 @@ def _exists(source: str | Path) -> bool:
     return os.path.exists(split_variable(source)[0])
 
 
-def resolve_settings(task: str, options: Mapping[str, Any]) -> Settings:
+def resolve_settings(task: Task, options: Mapping[str, Any]) -> Settings:
     """Settings from options, laid over the preset that they name, if any."""
     given = checked_options(task, {k: v for k, v in options.items() if k != "preset"})
     if options.get("preset") is None:
         return Settings.parse(task, given)
     base = preset_options(str(options["preset"]), task)
     # An override also displaces what depended on the value that it replaces.
-    if "model" in given and given["model"] != base.get("model"):
-        for part in ("tv", "wavelet"):
-            if given["model"] not in (part, "both", "auto"):
-                base.pop(f"{part}_weight", None)
+    if given.get("model") in MODELS and given["model"] != base.get("model"):
+        for prior in set(all_priors()) - set(MODELS[given["model"]]):
+            base.pop(f"{prior.name}_weight", None)
     inherited = base.get("set", {})
     if "algorithm" in given:
         known = find_algorithm(given["algorithm"]).parameters

@@ -10,7 +10,7 @@ from imrestore.files import formats
 from imrestore.files.picture import Admit, Picture
 from imrestore.files.shipped import sample_path
 from imrestore.limits import MAX_PIXELS, require_memory
-from imrestore.tasks.phantom import phantom
+from imrestore.measurements.mri.phantom import phantom
 
 
 def _within_limits(name: str, also: Admit | None, shape: tuple[int, ...], axes: str | None) -> None:

@@ -14,7 +14,7 @@ from imrestore.errors import InputError, warn
 from imrestore.files import formats
 from imrestore.files.atomic import Writer
 from imrestore.files.picture import Picture, full_scale
-from imrestore.tasks.layout import Layout
+from imrestore.layout import Layout
 
 _MANY_CLIPPED = 0.01
 _FEW_LEVELS = 16

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from imrestore.arrays import Array, energy, inner, scalars
+from imrestore.compiled import pointwise
+from imrestore.compiled.pointwise import AT_LEAST, MEASURED
+from imrestore.compiled.threads import in_bands
 from imrestore.functions.base import Function, Steps
-from imrestore.kernels import pointwise
-from imrestore.kernels.pointwise import AT_LEAST, MEASURED
-from imrestore.kernels.threads import in_bands
 
 
 class Fit(Function):

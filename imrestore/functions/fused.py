@@ -7,13 +7,13 @@ itself still wraps, so that the FFT diagonalises it.
 import numpy as np
 
 from imrestore.arrays import Array, scalars
+from imrestore.compiled import gradient, haar
+from imrestore.compiled.threads import in_bands
 from imrestore.functions.base import Steps, Term
 from imrestore.functions.norms import Norm
-from imrestore.kernels import gradient, haar
-from imrestore.kernels.threads import in_bands
 from imrestore.operators.fourier import Fourier
 from imrestore.operators.gradient import Gradient
-from imrestore.operators.wavelets import HaarFrame
+from imrestore.operators.wavelets import HaarFrame, UndecimatedFrame
 
 
 def _penalised(fourier: Fourier, reach: int) -> list[Array]:
@@ -119,3 +119,12 @@ class HaarSparsity(Term):
         pull += coarse[0]
         pull += coarse[1]
         return total
+
+
+def frame_sparsity(weight: float, frame: UndecimatedFrame, wrap: bool) -> Term:
+    """weight · ‖Wx‖₁, fused if the frame is Haar's."""
+    return (
+        HaarSparsity(weight, frame, wrap)
+        if isinstance(frame, HaarFrame)
+        else Term(Norm(weight), frame)
+    )

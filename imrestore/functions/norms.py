@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from imrestore.arrays import Array, scalars
+from imrestore.compiled import pointwise
+from imrestore.compiled.threads import in_bands
 from imrestore.functions.base import Function, Steps
-from imrestore.kernels import pointwise
-from imrestore.kernels.threads import in_bands
 
 
 class Norm(Function):

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from imrestore.arrays import Array
-from imrestore.kernels.threads import thread_map
+from imrestore.compiled.threads import thread_map
 from imrestore.operators.base import Operator
 from imrestore.operators.fourier import Fourier
 

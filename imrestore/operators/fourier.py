@@ -9,16 +9,16 @@ import numpy as np
 import scipy.fft
 
 from imrestore.arrays import Array
-from imrestore.kernels import fft
-from imrestore.kernels.lanes import WIDTH
-from imrestore.kernels.threads import in_bands, threads_for
+from imrestore.compiled import fft
+from imrestore.compiled.lanes import WIDTH
+from imrestore.compiled.threads import in_bands, threads_for
 
 
 @dataclass(frozen=True)
 class Fourier:
     """The unnormalised transform over the last two axes; half the spectrum for real arrays."""
 
-    shape: tuple[int, int]
+    shape: tuple[int, ...]
     dtype: np.dtype[Any]
 
     @property
@@ -35,7 +35,7 @@ class Fourier:
 
     @cached_property
     def _plans(self) -> tuple[fft.Plan, fft.Plan] | None:
-        """For our own kernels, down and across; None where scipy must do the work."""
+        """For our own loops, down and across; None where scipy must do the work."""
         rows, columns = self.shape
         if self.real_dtype != np.float32 or (self.real and columns % 2):
             return None
@@ -89,6 +89,15 @@ class Fourier:
         if self.real:
             counts[1 : (self.shape[1] + 1) // 2] = 2
         return (counts / (self.shape[0] * self.shape[1])).astype(self.real_dtype)
+
+
+def fast_length(least: int, block: int = 1) -> int:
+    """A multiple of `block`, from `least` up, that is quick to transform."""
+    blocks = -(-least // block)
+    length: int = scipy.fft.next_fast_len(blocks, real=True) * block
+    if length % 2 and length > 32:  # Real transforms are quickest at even lengths.
+        length = 2 * scipy.fft.next_fast_len(-(-blocks // 2), real=True)
+    return length
 
 
 def centred_fft(x: Array) -> Array:

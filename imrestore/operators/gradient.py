@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from imrestore.arrays import Array, sampled_rows
-from imrestore.kernels import gradient
-from imrestore.kernels.threads import in_bands
+from imrestore.compiled import gradient
+from imrestore.compiled.threads import in_bands
 from imrestore.operators.base import Operator
 from imrestore.operators.fourier import Fourier
 

@@ -6,8 +6,8 @@ from functools import partial, reduce
 import numpy as np
 
 from imrestore.arrays import Array, energy, inner
-from imrestore.kernels import spectral
-from imrestore.kernels.threads import in_bands
+from imrestore.compiled import spectral
+from imrestore.compiled.threads import in_bands
 from imrestore.operators.base import Matrix, Operator, Synthesis
 from imrestore.operators.fourier import Fourier
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from imrestore.arrays import Array, scalars
-from imrestore.kernels import haar
-from imrestore.kernels.threads import in_bands
+from imrestore.compiled import haar
+from imrestore.compiled.threads import in_bands
 from imrestore.operators.base import Operator
 from imrestore.operators.fourier import Fourier
 
@@ -115,6 +115,12 @@ class HaarFrame(UndecimatedFrame):
         return np.asarray(coarse[0] + coarse[1])
 
 
+def undecimated_frame(wavelet: str, gains: Sequence[float], fourier: Fourier) -> UndecimatedFrame:
+    if wavelet in ("haar", "db1"):
+        return HaarFrame(gains, fourier)
+    return UndecimatedFrame(wavelet, gains, fourier)
+
+
 class OrthogonalWavelet(Operator):
     """The periodised wavelet transform, after extension with zeros to a multiple of 2^levels.
 
@@ -123,7 +129,7 @@ class OrthogonalWavelet(Operator):
 
     isometry = True
 
-    def __init__(self, wavelet: str, levels: int, shape: tuple[int, int]) -> None:
+    def __init__(self, wavelet: str, levels: int, shape: tuple[int, ...]) -> None:
         self.wavelet, self.levels, self.shape = wavelet, levels, shape
         self.padded = tuple(n + -n % 2**levels for n in shape)
         self.coisometry = self.padded == shape

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.tasks.result import Result
+from imrestore.pipeline.result import Result
 
 _NEAR_BEST = 1e-3
 

@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from imrestore.arrays import Array
+from imrestore.pipeline.result import Result
+from imrestore.pipeline.scores import scored
 from imrestore.report.terminal import plain
-from imrestore.tasks.kspace import KSpace
-from imrestore.tasks.quality import scored
-from imrestore.tasks.result import Result
 
 _LONGEST_SIDE = 1500
 
@@ -37,28 +36,27 @@ def label(axes: Axes, x: str, y: str) -> None:
 
 def write_figure(file: BinaryIO, extension: str, result: Result, name: str) -> None:
     """Before, after and the convergence curves; of a stack, the middle page is shown."""
-    scene, history, summary = result._scene, result.history, result.summary
-    middle = len(scene.pages) // 2
-    page, after = scene.pages[middle], scene.layout.split(result.image)[middle]
-    scan = isinstance(page, KSpace)
+    data, history, summary = result.data, result.history, result.summary
+    middle = len(data.pages) // 2
     gain = "" if summary["isnr"] is None else f" (ISNR {summary['isnr']:.2f} dB)"
-    pictures = [(page.zero_filled, "zero-filled" if scan else "before"), (after, "after" + gain)]
-    if scene.truth is not None:
-        pictures.append((scene.truth[middle], "reference"))
-    low, high = np.quantile(scored(pictures[-1][0]).astype(np.float64), [0.001, 0.999])
+    *diagrams, before = data.middle.panels().items()
+    pictures = [before, ("after" + gain, data.layout.split(result.image)[middle])]
+    if data.truth is not None:
+        pictures.append(("reference", data.truth[middle]))
+    low, high = np.quantile(scored(pictures[-1][1]).astype(np.float64), [0.001, 0.999])
 
-    figure = Figure(figsize=(4.2 * (len(pictures) + scan), 7.5), layout="constrained")
+    figure = Figure(figsize=(4.2 * len(diagrams + pictures), 7.5), layout="constrained")
     title = f"{name}: {summary['task']}, {summary['model']}, {summary['algorithm']}"
     figure.suptitle(plain(title), parse_math=False)
     top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 2]).flat
-    panels = list(top.subplots(1, len(pictures) + scan))
-    if isinstance(page, KSpace):
-        show(panels.pop(0), page.measured, f"sampling ({page.measured.mean():.0%})", 0, 1)
-    for axes, (picture, caption) in zip(panels, pictures, strict=True):
+    panels = list(top.subplots(1, len(diagrams + pictures)))
+    for caption, diagram in diagrams:
+        show(panels.pop(0), diagram, caption, 0, float(diagram.max()))
+    for axes, (caption, picture) in zip(panels, pictures, strict=True):
         show(axes, picture, caption, low, high)
 
     curves = {"objective": "objective", "change": "change"}
-    if scene.truth is not None:
+    if data.truth is not None:
         curves["isnr"] = "ISNR (dB)"
     for axes, (column, caption) in zip(
         bottom.subplots(1, len(curves)), curves.items(), strict=True

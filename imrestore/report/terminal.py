@@ -1,5 +1,6 @@
 """What the user sees on stderr: plain lines, and on a terminal a progress bar."""
 
+import re
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -19,8 +20,8 @@ def closing_line(summary: Mapping[str, Any]) -> str:
     """What was done, with the values that a user would pin to repeat it."""
     chosen = [summary["model"]] + [
         f"{key.replace('_', '-')} {summary[key]:{'' if isinstance(summary[key], str) else '.4g'}}"
-        for key in ("noise", "tv_weight", "wavelet_weight", "sparse_weight")
-        if summary.get(key) is not None
+        for key in summary
+        if (key == "noise" or key.endswith("_weight")) and summary[key] is not None
     ]
     chosen += ["linear light"] * (summary.get("light") == "linear")
     chosen += [f"kernel {summary['kernel']}"] if summary.get("kernel") else []
@@ -119,15 +120,13 @@ class Terminal:
             bars.remove_task(task)
 
     @contextmanager
-    def iterations(self, name: str) -> Iterator[Callable[[int, float, float], None]]:
-        """A bar for one solve, and the function that follows it."""
+    def following(self, name: str) -> Iterator[Callable[[str], None]]:
+        """A bar for one restoration, and the function that tells it the status."""
         with self.bar(name) as update:
 
-            def advance(iteration: int, change: float, done: float) -> None:
-                status = f"iteration {iteration}, change {change:.1e}" if iteration else "solving"
-                status += f", {done:.0%} of the pieces done" if done else ""
-                update(status, iteration)
-                if self.verbose and iteration and iteration % 10 == 0:
+            def advance(status: str) -> None:
+                update(status, 0)
+                if self.verbose and re.match(r"iteration \d+0,", status):
                     self._write(f"{name}: {status}")
 
             yield advance

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from imrestore.functions.constraints import Box
     from imrestore.functions.fits import SquaredDistance
     from imrestore.functions.norms import Norm
+    from imrestore.functions.problem import Decomposition, Problem
     from imrestore.operators.base import Matrix, Operator
     from imrestore.solvers.driver import Solution, minimise
-    from imrestore.solvers.problem import Decomposition, Problem
 
 __all__ = [
     "Box",
@@ -40,6 +40,6 @@ __getattr__ = lazy_exports(
         "functions.norms": ["Norm"],
         "operators.base": ["Matrix", "Operator"],
         "solvers.driver": ["Solution", "minimise"],
-        "solvers.problem": ["Decomposition", "Problem"],
+        "functions.problem": ["Decomposition", "Problem"],
     },
 )

@@ -12,9 +12,9 @@ import numpy as np
 
 from imrestore import arrays
 from imrestore.arrays import Array
+from imrestore.functions.problem import Iterate, Problem
 from imrestore.solvers.composite import INNER, Sum, checked_step, gradient_step, natural_step, split
 from imrestore.solvers.peaceman_rachford import alternate_copies
-from imrestore.solvers.problem import Iterate, Problem
 from imrestore.solvers.proximal_gradient import next_t
 from imrestore.solvers.smoothing import Smoothing
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from imrestore.arrays import Array, inner, sample
 from imrestore.functions.base import Function, Term
+from imrestore.functions.problem import Decomposition, Iterate, Problem
 from imrestore.solvers.links import XStep, least_squares, x_step
 from imrestore.solvers.penalties import Penalties
-from imrestore.solvers.problem import Decomposition, Iterate, Problem
 
 # He, Tao and Yuan's (8.4): β is this over the mean size of the entries.
 _DECOMPOSITION_PENALTY = 0.08

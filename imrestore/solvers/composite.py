@@ -8,13 +8,13 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import warn
-from imrestore.functions.base import Steps, Term
+from imrestore.functions.base import Term
+from imrestore.functions.problem import Problem
 from imrestore.operators.base import Identity
 from imrestore.operators.filters import Filter
 from imrestore.operators.normal import Solve, normal_solver
-from imrestore.solvers.links import least_squares
+from imrestore.solvers.links import Links, least_squares
 from imrestore.solvers.penalties import Penalties
-from imrestore.solvers.problem import Problem
 
 INNER = 10
 
@@ -26,7 +26,7 @@ class Sum:
         self.terms, self.inner, self._fits = terms, inner, fits
         self._step = 0.0
         self._solve: Solve | None = None
-        self._states: list[Array] = []
+        self._links: Links | None = None
         self._pull: Array | None = None
         self._betas: list[float] = []
 
@@ -78,16 +78,11 @@ class Sum:
 
     def _sweep(self, x: Array, betas: list[float], keep: float) -> Array:
         """Update every link at x, and return their pull."""
-        if self._pull is None:
-            self._states = [np.zeros(t.operator.range_shape(x), x.dtype) for t in self.terms]
-            self._pull = np.empty_like(x)
-        elif betas != self._betas:
-            for state, old, new in zip(self._states, self._betas, betas, strict=True):
+        self._links = self._links or Links(self.terms, x, keep=keep)
+        if self._betas and betas != self._betas:
+            for state, old, new in zip(self._links.states, self._betas, betas, strict=True):
                 state *= old / new
-        self._betas = betas
-        self._pull.fill(0)
-        for term, state, beta in zip(self.terms, self._states, betas, strict=True):
-            term.sweep(x, state, Steps(beta, beta, keep=keep), self._pull)
+        self._betas, self._pull = betas, self._links.pull(x, betas)
         return self._pull
 
     def _dual_prox(self, v: Array, step: float) -> Array:
@@ -110,13 +105,8 @@ class Sum:
 
 
 def split(problem: Problem, inner: int = INNER, smooth: bool = True) -> tuple[Sum, Sum]:
-    """f, the smooth terms, and g. Unless f must be `smooth`, it takes every data term too.
-
-    A denoiser has no dual to share with other terms, so it is g alone.
-    """
-    first = [t for t in problem.terms if t.smooth or (t.data and not smooth)]
-    if problem.schedule:
-        first = [term for term in problem.terms if not term.function.schedule]
+    """f, the smooth terms, and g. Unless f must be `smooth`, it takes every data term too."""
+    first = problem.first_terms(smooth)
     return Sum(first, inner, fits=True), Sum([t for t in problem.terms if t not in first], inner)
 
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imrestore.arrays import Array
+from imrestore.compiled.compiler import clock
+from imrestore.compiled.pointwise import distance_and_size
 from imrestore.errors import DivergenceError, InputError
-from imrestore.kernels.compiler import clock
-from imrestore.kernels.pointwise import distance_and_size
-from imrestore.solvers.problem import Decomposition, Iterate, Problem
+from imrestore.functions.problem import Decomposition, Iterate, Problem
 from imrestore.solvers.registry import (
     ALGORITHMS,
     DEFAULT_ALGORITHM,
@@ -85,16 +85,15 @@ def minimise(
     previous = None
     with np.errstate(all="ignore"):  # Overflow is reported below, as divergence.
         for k, iterate in enumerate(chain([Iterate(problem.start)], solver(problem, **parameters))):
-            x = problem.feasible(iterate.x)
-            values = iterate.values if x is iterate.x and iterate.values else problem.values(x)
-            data_term, penalty = problem.parts(values)
+            x, values, skipped, provisional, _ = problem.reported(k, iterate)
+            data_term, penalty = problem.parts(values or ())
             output = np.ascontiguousarray(problem.output(x))
             change, size = _change(output, previous)
             previous = output
             proved = bool(k and certified and certified(x))
             now = clock()
             totals = data_term + penalty, data_term, penalty
-            history.append(Record(k, now - began, *totals, change, size, iterate.skipped))
+            history.append(Record(k, now - began, *totals, change, size, skipped))
             if _diverged(history):
                 raise DivergenceError(f"{method.name} diverged at iteration {k}: {method.remedy}")
             if watch:
@@ -102,7 +101,7 @@ def minimise(
                 began += clock() - now
             if proved:
                 return Solution(x, "certified", history)
-            if k and not iterate.provisional and converged(history):
+            if k and not provisional and converged(history):
                 return Solution(x, "converged", history)
             if k >= iterations:
                 return Solution(x, "iterations", history)

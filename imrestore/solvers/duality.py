@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from imrestore.arrays import Array, energy
+from imrestore.functions.problem import Problem
 from imrestore.operators.base import Identity, Synthesis
 from imrestore.operators.normal import conjugate_gradients, normal_solver
-from imrestore.solvers.links import Links
-from imrestore.solvers.problem import Problem
+from imrestore.solvers.links import TwoBlocks
 
 _INTERVAL = 10
 # The corrected equation must hold to round-off, beside the size of its terms.
@@ -25,7 +25,7 @@ class Certificate:
 
     def __init__(self, problem: Problem, wanted: float) -> None:
         self._problem, self._wanted = problem, wanted
-        self._links = Links(problem, 0.9, 0.9)
+        self._links = TwoBlocks(problem, 0.9, 0.9)
         self._calls, self._next_check = 0, _INTERVAL
         self.lower = 0.0
         """At most the optimum, which is never negative."""

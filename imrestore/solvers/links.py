@@ -8,14 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from imrestore.arrays import Array, sample
+from imrestore.compiled import spectral
+from imrestore.compiled.threads import in_bands
 from imrestore.functions.base import Steps, Term
 from imrestore.functions.fits import SquaredDistance
-from imrestore.kernels import spectral
-from imrestore.kernels.threads import in_bands
+from imrestore.functions.problem import Problem
 from imrestore.operators.filters import Filter
 from imrestore.operators.normal import Weighted, inverse_gram, normal_solver, shared_fourier
 from imrestore.solvers.penalties import Penalties
-from imrestore.solvers.problem import Problem
 
 
 def least_squares(term: Term) -> SquaredDistance | None:
@@ -24,12 +24,22 @@ def least_squares(term: Term) -> SquaredDistance | None:
     return term.function if plain and isinstance(term.function, SquaredDistance) else None
 
 
-class XStep:
-    """argmin f(x) + Σ βᵢ/2 ‖Lᵢx − tᵢ‖², given the links' pull Σ βᵢ Lᵢᵀtᵢ."""
+class Pull:
+    """Σ βᵢ Lᵢᵀtᵢ, where each link pulls Lᵢx towards tᵢ."""
+
+    def __init__(self, like: Array) -> None:
+        self.pull = np.zeros_like(like)
+
+    def sweep(self, term: Term, x: Array, state: Array, steps: Steps) -> float:
+        return term.sweep(x, state, steps, self.pull)
+
+
+class XStep(Pull):
+    """argmin f(x) + Σ βᵢ/2 ‖Lᵢx − tᵢ‖², given the links' pull."""
 
     def __init__(self, kept: Sequence[Term], linked: Sequence[Term], like: Array) -> None:
         self.kept, self.linked = kept, linked
-        self.pull = np.zeros_like(like)
+        super().__init__(like)
         self._betas: Sequence[float] | None = None
         self._prepare()
 
@@ -54,10 +64,6 @@ class XStep:
         x = self._minimiser()
         self.pull.fill(0)
         return x
-
-    def sweep(self, term: Term, x: Array, state: Array, steps: Steps) -> float:
-        """Sweep a linked term at the latest minimiser, and gather its pull."""
-        return term.sweep(x, state, steps, self.pull)
 
     def value(self, term: Term, x: Array) -> float:
         """A kept term at the latest minimiser."""
@@ -118,7 +124,42 @@ def x_step(kept: Sequence[Term], linked: Sequence[Term], like: Array) -> XStep:
 
 
 class Links:
-    """The y-block and the multipliers, which step by `before` and `after` around the y-step."""
+    """Each link yᵢ = Lᵢx with its multiplier, which steps by `before` and `after` around the prox.
+
+    With `keep` 0 a link pulls by its multiplier alone, as in the dual methods.
+    """
+
+    def __init__(
+        self, terms: Sequence[Term], x: Array, before: float = 0, after: float = 1, keep: float = 1
+    ) -> None:
+        """They start from y = Lx and λ = 0."""
+        self.terms, self._steps = terms, (before, after, keep)
+        self.states = [
+            term.operator(x) if before else np.zeros(term.operator.range_shape(x), x.dtype)
+            for term in terms
+        ]
+        for state in self.states:
+            state *= before
+
+    def sweep(
+        self, x: Array, betas: Sequence[float], next_betas: Sequence[float], into: Pull
+    ) -> list[float]:
+        """Update every link at x, and gather their pull. Returns each term's value."""
+        return [
+            into.sweep(term, x, state, Steps(beta, next_beta, *self._steps))
+            for term, state, beta, next_beta in zip(
+                self.terms, self.states, betas, next_betas, strict=True
+            )
+        ]
+
+    def pull(self, x: Array, betas: Sequence[float]) -> Array:
+        """`sweep` under unchanging penalties, for just the pull."""
+        self.sweep(x, betas, betas, gathered := Pull(x))
+        return gathered.pull
+
+
+class TwoBlocks:
+    """x, and the links as the second block."""
 
     def __init__(
         self,
@@ -128,26 +169,23 @@ class Links:
         beta: float | None = None,
         beta2: float | None = None,
     ) -> None:
-        self.terms, self.before, self.after = problem.terms, before, after
+        self.terms, self.before = problem.terms, before
         self.linked = [term for term in self.terms if not least_squares(term)]
         kept = [term for term in self.terms if least_squares(term)]
         self.penalties = Penalties(problem, self.linked, beta, beta2)
         self.x_step = x_step(kept, self.linked, problem.start)
         # From y = Lx and λ = 0 an x-step might not move, so the y-block goes first.
-        self.states = [term.operator(problem.start) for term in self.linked]
-        for state in self.states:
-            state *= before
-        self._x = problem.start
-        self._values = self._sweep(problem.start, self.penalties.betas, self.penalties.betas)
+        self._x, self._links = problem.start, Links(self.linked, problem.start, before, after)
+        betas = self.penalties.betas
+        self._values = self._links.sweep(problem.start, betas, betas, self.x_step)
 
     def minimise_x(self) -> Array:
         return self.x_step.minimise(self.penalties.betas)
 
     def update(self, x: Array) -> list[float]:
         """Step the multipliers, y and the multipliers again. Returns every term at x."""
-        betas = self.penalties.betas
-        self._values = self._sweep(x, betas, self.penalties.advance(self._values, self._look))
-        self._x = x
+        betas, next_betas = self.penalties.betas, self.penalties.advance(self._values, self._look)
+        self._x, self._values = x, self._links.sweep(x, betas, next_betas, self.x_step)
         swept = dict(zip(self.linked, self._values, strict=True))
         return [swept[t] if t in swept else self.x_step.value(t, x) for t in self.terms]
 
@@ -158,7 +196,7 @@ class Links:
 
     def multipliers(self, x: Array) -> list[Array]:
         """The subgradient of each term that `update(x)` is about to find."""
-        states = dict(zip(self.linked, self.states, strict=True))
+        states = dict(zip(self.linked, self._links.states, strict=True))
         found = []
         for term, beta in zip(self.terms, self.betas(), strict=True):
             a = term.operator(x)
@@ -171,12 +209,4 @@ class Links:
 
     def _look(self, i: int) -> tuple[Array, Array]:
         y = self.linked[i].operator.sampled(self._x)  # y itself is not kept, and Lx is near it.
-        return y, self.penalties.betas[i] * (sample(self.states[i]) - self.before * y)
-
-    def _sweep(self, x: Array, betas: Sequence[float], next_betas: Sequence[float]) -> list[float]:
-        return [
-            self.x_step.sweep(term, x, state, Steps(beta, next_beta, self.before, self.after))
-            for term, state, beta, next_beta in zip(
-                self.linked, self.states, betas, next_betas, strict=True
-            )
-        ]
+        return y, self.penalties.betas[i] * (sample(self._links.states[i]) - self.before * y)

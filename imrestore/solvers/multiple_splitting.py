@@ -16,10 +16,10 @@ import numpy as np
 
 from imrestore import arrays
 from imrestore.arrays import Array
+from imrestore.compiled.threads import thread_map
 from imrestore.errors import InputError
-from imrestore.kernels.threads import thread_map
+from imrestore.functions.problem import Iterate, Problem
 from imrestore.solvers.composite import INNER, Sum, checked_step
-from imrestore.solvers.problem import Iterate, Problem
 from imrestore.solvers.proximal_gradient import next_t
 from imrestore.solvers.smoothing import Smoothing
 

@@ -10,14 +10,14 @@ programming". With ℒ the augmented Lagrangian, all three are
 """
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
+from imrestore.functions.problem import Iterate, Problem
 from imrestore.solvers.composite import INNER, natural_step, split
-from imrestore.solvers.links import Links
-from imrestore.solvers.problem import Iterate, Problem
+from imrestore.solvers.links import TwoBlocks
 
 
 def admm(problem: Problem, **options: Any) -> Iterator[Iterate]:
@@ -45,9 +45,9 @@ def _alternate(
     inner: int = INNER,
 ) -> Iterator[Iterate]:
     """The fast splitting links yᵢ = Lᵢx for each term, so that no prox needs inner steps."""
-    if splitting == "paper" or problem.schedule:
+    if splitting == "paper" or not problem.convex:
         yield from alternate_copies(problem, before, after, beta and 1 / beta, inner)
-    links = Links(problem, before, after, beta, beta2)
+    links = TwoBlocks(problem, before, after, beta, beta2)
     while True:
         x = links.minimise_x()
         yield Iterate(x, links.update(x))
@@ -56,20 +56,13 @@ def _alternate(
 def alternate_copies(
     problem: Problem, before: float, after: float, mu: float | None, inner: int
 ) -> Iterator[Iterate]:
-    """The splitting (6.19): min f(x) + g(y) subject to x = y, with β = 1/μ and u = μλ.
-
-    Where g is a denoiser, μ follows its schedule.
-    """
+    """The splitting (6.19): min f(x) + g(y) subject to x = y, with β = 1/μ."""
     f, g = split(problem, inner, smooth=False)
-    steps = [mu or step for step in problem.schedule] or [mu or natural_step(problem, g)]
-    y, u = problem.start, np.zeros_like(problem.start)
-    for k in count():
-        previous, mu = (steps[min(max(i, 0), len(steps) - 1)] for i in (k - 1, k))
-        u = u * (mu / previous)
-        x = f.prox(y + u, mu)
-        u = u - before * (x - y)
-        y = g.prox(x - u, mu)
-        u = u - after * (x - y)
-        unfinished = k + 1 < len(steps) or bool(x.any() and not y.any())
-        result = y - problem.refit / (f.lipschitz or 1) * f.gradient(y) if problem.refit else y
-        yield Iterate(result, provisional=unfinished, state=(x, u / mu))
+    y, multiplier = problem.start, np.zeros_like(problem.start)
+    for step in repeat(mu) if mu else problem.steps(lambda: natural_step(problem, g)):
+        x = f.prox(y + step * multiplier, step)
+        multiplier = multiplier - before / step * (x - y)
+        y = g.prox(x - step * multiplier, step)
+        multiplier = multiplier - after / step * (x - y)
+        # Shrinkage can hold y at 0 while the multiplier builds up.
+        yield Iterate(y, provisional=bool(x.any() and not y.any()), state=(x, multiplier))

@@ -12,7 +12,7 @@ import numpy as np
 
 from imrestore.arrays import Array, energy
 from imrestore.functions.base import Term
-from imrestore.solvers.problem import Problem
+from imrestore.functions.problem import Problem
 
 _GUESSED = {"lengths": 0.6, "other": 0.2}
 # The objective falls fastest with a stiff link, and x itself settles fastest with a softer one.

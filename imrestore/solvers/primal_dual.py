@@ -7,11 +7,10 @@ import numpy as np
 
 from imrestore import arrays
 from imrestore.arrays import Array
-from imrestore.functions.base import Steps
+from imrestore.functions.problem import Iterate, Problem
 from imrestore.solvers.composite import INNER, Sum, checked_step, natural_step, split
-from imrestore.solvers.links import least_squares
+from imrestore.solvers.links import Links, least_squares
 from imrestore.solvers.penalties import Penalties
-from imrestore.solvers.problem import Iterate, Problem
 
 
 def pdhg(
@@ -31,12 +30,9 @@ def pdhg(
     else:
         tau = checked_step("tau", tau, penalties.stiffness)
     x = extrapolated = problem.start
-    duals = [np.zeros(term.operator.range_shape(x), x.dtype) for term in linked]
+    duals = Links(linked, x, keep=0.0)
     while True:
-        pull = np.zeros_like(x)
-        for term, dual, step in zip(linked, duals, sigmas, strict=True):
-            term.sweep(extrapolated, dual, Steps(step, step, keep=0.0), pull)
-        previous, x = x, f.prox(x + tau * pull, tau)
+        previous, x = x, f.prox(x + tau * duals.pull(extrapolated, sigmas), tau)
         extrapolated = 2 * x - previous
         yield Iterate(x)
 

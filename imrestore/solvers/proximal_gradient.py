@@ -9,8 +9,8 @@ from collections import deque
 from collections.abc import Iterator
 
 from imrestore import arrays
+from imrestore.functions.problem import Iterate, Problem
 from imrestore.solvers.composite import INNER, gradient_step, split
-from imrestore.solvers.problem import Iterate, Problem
 
 
 def next_t(t: float, theta: float = 1.0) -> float:

@@ -11,9 +11,6 @@ from imrestore.values import COUNT, POSITIVE, Choice, Converter, Number, convert
 DEFAULT_ALGORITHM = "sc-prsm"
 DEFAULT_ITERATIONS = 3000
 
-CONVEX = ("tv", "wavelet", "both")
-_ANY = (*CONVEX, "patch")
-
 
 @dataclass(frozen=True)
 class Parameter:
@@ -36,7 +33,10 @@ class Algorithm:
     parameters: Mapping[str, Parameter]
     remedy: str
     """What to change if it diverges."""
-    models: tuple[str, ...] = CONVEX
+    denoisers: bool = False
+    """Whether a denoiser may stand in for a prox."""
+    only: str | None = None
+    """The one structure of penalty that it takes, if it is not general."""
     aliases: tuple[str, ...] = ()
     gradient: bool = False
     """Whether it needs the data term's gradient."""
@@ -46,6 +46,9 @@ class Algorithm:
     def load(self) -> Callable[..., Any]:
         module = import_module(f"imrestore.solvers.{self.family}")
         return getattr(module, self.name.replace("-", "_"))
+
+    def takes(self, structure: str) -> bool:
+        return self.denoisers if structure == "denoiser" else self.only in (None, structure)
 
     def checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The parameters as values of the right type."""
@@ -127,11 +130,11 @@ _TABLE = [
     Algorithm(
         "sc-prsm", "peaceman_rachford", "Strictly contractive Peaceman-Rachford splitting",
         {"alpha": Parameter("both multiplier steps (0.9)", theory=(0, 1)), **_TWO_BLOCKS},
-        "set alpha below 1", _ANY,
+        "set alpha below 1", denoisers=True,
     ),
     Algorithm(
         "admm", "peaceman_rachford", "Alternating direction method of multipliers",
-        _TWO_BLOCKS, "leave beta unset", _ANY,
+        _TWO_BLOCKS, "leave beta unset", denoisers=True,
     ),
     Algorithm(
         "prsm", "peaceman_rachford", "Peaceman-Rachford splitting",
@@ -161,7 +164,7 @@ _TABLE = [
     ),
     Algorithm(
         "adal", "alternating_linearization", "Alternating direction augmented Lagrangian",
-        _COPIES, "lower mu or raise inner", _ANY, aliases=("salsa",),
+        _COPIES, "lower mu or raise inner", denoisers=True, aliases=("salsa",),
     ),
     Algorithm(
         "sadal", "alternating_linearization", "Symmetric ADAL", _COPIES, "lower mu or raise inner"
@@ -230,7 +233,7 @@ _TABLE = [
             "gamma": Parameter("multiplier step (1.618)", theory=(0, _GOLDEN_RATIO)),
             **_INNER,
         },
-        "set gamma below 1.618", models=("wavelet",),
+        "set gamma below 1.618", only="l1",
     ),
     Algorithm(
         "tval3", "primal_dual", "Augmented Lagrangian for TV with Barzilai-Borwein steps",
@@ -238,7 +241,7 @@ _TABLE = [
             "beta": Parameter("penalty", unit=_PENALTY),
             "cycle": Parameter("iterations between multiplier updates (5)", COUNT),
         },
-        "raise cycle", models=("tv",), gradient=True,
+        "raise cycle", only="variation", gradient=True,
     ),
 ]  # fmt: skip
 ALGORITHMS = {algorithm.name: algorithm for algorithm in _TABLE}

@@ -8,8 +8,8 @@ from itertools import count
 from typing import Any
 
 from imrestore.errors import warn
+from imrestore.functions.problem import Iterate, Problem
 from imrestore.solvers.blocks import Rows, as_blocks
-from imrestore.solvers.problem import Iterate, Problem
 
 
 def admm_multi(problem: Problem, **penalties: Any) -> Iterator[Iterate]:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from imrestore.arrays import Array
 from imrestore.functions.base import Term
 from imrestore.functions.norms import Norm
+from imrestore.functions.problem import Problem
 from imrestore.functions.smoothed import Envelope, RootSmoothed
-from imrestore.solvers.problem import Problem
 
 # Bounds on the smoothing's error, as shares of the objective, at the first and last stage.
 _FIRST_SHARE, _LAST_SHARE = 0.16, 0.01

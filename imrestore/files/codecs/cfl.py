@@ -15,9 +15,9 @@ from imrestore.errors import InputError, warn
 from imrestore.files.formats import with_header
 from imrestore.files.picture import Admit, Picture, from_coils
 from imrestore.files.text import read_text
+from imrestore.layout import Layout
+from imrestore.measurements.mri.arrangement import peakedness
 from imrestore.operators.fourier import centred_ifft_along
-from imrestore.tasks.kspace_layout import peakedness
-from imrestore.tasks.layout import Layout
 
 _DIMENSIONS, _COILS, _SETS, _SLICES = 16, 3, 4, 13
 NON_CARTESIAN = "only Cartesian k-space is supported: grid it first, for example with bart nufft"

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.errors import InputError, warn
+from imrestore.errors import InputError
 from imrestore.files.codecs.cfl import NON_CARTESIAN
 from imrestore.files.codecs.matlab import hdf5_values
 from imrestore.files.picture import Admit, Picture, from_coils
@@ -148,18 +148,6 @@ def _ismrmrd(dataset: Any, encoding: _Encoding, admit: Admit) -> Picture:
     pages = kspace.reshape(-1, *shape[2:])
 
     size = encoding.size("reconSpace", "y", rows), encoding.size("reconSpace", "x", columns)
-    metadata: dict[str, Any] = {"size": size}
     noise = [_samples(each) for each in acquisitions[_flagged(heads, _NOISE)]]
-    if noise and (whitening := _whitening(np.hstack(noise), shape[2])) is not None:
-        pages, metadata["whitening"] = np.einsum("ab,zbyx->zayx", whitening, pages), whitening
+    metadata = {"size": size, "coil_noise": np.hstack(noise) if noise else None}
     return from_coils(_without_oversampling(pages, 3, size[1]), metadata)
-
-
-def _whitening(noise: Array, coils: int) -> Array | None:
-    """The matrix that makes the coils' noise independent and equal, at the same mean power."""
-    noise = noise.astype(np.complex128)
-    powers, vectors = np.linalg.eigh(noise @ noise.conj().T)
-    if len(noise) != coils or noise.shape[1] < 4 * coils or not powers[0] > 1e-8 * powers[-1]:
-        warn("the noise scan is too short or empty, so the coils are not whitened")
-        return None
-    return ((vectors * np.sqrt(powers.mean() / powers)) @ vectors.conj().T).astype(np.complex64)

@@ -1,0 +1,165 @@
+"""Run loops on ordinary threads, which stay well behaved on a busy machine and under Dask."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from itertools import pairwise
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+import numpy  # noqa: F401  The controller sees only libraries that are loaded.
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Below this many array elements a thread costs more to wake than it saves.
+_WORK_PER_THREAD = 100_000
+_MOST_BANDS = 16
+_CORES = os.cpu_count() or 1
+
+_limit: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def available_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def thread_limit(count: int | None) -> Iterator[None]:
+    """Use at most `count` threads inside the block; None keeps the present limit."""
+    token = _limit.set(count or thread_count())
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def thread_count() -> int:
+    """The threads that the present task may use."""
+    return _limit.get() or available_cores()
+
+
+def threads_for(work: int) -> int:
+    """How many threads are worth using on `work` array elements."""
+    return max(1, min(work // _WORK_PER_THREAD, thread_count()))
+
+
+class _Offer:
+    """Work that a helper thread may take, unless its owner withdraws it first."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._work, self._context = work, copy_context()
+        self._taken, self._error = threading.Lock(), SimpleQueue[BaseException | None]()
+
+    def take(self) -> None:
+        if self._taken.acquire(blocking=False):
+            try:
+                self._context.run(self._work)
+            except BaseException as error:
+                self._error.put(error)
+            else:
+                self._error.put(None)
+
+    def withdraw_or_wait(self) -> None:
+        if not self._taken.acquire(blocking=False) and (error := self._error.get()):
+            raise error
+
+
+class _Helpers:
+    """Threads that wait for offers. Futures would add a tenth to a small iteration."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._offers = SimpleQueue[_Offer]()
+        self._count = 0
+
+    def offer(self, work: Callable[[], None]) -> _Offer:
+        while self._count < max(_CORES - 1, 1):
+            self._count += 1
+            threading.Thread(target=self._serve, name="imrestore", daemon=True).start()
+        self._offers.put(offer := _Offer(work))
+        return offer
+
+    def _serve(self) -> None:
+        while True:
+            self._offers.get().take()
+
+
+_helpers = _Helpers()
+if hasattr(os, "register_at_fork"):  # A forked process inherits no threads.
+    os.register_at_fork(after_in_child=_helpers.reset)
+
+
+def thread_map(function: Callable[[T], R], items: Sequence[T], work: int) -> list[R]:
+    """`map` on as many threads as `work` elements in all deserve, this thread among them."""
+    count = min(threads_for(work), len(items))
+    if count <= 1:
+        return [function(item) for item in items]
+    results: dict[int, R] = {}
+    remaining = iter(range(len(items)))
+
+    def work_through() -> None:
+        _limit.set(1)
+        for index in remaining:
+            results[index] = function(items[index])
+
+    # A helper that wakes late, as on a busy machine, finds the work gone and is not waited for.
+    offers = [_helpers.offer(work_through) for _ in range(count - 1)]
+    try:
+        copy_context().run(work_through)
+    finally:
+        for offer in offers:
+            offer.withdraw_or_wait()
+    return [results[index] for index in range(len(items))]
+
+
+def bands(rows: int, work: int) -> list[tuple[int, int]]:
+    """Spans that cover `rows`. They ignore the thread count, so that results do too."""
+    count = min(2 ** (work // _WORK_PER_THREAD or 1).bit_length() // 2, _MOST_BANDS, rows or 1)
+    return _shares(rows, count)
+
+
+def in_bands(loop: Callable[..., R], rows: int, work: int, *arguments: Any) -> list[R]:
+    """Call `loop(*arguments, start, stop)` on bands that together cover `rows`."""
+    if work < 2 * _WORK_PER_THREAD:
+        return [loop(*arguments, 0, rows)]
+    return thread_map(lambda band: loop(*arguments, *band), bands(rows, work), work)
+
+
+def _shares(length: int, count: int) -> list[tuple[int, int]]:
+    return list(pairwise(length * i // count for i in range(count + 1)))
+
+
+class _SerialBlas:
+    """Keeps BLAS to one thread while any restoration runs.
+
+    Its matrices here are small, and after each call its idle threads would spin on our cores.
+    """
+
+    def __init__(self) -> None:
+        self._controller = ThreadpoolController()
+        self._lock, self._users = threading.Lock(), 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
+
+
+serial_blas = _SerialBlas()

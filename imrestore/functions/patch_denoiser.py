@@ -1,0 +1,126 @@
+"""A denoiser of grouped patches, standing in for a prox."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from imrestore.arrays import Array
+from imrestore.compiled import patches
+from imrestore.compiled.patches import GROUP, SIDE
+from imrestore.compiled.threads import bands, in_bands, thread_map
+from imrestore.functions.base import Function
+
+_SEARCH_RADIUS = 12
+_GRID_STEP = 4
+_REGROUP_EVERY = 3
+_HARD_THRESHOLD = 2.7
+_SMALLEST = SIDE + GROUP // 4  # Leaves every patch enough neighbours.
+_PHASE_BLUR = 3.0
+_ANCHOR = 0.25
+
+
+class PatchDenoiser(Function):
+    """Removes noise of level √(stiffness · step) from (channels, rows, columns).
+
+    It is not convex and has no value. `levels` are the noise levels that successive steps should
+    assume. The last `refined` of them, and any later, add a Wiener stage. Only patches that touch
+    `wanted` are filtered.
+
+    The Wiener stage needs a sketch. Given an `estimate` that is already good, the sketch is the
+    last result drawn a little towards it; otherwise it comes from hard thresholding.
+    """
+
+    def __init__(
+        self,
+        levels: Sequence[float],
+        stiffness: float,
+        refined: int,
+        wanted: Array | None = None,
+        estimate: Array | None = None,
+    ) -> None:
+        self.schedule = [level**2 / stiffness for level in levels]
+        self._stiffness, self._refined, self._wanted = stiffness, refined, wanted
+        self._calls = 0
+        self._estimate = self._guide = estimate
+        self._groups = np.empty((0, GROUP), np.int64)
+        self._colours = np.ones((1, 1), np.float32)
+        self._phase: Array | None = None
+
+    def __call__(self, y: Array) -> float:
+        return 0.0
+
+    def prox(self, v: Array, step: float) -> Array:
+        if self._wanted is not None and not self._wanted.any():
+            return v
+        level = math.sqrt(self._stiffness * step)
+        if self._calls % _REGROUP_EVERY == 0:
+            self._regroup(v if self._guide is None else self._guide)
+        self._calls += 1
+        refine = self._calls > len(self.schedule) - self._refined
+        planes = self._planes(v)
+        if self._estimate is None or self._guide is None:
+            sketches = [self._filtered(p, p, False, _HARD_THRESHOLD * level) for p in planes]
+        else:
+            sketches = list(self._planes(self._guide + _ANCHOR * (self._estimate - self._guide)))
+        for plane, sketch in zip(planes, sketches, strict=True):
+            plane[...] = self._filtered(plane, sketch, True, level) if refine else sketch
+        mixed = np.einsum("pc,pij->cij", self._colours, planes[:, : v.shape[1], : v.shape[2]])
+        if self._phase is not None:
+            mixed = (mixed[: len(v)] + 1j * mixed[len(v) :]) * self._phase
+        self._guide = np.ascontiguousarray(mixed, v.dtype)
+        return self._guide
+
+    def _real_channels(self, v: Array) -> Array:
+        if self._phase is not None:
+            v = v * self._phase.conj()
+            v = np.concatenate([v.real, v.imag])
+        padding = [(0, 0), *((0, max(_SMALLEST - n, 0)) for n in v.shape[1:])]
+        return np.pad(v.astype(np.float32), padding, "symmetric")
+
+    def _planes(self, v: Array) -> Array:
+        return np.einsum("pc,cij->pij", self._colours, self._real_channels(v), order="C")
+
+    def _regroup(self, guide: Array) -> None:
+        """Find the phase, the colour axes and the groups in which `guide` is sparsest."""
+        if np.iscomplexobj(guide):
+            smooth = ndimage.gaussian_filter(guide, (0, _PHASE_BLUR, _PHASE_BLUR))
+            self._phase = np.exp(1j * np.angle(smooth))
+        channels = self._real_channels(guide)
+        edges = np.diff(channels[:, ::2], axis=2).reshape(len(channels), -1)
+        edges = np.hstack([edges, np.diff(channels[:, :, ::2], axis=1).reshape(len(channels), -1)])
+        self._colours = np.linalg.eigh(np.einsum("an,bn->ab", edges, edges))[1].T[::-1]
+        brightness = self._planes(guide)[0]
+        corners = self._corners(brightness.shape)
+        self._groups = np.empty((len(corners), GROUP), np.int64)
+        arguments = brightness, corners, _SEARCH_RADIUS, self._groups
+        in_bands(patches.match, len(corners), self._groups.size * SIDE**2, *arguments)
+
+    def _corners(self, shape: tuple[int, ...]) -> Array:
+        """A grid that covers every wanted pixel, and shifts at each regrouping."""
+        shift = self._calls // _REGROUP_EVERY
+        rows, columns = (
+            np.unique([0, *range(offset % _GRID_STEP, n - SIDE, _GRID_STEP), n - SIDE])
+            for n, offset in zip(shape, (shift, 3 * shift + shift // _GRID_STEP), strict=True)
+        )
+        corners = rows[:, None] * shape[1] + columns
+        if self._wanted is not None and self._wanted.shape == shape:
+            near = ndimage.maximum_filter(self._wanted, 2 * SIDE)
+            corners = corners[near[np.ix_(rows + SIDE // 2, columns + SIDE // 2)]]
+        return corners.ravel()
+
+    def _filtered(self, plane: Array, sketch: Array, wiener: bool, level: float) -> Array:
+        columns, threshold = plane.shape[1], np.float32(max(level, 1e-12))
+
+        def filter_band(band: tuple[int, int]) -> tuple[slice, Array]:
+            groups = self._groups[band[0] : band[1]]
+            rows = slice(groups.min() // columns, groups.max() // columns + SIDE)
+            local = groups - rows.start * columns
+            return rows, patches.shrink_groups(plane[rows], sketch[rows], wiener, local, threshold)
+
+        work = self._groups.size * 8
+        sums, weights = total = np.zeros((2, *plane.shape), np.float32)
+        for rows, part in thread_map(filter_band, bands(len(self._groups), work), 8 * work):
+            total[:, rows] += part
+        return np.divide(sums, weights, out=plane.copy(), where=weights > 0)

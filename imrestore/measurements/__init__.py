@@ -1,0 +1,1 @@
+"""What was measured, behind one interface: `base.Measurement`."""

@@ -1,0 +1,121 @@
+"""One input: the arrays that came from files, and the measurements that are made of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from imrestore.arrays import Array, evenly_spread
+from imrestore.errors import InputError
+from imrestore.layout import Layout
+from imrestore.measurements.base import Measurement
+from imrestore.options.specs import Spec
+
+M = TypeVar("M", bound=Measurement)
+Loaded = Mapping[str, Spec | Array]
+"""Each option that may name a file, as the parsed spec or the file's array."""
+Companion = Callable[[], tuple[Array, Layout]]
+"""Makes an array that may be saved beside the result, and says what its axes are."""
+
+_LARGEST = 1e100
+_SAMPLED_PAGES = 4
+
+
+@dataclass(frozen=True)
+class Input:
+    """The array to restore, and all else that files have told of it."""
+
+    array: Array
+    loaded: Loaded = field(default_factory=dict)
+    reference: Array | None = None
+    axes: str | None = None
+    size: tuple[int, int] | None = None
+    """The rows and columns of the central part that a scan's header asks for."""
+    coil_noise: Array | None = None
+    """(coils, samples) from a noise scan."""
+    from_camera: bool = False
+    """Whether a camera put its tone curve on the light."""
+    gamma: float | None = None
+    """That curve, if it is not sRGB's."""
+    lossy: bool = False
+
+
+@dataclass(frozen=True)
+class Dataset(Generic[M]):
+    """An input's measurements, page by page."""
+
+    pages: Sequence[M]
+    layout: Layout
+    """Of the restored picture."""
+    sigma: float | None = None
+    """The noise's standard deviation, once it is known."""
+    truth: Array | None = None
+    """The pages of the true picture."""
+    ideal: bool = False
+    """Whether the data is to be taken just as the options state it."""
+    companions: Mapping[str, Companion] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    """What was assumed about the data."""
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """Entries for the summary."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The restored picture's pages, channels and grid."""
+        return len(self.pages), *self.pages[0].shape
+
+    @property
+    def middle(self) -> M:
+        return self.pages[len(self.pages) // 2]
+
+    @property
+    def some_pages(self) -> list[M]:
+        """A few that stand for all."""
+        return evenly_spread(self.pages, _SAMPLED_PAGES)
+
+    @property
+    def contrast(self) -> float:
+        """Never 0."""
+        pages = self.some_pages
+        return float(np.mean([page.contrast for page in pages])) or pages[0].magnitude or 1.0
+
+    def noise_level(self, quick: bool = False) -> float:
+        return float(np.median([page.noise_level(quick) for page in self.some_pages]))
+
+
+def workable(array: Array) -> Array:
+    """In a type that arithmetic supports: booleans become 0 and 255."""
+    if array.dtype == bool:
+        return array * np.uint8(255)
+    if array.dtype.kind == "f" and array.dtype.itemsize not in (4, 8):
+        return array.astype(np.float32 if array.dtype.itemsize < 4 else np.float64)
+    return array
+
+
+def random_streams(seed: int) -> list[np.random.Generator]:
+    """For the pattern and the noise, so that neither depends on the other."""
+    return [np.random.default_rng([seed, 1]), np.random.default_rng(seed)]
+
+
+def require_finite(pages: Array, known: Array | None, cure: str) -> None:
+    if pages.dtype.kind in "fc":
+        counted = True if known is None else known
+        if bad := np.count_nonzero(~np.isfinite(pages) & counted):
+            raise InputError(f"{bad} input values are NaN or infinite: {cure}")
+        if pages.real.dtype.itemsize > 4 and ((abs(pages) > _LARGEST) & counted).any():
+            raise InputError(f"values above {_LARGEST:g} cannot be squared: scale the data down")
+
+
+def checked_truth(reference: Array | None, layout: Layout, shape: tuple[int, ...]) -> Array | None:
+    if reference is None:
+        return None
+    wanted = layout.join(np.broadcast_to(False, shape)).shape
+    if reference.shape != wanted or reference.dtype.kind not in "buifc":
+        raise InputError(
+            f"the reference has shape {reference.shape} but the result will have {wanted}: "
+            "give the true picture at the same size and channels"
+        )
+    if not np.isfinite(reference).all():
+        raise InputError("the reference holds NaN or infinity: give a complete picture")
+    return layout.split(workable(reference))

@@ -1,0 +1,60 @@
+"""Receiver coils: their maps as users give and get them, and whitening their noise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError, warn
+from imrestore.layout import Layout
+
+
+def whitening(noise: Array | None, coils: int) -> Array | None:
+    """The matrix that makes the coils' noise independent and equal, at the same mean power."""
+    if noise is None:
+        return None
+    noise = noise.astype(np.complex128)
+    powers, vectors = np.linalg.eigh(noise @ noise.conj().T)
+    if len(noise) != coils or noise.shape[1] < 4 * coils or not powers[0] > 1e-8 * powers[-1]:
+        warn("the noise scan is too short or empty, so the coils are not whitened")
+        return None
+    return ((vectors * np.sqrt(powers.mean() / powers)) @ vectors.conj().T).astype(np.complex64)
+
+
+def mixed(coils: Array, matrix: Array | None) -> Array:
+    """(..., coils, rows, columns) with the matrix applied across the coils."""
+    return coils if matrix is None else np.einsum("ab,...byx->...ayx", matrix, coils)
+
+
+def given_maps(maps: Array, shape: tuple[int, ...], coils: int | None) -> Array:
+    """As (pages, sets, coils, rows, columns), for data of `shape`."""
+    if maps.dtype.kind in "uifc" and maps.size and np.isfinite(maps).all() and maps.any():
+        for axes in {2: ["yx"], 3: ["cyx", "yxc"], 4: ["zcyx", "zyxc", "yxcz"]}.get(maps.ndim, []):
+            found = Layout(axes).split(maps).astype(np.complex128)
+            if found.shape[2:] != shape[2:] or found.shape[1] != (coils or found.shape[1]):
+                continue
+            pages = shape[0] if len(found) % shape[0] == 0 else 1
+            found = found.reshape(pages, -1, *found.shape[1:])
+            for i, j in zip(*np.triu_indices(found.shape[1], 1), strict=True):
+                overlap = abs((found[:, i].conj() * found[:, j]).sum(axis=1)).max()
+                if overlap > 1e-2 * abs(found).max() ** 2:
+                    raise InputError("the sets of --coil-maps are not orthogonal: give one set")
+            return np.broadcast_to(found, (shape[0], *found.shape[1:]))
+    raise InputError(
+        f"--coil-maps has shape {maps.shape}: give finite, non-zero maps of shape "
+        f"({coils or 'coils'}, {shape[2]}, {shape[3]})"
+    )
+
+
+def maps_to_save(found: Sequence[Array | None], white: Array | None) -> tuple[Array, Layout]:
+    """Each slice's sets in turn, for the coils as they were before whitening."""
+    slices = [maps for maps in found if maps is not None]
+    if len(slices) < len(found):
+        cause = (
+            "a slice has no coil maps" if slices else "the scan has one coil, so there are no maps"
+        )
+        raise InputError(f"{cause}: drop --save-maps")
+    sets = max(map(len, slices))
+    maps = np.concatenate([np.pad(m, [(0, sets - len(m))] + [(0, 0)] * 3) for m in slices])
+    maps = mixed(maps, None if white is None else np.linalg.inv(white))
+    return maps.astype(np.complex64), Layout("zcyx"[len(maps) == 1 :])

@@ -1,0 +1,128 @@
+"""From k-space, or a picture to simulate a scan of, to measurements."""
+
+from functools import partial
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError, warn
+from imrestore.layout import Layout
+from imrestore.measurements.dataset import (
+    Companion,
+    Dataset,
+    Input,
+    checked_truth,
+    random_streams,
+    require_finite,
+    workable,
+)
+from imrestore.measurements.mri import arrangement, coils
+from imrestore.measurements.mri.espirit import estimate_maps
+from imrestore.measurements.mri.kspace import KSpace, outer_deviation
+from imrestore.measurements.mri.sampling import measured_samples
+from imrestore.measurements.noise import stated_sigma
+from imrestore.operators.fourier import centred_fft, centred_ifft
+from imrestore.options import specs
+from imrestore.options.groups import Degradation
+
+
+def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[KSpace]:
+    return (_measured if np.iscomplexobj(given.array) else _simulated)(given, options)
+
+
+def _sampled(
+    spectra: Array, measured: Array, options: Degradation, simulate: bool
+) -> tuple[Array, float | None]:
+    """The measured samples, with noise added if simulating, and the noise that is stated."""
+    noise = specs.parse_noise(options.noise)
+    sigma = stated_sigma(noise, spectra[np.broadcast_to(measured, spectra.shape)], simulate)
+    if simulate and sigma:
+        parts = random_streams(options.seed)[1].standard_normal((2, *spectra.shape))
+        spectra = spectra + sigma * (parts[0] + 1j * parts[1])
+    return spectra * measured, sigma
+
+
+def _simulated(given: Input, options: Degradation) -> Dataset[KSpace]:
+    array = workable(given.array)
+    layout = data_layout = Layout.of(array, options.axes or given.axes)
+    pages = layout.split(array)
+    require_finite(pages, None, "simulating a scan needs a complete picture")
+    if "sampling" not in given.loaded:
+        raise InputError(
+            "the input is a picture, not complex k-space: to simulate a scan of it, "
+            f"add --sampling {specs.usage('sampling')}, or a file"
+        )
+    views, notes = pages.astype(np.float64), list[str]()
+    maps: Array | list[None] = [None] * len(pages)
+    if "coil_maps" in given.loaded:
+        if pages.shape[1] > 1:
+            raise InputError("coils see one channel: give a grey picture, or drop --coil-maps")
+        maps = coils.given_maps(np.asarray(given.loaded["coil_maps"]), pages.shape, None)[:, :1]
+        views, data_layout = maps[:, 0] * views, Layout("zcyx"[len(pages) == 1 :])
+    rng = random_streams(options.seed)[0]
+    measured = measured_samples(given.loaded["sampling"], pages.shape, rng, notes)
+    data, sigma = _sampled(centred_fft(views), measured, options, True)
+    slices = [KSpace(k, m, True, s) for k, m, s in zip(data, measured, maps, strict=True)]
+    truth = checked_truth(given.reference, layout, pages.shape)
+    companions: dict[str, Companion] = {
+        "degraded": lambda: (data, data_layout),
+        "maps": partial(coils.maps_to_save, list(maps), None),
+    }
+    return Dataset(
+        slices, layout, sigma, pages if truth is None else truth, True, companions, notes
+    )
+
+
+def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
+    require_finite(given.array, None, "set samples that were not measured to 0")
+    notes, axes = list[str](), options.axes or given.axes
+    array = given.array.squeeze() if given.array.ndim > 4 and not axes else given.array
+    data_layout = arrangement.find_layout(array, axes, notes)
+    spectra = data_layout.split(array).astype(np.complex128)
+    white = coils.whitening(given.coil_noise, spectra.shape[1])
+    spectra = arrangement.centred(coils.mixed(spectra, white), options.dc, options.origin, notes)
+    acquired = measured = (spectra != 0).any(axis=1, keepdims=True)
+    if "sampling" in given.loaded:
+        rng = random_streams(options.seed)[0]
+        measured = acquired & measured_samples(given.loaded["sampling"], spectra.shape, rng, notes)
+    if not measured.any():
+        raise InputError("the k-space is 0 at every sample kept: check the file and --sampling")
+    data, added = _sampled(spectra, measured, options, options.simulate)
+
+    stated = None
+    if "coil_maps" in given.loaded:
+        stated = coils.given_maps(np.asarray(given.loaded["coil_maps"]), data.shape, data.shape[1])
+        stated = coils.mixed(stated, white)
+    window = tuple(
+        slice(n // 2 - min(m, n) // 2, n // 2 - min(m, n) // 2 + min(m, n))
+        for n, m in zip(data.shape[2:], given.size or data.shape[2:], strict=True)
+    )
+    slices = []
+    for i, (page, mask) in enumerate(zip(data, measured, strict=True)):
+        maps = None if stated is None else stated[i]
+        if maps is None and len(page) > 1 and mask.any():
+            maps = estimate_maps(page, mask[0], outer_deviation(page, mask[0]))
+            if len(maps) > 1:
+                warn(
+                    "the object wraps round the field of view, so two sets of coil maps are used: "
+                    "the fold remains in the picture, as in a full scan"
+                )
+        seen = page if mask.any() or maps is not None else page[:1]
+        slices.append(KSpace(seen, mask, False, maps, window))
+
+    layout = data_layout.without_channels()
+    truth = checked_truth(given.reference, layout, (len(slices), *slices[0].shape))
+    degraded = options.simulate or "sampling" in given.loaded
+    if truth is None and degraded and all(arrangement.is_full(each[0]) for each in acquired):
+        if stated is None:
+            truth = np.linalg.norm(centred_ifft(spectra), axis=1, keepdims=True)[..., *window]
+        else:
+            whole = zip(spectra, acquired, stated, strict=True)
+            truth = np.stack([KSpace(k, m, False, s, window).observed for k, m, s in whole])
+        notes.append("the full scan is the reference")
+    sigma = None if options.simulate and not added else added  # A scan has noise of its own.
+    companions: dict[str, Companion] = {
+        "degraded": lambda: (data, data_layout),
+        "maps": partial(coils.maps_to_save, [each.maps for each in slices], white),
+    }
+    return Dataset(slices, layout, sigma, truth, options.noise != "auto", companions, notes)

@@ -1,0 +1,101 @@
+"""The kinds of noise: the data term that each calls for, and how it is simulated."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError
+from imrestore.functions.fits import AbsoluteDistance, Equal, Fit, KullbackLeibler, SquaredDistance
+from imrestore.options.specs import Spec
+
+_MEDIAN_OF_NORMAL = 0.6745
+
+
+@dataclass(frozen=True)
+class Noise:
+    """White and Gaussian, of any level."""
+
+    name: ClassVar[str | None] = None
+    """As `--noise` calls it, if a standard deviation does not describe it."""
+    quadratic = True
+    """Whether the data term is in the data's units squared."""
+    lowest = -math.inf
+    """The least value that x can have."""
+
+    def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
+        """The misfit to `b`, which is counted in `unit`."""
+        return SquaredDistance(b, status)
+
+    def added(self, values: Array, clean: Array, sigma: float, rng: np.random.Generator) -> Array:
+        """`values`, which were made from the picture `clean`, with noise."""
+        if not sigma:
+            return values
+        noisy = rng.normal(0, sigma, values.shape)
+        noisy += values
+        return noisy
+
+
+@dataclass(frozen=True)
+class Exact(Noise):
+    """None at all: the data is a constraint."""
+
+    quadratic = False
+
+    def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
+        return Equal(b, status)
+
+
+@dataclass(frozen=True)
+class Poisson(Noise):
+    gain: float
+    name, quadratic, lowest = "poisson", False, 0.0
+
+    def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
+        return KullbackLeibler(b, status)
+
+    def added(self, values: Array, clean: Array, sigma: float, rng: np.random.Generator) -> Array:
+        if clean.min() < 0 or values.max() > 1e18 * self.gain:
+            raise InputError("--noise poisson needs from 0 to 1e18 photons: check values and GAIN")
+        return self.gain * rng.poisson(np.maximum(values, 0) / self.gain)
+
+
+@dataclass(frozen=True)
+class Impulse(Noise):
+    fraction: float
+    name, quadratic = "impulse", False
+
+    def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
+        return AbsoluteDistance(b, status)
+
+    def added(self, values: Array, clean: Array, sigma: float, rng: np.random.Generator) -> Array:
+        limits = np.iinfo(clean.dtype) if clean.dtype.kind in "ui" else None
+        extremes = (limits.min, limits.max) if limits else (clean.min(), clean.max())
+        hit = rng.random(values.shape) < self.fraction
+        return np.where(hit, rng.choice(np.array(extremes, float), values.shape), values)
+
+
+GAUSSIAN, EXACT = Noise(), Exact()
+
+
+def noise_of(spec: Spec) -> Noise:
+    kinds: dict[str | None, type[Noise]] = {kind.name: kind for kind in (Poisson, Impulse)}
+    return kinds[spec.name](**spec.arguments) if spec.name in kinds else GAUSSIAN
+
+
+def stated_sigma(noise: Spec, values: Array, simulate: bool) -> float | None:
+    """The standard deviation that `--noise` states; of each part, for complex values."""
+    if noise.name == "bsnr":
+        ratio = 10 ** (noise.arguments["db"] / 10)
+        variance = values.var(dtype=np.result_type(values, np.float64)).real
+        parts = 2 if np.iscomplexobj(values) else 1
+        return math.sqrt(variance / parts / (ratio if simulate else ratio + 1))
+    sigma: float | None = noise.arguments.get("sigma", 0.0 if simulate else None)
+    return sigma
+
+
+def robust_deviation(values: Array) -> float:
+    """The standard deviation of zero-mean Gaussian values, whatever a minority of them do."""
+    return float(np.median(abs(values))) / _MEDIAN_OF_NORMAL if values.size else 0.0

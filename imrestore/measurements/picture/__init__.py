@@ -1,0 +1,1 @@
+"""Pictures that are blurred, have holes, or both."""

@@ -1,0 +1,104 @@
+"""Which pixels are missing, and a first guess at them."""
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.compiled import holes
+from imrestore.errors import InputError, warn
+from imrestore.layout import Layout, size_text
+from imrestore.options import specs
+from imrestore.options.groups import Degradation
+
+# A grey mask pixel is missing above this share of white. It is low so that the soft edge of a
+# painted hole is refilled too, and above the ripples that JPEG leaves on black.
+SOFT_THRESHOLD = 0.1
+
+
+def fitted(array: Array, shape: tuple[int, ...], kind: str) -> Array:
+    """A mask or sampling as (pages, channels, rows, columns), checked against the data's shape."""
+    if array.dtype.kind not in "buifc" or not 2 <= array.ndim <= 4 or not array.size:
+        raise InputError(
+            f"the {kind} is a {array.dtype} array of shape {array.shape}: give a 2-D one"
+        )
+    stacked = array.ndim == 3 and array.shape[1:] == shape[2:]
+    pages = Layout.of(array, "zyx" if stacked else None).split(array)
+    if pages.shape[2:] != shape[2:]:
+        raise InputError(
+            f"the {kind} is {size_text(pages.shape)} but the image is {size_text(shape)}: "
+            f"give a {kind} of the same size"
+        )
+    if len(pages) not in (1, shape[0]):
+        raise InputError(
+            f"the {kind} has {len(pages)} pages but the image has {shape[0]}: give 1 or {shape[0]}"
+        )
+    if not np.isfinite(pages).all():
+        raise InputError(f"the {kind} holds NaN or infinity: use 0 and 1")
+    return pages
+
+
+def missing_pixels(
+    source: specs.Spec | Array, options: Degradation, pages: Array, rng: np.random.Generator
+) -> Array:
+    """True where a pixel is missing, with shape (pages, 1, rows, columns)."""
+    shape = (len(pages), 1, *pages.shape[2:])
+    invert, grow = options.invert_mask, options.grow_mask
+    if isinstance(source, specs.Spec):
+        missing = _from_spec(source, pages, options.simulate, rng) ^ invert
+    else:
+        missing = _from_levels(fitted(source, pages.shape, "mask"), invert)
+        if missing.mean() > 0.5 and not missing.all():
+            cure = "leave out" if invert else "add"
+            warn(
+                f"the mask marks {missing.mean():.0%} of the picture as missing: "
+                f"if it is the wrong way round, {cure} --invert-mask"
+            )
+    if missing.all(axis=(1, 2, 3)).any():
+        raise InputError(
+            "the mask marks every pixel as missing: white is missing, or black with --invert-mask"
+        )
+    if grow:
+        from scipy import ndimage
+
+        missing = ndimage.maximum_filter(missing, 2 * grow + 1, axes=(2, 3))
+        if missing.all(axis=(1, 2, 3)).any():
+            raise InputError(f"--grow-mask {grow} leaves no pixel known: lower it")
+    return np.broadcast_to(missing, shape)
+
+
+def _from_spec(spec: specs.Spec, pages: Array, simulate: bool, rng: np.random.Generator) -> Array:
+    if spec.name == "nan":
+        return np.asarray(~np.isfinite(pages).all(axis=1, keepdims=True))
+    if spec.name == "alpha":
+        if pages.shape[1] not in (2, 4):
+            raise InputError("--mask alpha needs a picture with transparency: give a mask file")
+        return transparent(pages[:, -1:])
+    if not simulate:
+        raise InputError("--mask random only makes sense with --simulate: add it, or give a file")
+    count = pages[0, 0].size
+    hidden = np.arange(count) < round(spec.arguments["missing"] * count)
+    return np.stack([rng.permutation(hidden).reshape(1, *pages.shape[2:]) for _ in pages])
+
+
+def transparent(alpha: Array) -> Array:
+    """Where an alpha channel marks a pixel as missing."""
+    opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else max(alpha.max(), 1)
+    return np.asarray(alpha < (1 - SOFT_THRESHOLD) * opaque)
+
+
+def _from_levels(mask: Array, invert: bool) -> Array:
+    """White is the mask's largest value, so 0/1, 0/255 and 0/65535 read alike."""
+    level = abs(mask[:, :3].astype(np.float32, copy=False)).max(axis=1, keepdims=True)
+    white = level.max() or 1
+    return np.asarray((white - level if invert else level) > SOFT_THRESHOLD * white)
+
+
+def interpolate(values: Array, known: Array) -> Array:
+    """Fill the holes of (channels, rows, columns) smoothly, from ever coarser averages."""
+    if known.all() or not known.any():
+        return values
+    seen, filled = np.array(known[0], order="C"), values.copy()
+    counts = np.zeros([(n + 1) // 2 for n in seen.shape], np.uint8)
+    sums = np.zeros((len(values), *counts.shape), values.dtype)
+    holes.halve(filled, seen, sums, counts)
+    holes.refine(filled, seen, interpolate(sums / np.maximum(counts, 1), counts[None] > 0), 6)
+    return filled

@@ -1,0 +1,96 @@
+"""From a user's picture and options to measurements: checked, and degraded if simulating."""
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError, warn
+from imrestore.layout import Layout
+from imrestore.measurements.dataset import (
+    Dataset,
+    Input,
+    checked_truth,
+    random_streams,
+    require_finite,
+    workable,
+)
+from imrestore.measurements.noise import EXACT, GAUSSIAN, noise_of, stated_sigma
+from imrestore.measurements.picture.blurs import blur, describe_kernel, make_kernel
+from imrestore.measurements.picture.light import ToneCurve
+from imrestore.measurements.picture.masks import missing_pixels
+from imrestore.measurements.picture.pixels import Pixels
+from imrestore.options import specs
+from imrestore.options.groups import Degradation
+
+# One stored level of a dark grey, in linear light.
+_SHADOW_STEP = 0.35
+# Lossy compression scatters a saturated level over this share of the range below it.
+_SCATTER = 0.02
+
+
+def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixels]:
+    """`weighted` says that the user has stated a weight."""
+    if np.iscomplexobj(given.array):
+        raise InputError("this command takes a real picture: for k-space use imrestore mri")
+    array = workable(given.array)
+    layout = Layout.of(array, options.axes or given.axes)
+    pages = stored = layout.split(array)
+    pattern_rng, noise_rng = random_streams(options.seed)
+    spec, simulate = specs.parse_noise(options.noise), options.simulate
+    periodic, ideal = options.boundary == "periodic", weighted or simulate or spec.name != "auto"
+    kernel = make_kernel(given.loaded.get("kernel"), options.flip_kernel, pages.shape[1:])
+    known, noise = None, noise_of(spec)
+    if "mask" in given.loaded:
+        known = ~missing_pixels(given.loaded["mask"], options, pages, pattern_rng)
+    truth = checked_truth(given.reference, layout, pages.shape)
+    truth = pages if truth is None and simulate else truth
+
+    ceiling = _ceiling(array, options, given.lossy and not ideal)
+    tone, quantum = None, float(array.dtype.kind in "ui" and not simulate)
+    from_camera = given.from_camera and kernel is not None and not ideal
+    if options.light == "linear" or (options.light == "auto" and from_camera):
+        tone = ToneCurve.of(array, given.gamma)
+        pages, quantum = tone.linear(pages), quantum * _SHADOW_STEP
+        ceiling = ceiling and float(tone.linear(np.array(ceiling)).astype(pages.dtype))
+    if simulate:
+        require_finite(pages, None, "--simulate needs a complete picture")
+        if kernel is not None:
+            pages = np.stack([blur(page, kernel, periodic) for page in pages])
+        sigma = stated_sigma(spec, pages, simulate=True)
+        pages = noise.added(pages, stored, sigma or 0.0, noise_rng)
+        pages = pages if ceiling is None else np.minimum(pages, ceiling)
+    else:
+        require_finite(pages, known, "mark them as missing with imrestore inpaint --mask nan")
+        everywhere = known is None or spec.name != "bsnr"
+        seen = pages if everywhere else pages[np.broadcast_to(np.asarray(known), pages.shape)]
+        sigma = stated_sigma(spec, seen, simulate=False)
+    if known is not None:
+        pages = np.where(known, pages, 0)
+    if noise.lowest == 0 and (negative := np.count_nonzero(pages < 0)):
+        warn(f"{negative} values are negative, which no photon count is: they are taken as 0")
+        pages = np.maximum(pages, 0)
+    if noise == GAUSSIAN and not (sigma or weighted or "kernel" in given.loaded):
+        noise = EXACT
+        sigma, ceiling = (sigma, ceiling) if known is None else (0.0, None)
+
+    masks = [None] * len(pages) if known is None else known
+    facts = {"kernel": describe_kernel(options.kernel, given.loaded.get("kernel"))}
+    return Dataset(
+        [
+            Pixels(page, kernel, mask, periodic, noise, ceiling, tone, quantum, given.lossy)
+            for page, mask in zip(pages, masks, strict=True)
+        ],
+        layout,
+        sigma,
+        truth,
+        ideal,
+        companions={"degraded": lambda: (tone.stored(pages) if tone else pages, layout)},
+        facts=facts | {"light": "linear" if tone else "stored"},
+    )
+
+
+def _ceiling(array: Array, options: Degradation, scattered: bool) -> float | None:
+    if not isinstance(options.saturation, str):
+        return options.saturation
+    if options.saturation == "off" or array.dtype.kind not in "ui" or options.simulate:
+        return None
+    return float(round(np.iinfo(array.dtype).max * (1 - _SCATTER * scattered)))

@@ -1,0 +1,210 @@
+"""What was measured of one picture."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from imrestore.arrays import Array, energy, in_units, sample
+from imrestore.compiled.pointwise import AT_LEAST
+from imrestore.errors import InputError
+from imrestore.functions.base import Term
+from imrestore.measurements.base import (
+    Canvas,
+    Footprint,
+    Measurement,
+    Window,
+    blended_error,
+    gradient_power,
+)
+from imrestore.measurements.noise import EXACT, GAUSSIAN, Noise
+from imrestore.measurements.picture.light import ToneCurve, floor
+from imrestore.measurements.picture.masks import interpolate
+from imrestore.measurements.picture.white_noise import white_noise
+from imrestore.operators.filters import convolution
+from imrestore.operators.fourier import Fourier, fast_length
+
+# Rounding to whole numbers leaves this much noise, though flat areas do not show it.
+_QUANTISATION = 12**-0.5
+
+
+@dataclass(frozen=True)
+class Pixels(Measurement):
+    """A picture that is blurred, has holes, or both."""
+
+    data: Array
+    """The channels and the grid; 0 where missing."""
+    kernel: Array | None = None
+    known: Array | None = None
+    """One channel; None if every pixel is."""
+    periodic: bool = False
+    noise: Noise = GAUSSIAN
+    ceiling: float | None = None
+    """Values from here up are only lower bounds."""
+    tone: ToneCurve | None = None
+    """If set, `data` and x are linear light, and this curve makes pictures of them."""
+    quantum: float = 0.0
+    """The usual step between the levels to which the data was rounded."""
+    lossy: bool = False
+    floored: bool = False
+    """Whether x is kept from falling far below the light near it."""
+    filled: Array | None = None
+    """The data with its holes interpolated, if a larger picture has told how."""
+
+    drifts, flatness = True, 1e-4
+
+    @property
+    def observed(self) -> Array:
+        return self._displayed(self.data)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.data.shape
+
+    def _displayed(self, values: Array) -> Array:
+        return values if self.tone is None else self.tone.stored(values)
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The levels at which the data may have been clipped."""
+        if self.data.dtype.kind not in "ui":
+            black = 0 if self.tone and self.quantum else -math.inf
+            return black, math.inf if self.ceiling is None else self.ceiling
+        limits = np.iinfo(self.data.dtype)
+        return limits.min, limits.max if self.ceiling is None else self.ceiling
+
+    @cached_property
+    def magnitude(self) -> float:
+        return max(abs(float(self.data.max())), abs(float(self.data.min())))
+
+    def _seen(self) -> Array:
+        """A sample of the measured values."""
+        values = sample(self.data)
+        if self.known is None:
+            return values
+        seen = values[sample(np.broadcast_to(self.known, self.data.shape))]
+        return seen if seen.size else self.data[:, self.known[0]]
+
+    @cached_property
+    def contrast(self) -> float:
+        return float(self._seen().std(dtype=np.float64))
+
+    @property
+    def brightness(self) -> tuple[float, float]:
+        """The mean value, and the mean weighted by the values: where the light is."""
+        values = np.maximum(self._seen().astype(np.float64), 0)
+        return float(values.mean()), float(np.sum(values**2) / (values.sum() or 1))
+
+    @property
+    def sharpness(self) -> float:
+        """The kernel's Euclidean norm: 1 for no blur, and 1/N for an N×N box."""
+        return 1.0 if self.kernel is None else math.sqrt(energy(self.kernel) / len(self.kernel))
+
+    def noise_level(self, quick: bool = False) -> float:
+        found = white_noise(self.data, self.known, self.extremes, self.magnitude, quick)
+        return max(found, _QUANTISATION * self.quantum)
+
+    def rough_weight(self, sigma: float, contrast: float) -> float:
+        """Within a factor of about 3 of the best weight for a grey picture."""
+        return sigma * math.sqrt(sigma / contrast) * (0.35 + 1.2 * self.sharpness)
+
+    def likely_error(self, rough: Array, weight: float, unit: float) -> float:
+        power, mixed = gradient_power(rough)
+        if self.kernel is not None:  # What varies in both directions at once is then noise.
+            power = max(power - mixed, power / 8)
+        detail, sigma = math.sqrt(power), 0.1 * self.contrast
+        if self.holes is not None:
+            return 0.5 * detail * math.sqrt(self.holes.mean())
+        if self.noise.quadratic:  # From the weight, so that pinning it changes nothing.
+            sigma = (weight / self.rough_weight(1.0, self.contrast or 1.0)) ** (2 / 3)
+        # What a blur or a mask removed stays lost.
+        return blended_error(detail, max(3 * sigma / unit, detail / 3))
+
+    def limits(self, low: float, high: float) -> tuple[float, float]:
+        if self.holes is not None and (low, high) != (-math.inf, math.inf):
+            kept = self.observed[:, ~self.holes]
+            if ((kept < low) | (kept > high)).any():
+                raise InputError(
+                    "known pixels lie outside --bounds, so they cannot be kept exactly: "
+                    "widen the bounds, or give --noise or a weight"
+                )
+        if self.tone is not None:
+            low, high = self.tone.linear(np.array([low, high])).tolist()
+        return max(low, self.noise.lowest), high
+
+    @property
+    def reach(self) -> int:
+        return 0 if self.kernel is None else max(self.kernel.shape[1:])
+
+    @property
+    def holes(self) -> Array | None:
+        return ~self.known[0] if self.noise == EXACT and self.known is not None else None
+
+    def crop(self, window: Window) -> Self:
+        """A part, with nothing known of what surrounds it. Past the edges it wraps."""
+        index: tuple[Any, ...] = window
+        spans = list(zip(window, self.shape[1:], strict=True))
+        if any(span.start < 0 or span.stop > size for span, size in spans):
+            index = np.ix_(*(np.r_[span] % size for span, size in spans))
+        known, filled = (None if a is None else a[:, *index] for a in (self.known, self.filled))
+        return replace(self, data=self.data[:, *index], known=known, filled=filled, periodic=False)
+
+    def crops(self, windows: list[Window], dtype: np.dtype[Any]) -> list[Self]:
+        whole = self
+        if self.known is not None:  # A hole can be larger than a tile.
+            values = self.data.astype(np.result_type(self.data, dtype))
+            whole = replace(self, filled=interpolate(values, self.known))
+        return [whole.crop(window) for window in windows]
+
+    def _padding(self, footprint: Footprint) -> tuple[tuple[int, int], ...]:
+        grid, block = self.shape[1:], footprint.block
+        if self.periodic or (footprint.denoiser and self.kernel is None):
+            return ((0, 0),) * len(grid)
+        padding = []
+        for axis, size in enumerate(grid, 1):
+            blur = 0 if self.kernel is None else self.kernel.shape[axis] // 2
+            needed = max(2 * blur, footprint.reach)
+            # Whole blocks go before the frame, so that every tile sees one grid of wavelets.
+            before = -(-(needed // 2) // block) * block
+            length = fast_length(before + size + needed - needed // 2, block)
+            before = before if block > 1 else (length - size) // 2
+            padding.append((before, length - size - before))
+        return tuple(padding)
+
+    def canvas(self, footprint: Footprint, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
+        b = in_units(self.data if self.filled is None else self.filled, unit, real_dtype)
+        status = self.known
+        if status is not None and self.filled is None:
+            b = interpolate(b, status)
+        if self.ceiling is not None and (clipped := self.data >= self.ceiling).any():
+            measured = 1 if status is None else status
+            status = np.where(clipped, np.uint8(AT_LEAST), np.uint8(1)) * measured
+            b = np.minimum(b, self.ceiling / unit)
+        padding = self._padding(footprint)
+        frame = [slice(p[0], p[0] + n) for p, n in zip(padding, self.shape[1:], strict=True)]
+        margins = ((0, 0), *padding)
+        if np.any(padding):
+            status = np.pad(np.ones((1, *b.shape[1:]), bool) if status is None else status, margins)
+            b = np.pad(b, margins, "edge")
+        fourier, low = Fourier(b.shape[1:], real_dtype), None
+        blur = None if self.kernel is None else convolution(self.kernel, fourier)
+        if self.floored and self.kernel is not None:
+            low = floor(b, self.kernel, self.ceiling and 0.9999 * self.ceiling / unit)
+        return Canvas(
+            fourier,
+            Term(self.noise.fit(b, status, unit), blur, data=True),
+            guess=b,
+            wrap=self.periodic,
+            view=lambda x: x[:, *frame],
+            zero_filled=lambda: np.pad(in_units(self.data, unit, real_dtype), margins),
+            floor=low,
+            padding=padding,
+        )
+
+    def finish(self, picture: Array, part: Window = ()) -> Array:
+        if self.noise == EXACT:
+            known = True if self.known is None else self.known[:, *part]
+            picture = np.where(known, self.data[:, *part], picture)
+        return self._displayed(picture)

@@ -1,0 +1,223 @@
+"""The options as requested, `auto` included. Each prior declares its own."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from imrestore.limits import MAX_KERNEL_SIDE
+from imrestore.options import specs
+from imrestore.options.declare import option
+from imrestore.solvers.registry import DEFAULT_ALGORITHM, DEFAULT_ITERATIONS, find_algorithm
+from imrestore.values import COUNT, NON_NEGATIVE, POSITIVE, Choice, Number, flag, text
+
+SOURCES = ("kernel", "mask", "sampling", "coil_maps")
+"""The options that may name a file."""
+
+_PLACE = Choice("auto", "centre", "corner")
+
+
+def _source(value: Any) -> Any:
+    """A spec, a file's name, or from Python an array."""
+    if isinstance(value, str | os.PathLike):
+        if "\0" in os.fspath(value):
+            raise ValueError("a spec or a file's name")
+        return os.fspath(value)
+    if not isinstance(value, list | tuple) and not hasattr(value, "__array__"):
+        raise ValueError("a spec or a file's name")
+    return value
+
+
+def _noise(value: Any) -> str | float:
+    spec = specs.parse_noise(value)
+    return float(spec.arguments["sigma"]) if spec.name == "gaussian" else value.strip().lower()
+
+
+def parse_bounds(value: Any) -> tuple[float, float]:
+    """The two sides of LOW:HIGH, or of a pair; an open side is infinite."""
+    try:
+        sides = value.split(":") if isinstance(value, str) else value
+        low, high = (
+            limit if side is None or side == "" else float(side)
+            for side, limit in zip(sides, (-math.inf, math.inf), strict=True)
+        )
+    except (TypeError, ValueError, OverflowError):
+        low = high = math.nan
+    if not low < high:
+        raise ValueError("LOW:HIGH with LOW below HIGH (either may be left out)")
+    return low, high
+
+
+def _bounds(value: Any) -> str | None:
+    if isinstance(value, str) and value.lower() == "none":
+        return None
+    parse_bounds(value)
+    return value if isinstance(value, str) else ":".join(map(repr, parse_bounds(value)))
+
+
+def _algorithm(value: Any) -> str:
+    return find_algorithm(text(value)).name
+
+
+def _parameters(value: Any) -> dict[str, Any]:
+    """A mapping, or NAME=VALUE strings. ALGORITHM.NAME is for that algorithm alone."""
+    if isinstance(value, Mapping):
+        flat = {}
+        for key, item in value.items():
+            inner = item.items() if isinstance(item, Mapping) else [(None, item)]
+            flat.update({f"{key}.{name}" if name else str(key): v for name, v in inner})
+        return flat
+    pairs = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(pair, str) and "=" in pair for pair in pairs):
+        raise ValueError("NAME=VALUE")
+    return {name.strip(): item.strip() for name, _, item in (p.partition("=") for p in pairs)}
+
+
+@dataclass(frozen=True)
+class Degradation:
+    """What happened to the picture."""
+
+    kernel: Any = option(
+        None, _source, f"The blur: {specs.usage('kernel')}, or a file.", "SPEC", on="blur"
+    )
+    flip_kernel: bool = option(False, flag, "Turn the kernel by 180°.", on="blur")
+    mask: Any = option(
+        None, _source,
+        "A file in which white marks the missing pixels; alpha (transparent is missing); nan; "
+        "or, with --simulate, random:missing=FRACTION.",
+        "SPEC", on="mask",
+    )  # fmt: skip
+    invert_mask: bool = option(False, flag, "Black marks the missing pixels.", on="mask")
+    grow_mask: int = option(
+        0, Number(0, MAX_KERNEL_SIDE, whole=True), "Widen the missing area by this many pixels.",
+        "N", on="mask",
+    )  # fmt: skip
+    sampling: Any = option(
+        None, _source,
+        f"The measured k-space: {specs.usage('sampling')}, or a file in which non-zero marks it. "
+        "Inferred from k-space input.",
+        "SPEC", on="scan",
+    )  # fmt: skip
+    coil_maps: Any = option(
+        None, _source, "The coils' sensitivities; by default found by ESPIRiT.", "FILE", on="scan"
+    )
+    dc: str = option("auto", _PLACE, "Where the k-space has its zero frequency.", on="scan")
+    origin: str = option("auto", _PLACE, "Where its transform has the image's origin.", on="scan")
+    noise: str | float = option(
+        "auto",
+        _noise,
+        f"The input's noise, or what --simulate adds: {specs.usage('noise')}.",
+        "SPEC",
+    )
+    saturation: str | float = option(
+        "auto", Choice("auto", "off", otherwise=Number()),
+        "Pixels at this level are only lower bounds; auto is an integer format's maximum.",
+        "auto|off|LEVEL", on="blur",
+    )  # fmt: skip
+    light: str = option(
+        "auto", Choice("auto", "linear", "stored"),
+        "Undo the file's tone curve while solving, or not; auto does for a camera's picture.",
+        on="blur",
+    )  # fmt: skip
+    simulate: bool = option(
+        False, flag, "INPUT is clean: degrade it, restore it and score the result."
+    )
+    seed: int = option(0, Number(0, 2**53, whole=True), "Seeds everything random.", "N")
+    boundary: str = option(
+        "unknown", Choice("unknown", "periodic"),
+        "Assume nothing outside the frame, or let blur and differences wrap. "
+        "MRI is always periodic.",
+        on="prior",
+    )  # fmt: skip
+    axes: str | None = option(
+        None, text,
+        "The array's axes in order: y rows, x columns, c channels or coils, z pages; e.g. cyx.",
+        "LETTERS",
+    )  # fmt: skip
+    decimal: str = option(
+        "auto", Choice("auto", "point", "comma"), "The decimal mark in text tables."
+    )
+
+
+@dataclass(frozen=True)
+class Modelling:
+    """What all priors share."""
+
+    strength: float = option(
+        1.0, POSITIVE, "Scales automatic weights: above 1 is smoother.", "FACTOR", on="prior"
+    )
+    bounds: str | None = option(
+        None, _bounds, "Keep values in this range; either side may be open.", "LOW:HIGH", on="prior"
+    )
+    sparse_weight: str | float = option(
+        "auto", Choice("auto", otherwise=POSITIVE),
+        "Weight τ of the foreground; auto is 1/√(values in a frame, or frames if more).",
+        "NUMBER", on="video",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Solving:
+    """The algorithm, and where it starts and stops."""
+
+    algorithm: str = option(
+        DEFAULT_ALGORITHM, _algorithm, "See `imrestore list algorithms`.", "NAME"
+    )
+    set: Mapping[str, Any] | None = option(
+        None, _parameters, "Set a parameter of the algorithm; repeatable.", "NAME=VALUE"
+    )
+    start: str = option(
+        "observed", Choice("observed", "zero", "zero-filled"),
+        "The first iterate. Holes are interpolated in observed and black in zero-filled.",
+        on="prior",
+    )  # fmt: skip
+    iterations: int = option(
+        DEFAULT_ITERATIONS, Number(0, whole=True), "The most iterations to run.", "N"
+    )
+    tol: str | float = option(
+        "auto", Choice("auto", otherwise=NON_NEGATIVE),
+        "Stop when an iteration changes the picture by less than this share; 0 never does.",
+        "NUMBER",
+    )  # fmt: skip
+    time_limit: float | None = option(
+        None, POSITIVE, "Stop after solving for this long.", "SECONDS"
+    )
+    certify: float | None = option(
+        None, POSITIVE, "Run until the objective is proved within this share of the optimum.",
+        "GAP", on="prior",
+    )  # fmt: skip
+    precision: str = option("single", Choice("single", "double"), "Of the arithmetic.")
+
+    @property
+    def dtype(self) -> str:
+        return "float32" if self.precision == "single" else "float64"
+
+    def parameters(self) -> dict[str, Any]:
+        """The checked `--set` values that apply to the algorithm."""
+        general, own = {}, {}
+        for key, value in (self.set or {}).items():
+            scope, _, name = key.rpartition(".")
+            if not scope:
+                general[name] = value
+            elif find_algorithm(scope).name == self.algorithm:
+                own[name] = value
+            else:
+                find_algorithm(scope).checked({name: value})
+        return find_algorithm(self.algorithm).checked(general | own)
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How the work is shared out."""
+
+    threads: int | None = option(
+        None, COUNT, "Threads for each picture; by default every core.", "N"
+    )
+    jobs: int | None = option(
+        None, COUNT, "Pictures or tiles at once; by default one a core.", "N", on="prior"
+    )
+    tile: str | int = option(
+        "auto", Choice("auto", "off", otherwise=Number(16, whole=True)),
+        "Solve in overlapping tiles of this side.", "auto|off|N", on="blur",
+    )  # fmt: skip

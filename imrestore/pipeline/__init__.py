@@ -1,0 +1,1 @@
+"""A restoration from arrays to a result. `restore.py` lists its stages."""

@@ -1,0 +1,116 @@
+"""What a restoration returns."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from imrestore import __version__
+from imrestore.arrays import Array
+from imrestore.measurements.dataset import Dataset
+from imrestore.pipeline.history import log_of, merged
+from imrestore.pipeline.scores import FIGURES, Scorer, scored, squared_error
+from imrestore.pipeline.settings import Settings
+from imrestore.pipeline.solving import Solved
+from imrestore.solvers.duality import relative_gap
+from imrestore.solvers.registry import DEFAULT_ITERATIONS, find_algorithm
+
+SUMMARY_FORMAT = 1
+
+# When parts stop for different reasons, the later in this list speaks for the whole.
+_STOPS = ("certified", "converged", "iterations", "time", "interrupted")
+
+
+@dataclass(frozen=True)
+class Result:
+    """A restored picture and the record of how it was made."""
+
+    image: Array
+    """In the input's shape and units, neither rounded nor clipped; complex if from k-space."""
+    history: np.recarray[Any, Any]
+    """The log: `history["objective"]` is a column and `history[-1]` a row; NaN where empty."""
+    summary: dict[str, Any]
+    """What `.run.json` holds."""
+    data: Dataset[Any] = field(repr=False)
+    """What was restored, for the figure and the other outputs. It is not public."""
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{k}={self.summary[k]!r}" for k in ("model", "iterations", "stop"))
+        return f"Result(shape={self.image.shape}, {shown})"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the result as far as it got, and where that was saved."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self.saved: Path | None = None
+
+
+def assemble(
+    settings: Settings,
+    data: Dataset[Any],
+    pages: Array,
+    solved: Sequence[Solved],
+    seconds: tuple[float, float | None],
+    chosen: Mapping[str, Any],
+    warnings: list[str],
+    descends: bool,
+) -> Result:
+    """Score the restored pages, and write up the log and the summary.
+
+    `seconds` are those before the parts and, if they may have overlapped, those for them all.
+    `descends` says that the objective ought to fall.
+    """
+    solving, gap = settings.solving, None
+    stop = max((each.stop for each in solved), key=_STOPS.index)
+    if solving.certify and stop != "interrupted":
+        gap = _finite(relative_gap(*np.sum([each.bounds or () for each in solved], axis=0)))
+        if stop != "certified":
+            warnings.append(f"no gap of {solving.certify:g} was proved: raise --iterations")
+    elif (stop, solving.iterations, solving.tol) == ("iterations", DEFAULT_ITERATIONS, "auto"):
+        warnings.append(f"not converged after {DEFAULT_ITERATIONS} iterations: raise --iterations")
+    sums = merged([each.sums for each in solved])
+    objectives = sums["data_term"] + sums["penalty"]
+    if descends and len(sums) > 10 and objectives[-1] > 2 * objectives[0] > 0:
+        remedy = find_algorithm(solving.algorithm).remedy
+        warnings.append(f"the objective has risen, so the run may be diverging: {remedy}")
+    before, together = seconds
+    sums["seconds"] = before + sums["seconds"] * (together / sums["seconds"][-1] if together else 1)
+    scorer = ssim = None
+    if data.truth is not None:
+        truth = scored(data.truth)
+        scorer = Scorer.of(truth, [page.observed for page in data.pages])
+        ssim = scorer.ssim(pages, truth)
+        sums["error"] += sum(map(squared_error, pages, truth)) - sums["error"][-1]
+    history = log_of(sums, scorer)
+    summary = {
+        "format": SUMMARY_FORMAT,
+        "version": __version__,
+        "input": None,
+        "output": None,
+        "task": settings.task.name,
+        "algorithm": solving.algorithm,
+        **chosen,
+        "iterations": len(history) - 1,
+        "stop": stop,
+        "objective": _finite(history[-1]["objective"]),
+        "gap": gap,
+        "solve_seconds": float(history[-1]["seconds"]),
+        **{name: _finite(history[-1][name]) for name in FIGURES},
+        "ssim": ssim,
+        "notes": list(data.notes),
+        "warnings": warnings,
+        "settings": settings.requested(),
+    }
+    result = Result(data.layout.join(pages), history, summary, data)
+    if stop == "interrupted":
+        raise Interrupted(result)
+    return result
+
+
+def _finite(value: Any) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,153 @@
+"""Solve one page or tile."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.compiled.compiler import clock
+from imrestore.functions.problem import Problem
+from imrestore.measurements.base import Canvas, Measurement
+from imrestore.options.groups import Solving
+from imrestore.pipeline.executor import Progress, Unfinished
+from imrestore.pipeline.history import SUMS
+from imrestore.pipeline.scores import squared_error
+from imrestore.pipeline.tiles import Tile, core_values
+from imrestore.priors.model import Model
+from imrestore.priors.units import Units
+from imrestore.solvers.driver import Record, Rule, Solution, minimise
+from imrestore.solvers.duality import Certificate
+from imrestore.tuning.stopping import automatic_stop
+
+
+@dataclass(frozen=True)
+class Part:
+    """All that is needed to solve one page, or one tile of it."""
+
+    measurement: Measurement
+    model: Model
+    units: Units
+    solving: Solving
+    page: int = 0
+    tile: Tile | None = None
+    truth: Array | None = None
+    """Of what is kept."""
+
+    def canvas(self, dtype: str) -> Canvas:
+        return self.measurement.canvas(self.model.footprint, self.units.value, np.dtype(dtype))
+
+
+class Solved(NamedTuple):
+    picture: Array
+    stop: str
+    sums: Array
+    """A row of `SUMS` for each iteration."""
+    bounds: tuple[float, float] | None = None
+    """The objective and a proven lower bound on its optimum."""
+
+
+def solve(part: Part, progress: Progress) -> Solved:
+    measurement, model, units, solving = part.measurement, part.model, part.units, part.solving
+    kept = part.tile.kept if part.tile else ()
+
+    def finished(output: Array) -> Array:
+        return measurement.finish(units.restored(output), kept)
+
+    recorder = Recorder(solving, units, part.truth, finished, progress)
+    canvas = part.canvas(solving.dtype)
+    problem = model.problem(
+        measurement, canvas, units, solving, _first_pass(part, canvas, progress)
+    )
+    certificate, stop = (
+        None,
+        0.0 if solving.certify else automatic_stop(problem, measurement, model, units),
+    )
+    if solving.certify:
+        exact = model.problem(measurement, part.canvas("float64"), units, solving)
+        certificate = Certificate(exact, solving.certify)
+    frame = problem.output
+    problem.output = lambda x: frame(x)[:, *kept]
+    try:
+        solution = recorder.run(problem, stop, certificate)
+    except KeyboardInterrupt:
+        if recorder.latest is None:
+            raise
+        raise Unfinished(Solved(finished(recorder.latest), "interrupted", recorder.sums)) from None
+    bounds = (certificate.upper(solution.x), certificate.lower) if certificate else None
+    sums = recorder.sums
+    if part.tile and (sums["data_term"].any() or sums["penalty"].any()):
+        # The rows between the first and the last take the core's share from the last, since
+        # measuring it at every iteration would cost half as much again.
+        for rows, x in ((sums[:1], problem.feasible(problem.start)), (sums[1:], solution.x)):
+            core = core_values(problem, x, part.tile, canvas.padding, model.footprint.block == 1)
+            for name, value in zip(("data_term", "penalty"), core, strict=True):
+                rows[name] *= value * units.objective / (rows[name][-1:].sum() or 1)
+    return Solved(finished(problem.output(solution.x)), solution.stop, sums, bounds)
+
+
+def _first_pass(part: Part, canvas: Canvas, progress: Progress) -> Array | None:
+    """The result under the simpler prior that one of the model's wants as its guide."""
+    wanted = [prior.first_pass for prior in part.model.priors if prior.first_pass]
+    if not wanted or part.solving.start != "observed":
+        return None
+    (prior, iterations), *_ = wanted
+    problem = replace(part.model, priors=(prior,)).problem(part.measurement, canvas, part.units)
+    return minimise(
+        problem, iterations=iterations, tol=0, watch=lambda *_: progress("first pass")
+    ).x
+
+
+class Recorder:
+    """Runs a solver, and keeps a row of sums for each iteration. Its clock starts when it is made.
+
+    `truth` is compared with as many of the output's first entries, once they are `finished`.
+    """
+
+    def __init__(
+        self,
+        solving: Solving,
+        units: Units,
+        truth: Array | None,
+        finished: Callable[[Array], Array],
+        progress: Progress,
+    ) -> None:
+        self._solving, self._units, self._truth = solving, units, truth
+        self._finished, self._progress = finished, progress
+        self._began, self._setup = clock(), 0.0
+        self.latest: Array | None = None
+        self._rows: list[tuple[float, ...]] = []
+
+    @property
+    def sums(self) -> Array:
+        return np.array(self._rows, SUMS)
+
+    def run(
+        self, problem: Problem, automatic_tol: float | Rule, certificate: Certificate | None = None
+    ) -> Solution:
+        solving = self._solving
+        self._setup = clock() - self._began
+        return minimise(
+            problem,
+            solving.algorithm,
+            iterations=solving.iterations,
+            tol=automatic_tol if isinstance(solving.tol, str) else solving.tol,
+            time_limit=solving.time_limit,
+            watch=self._watch,
+            certified=certificate,
+            **self._units.parameters(solving.algorithm, solving.parameters()),
+        )
+
+    def _watch(self, record: Record, output: Array) -> None:
+        units, error = self._units, math.nan
+        if self._truth is not None:
+            error = squared_error(self._finished(output[: len(self._truth)]), self._truth)
+        terms = record.data_term * units.objective, record.penalty * units.objective
+        sizes = (record.change * record.size) ** 2, record.size**2
+        skipped = math.nan if record.skipped is None else record.skipped
+        self._rows.append((self._setup + record.seconds, *terms, *sizes, error, skipped))
+        self.latest = output
+        k = record.iteration
+        self._progress(f"iteration {k}, change {record.change:.1e}" if k else "solving")

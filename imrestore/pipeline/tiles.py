@@ -1,0 +1,139 @@
+"""Cut a grid into overlapping tiles that can be solved apart."""
+
+import math
+from functools import reduce
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError
+from imrestore.functions.fits import Fit
+from imrestore.functions.problem import Problem
+from imrestore.limits import available_memory
+from imrestore.measurements.base import Footprint, Window
+from imrestore.pipeline.settings import Settings
+
+_HOLE_TILE, _HOLE_MARGIN = 128, 20
+# Tiles of about this many values stay in the processor's cache, and overlap little.
+_TILE_VALUES = 800_000
+# How far beyond the kernel's reach a tile's edge is felt.
+_FADE = 24
+
+
+class Tiling(NamedTuple):
+    """What the options say of tiles."""
+
+    side: str | int
+    periodic: bool
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Tiling":
+        if "blur" not in settings.task.topics:
+            return cls("off", True)
+        side = settings.execution.tile
+        if settings.solving.certify and not isinstance(side, str):
+            raise InputError("--certify needs the whole picture at once: drop it or --tile")
+        periodic = settings.degradation.boundary == "periodic"
+        return cls("off" if settings.solving.certify else side, periodic)
+
+
+class Tile(NamedTuple):
+    """`window` is solved, and `core`, inside it, is kept. Both are in the picture's coordinates."""
+
+    window: Window
+    core: Window
+
+    @property
+    def kept(self) -> Window:
+        """The core in the window's coordinates."""
+        return tuple(
+            slice(core.start - window.start, core.stop - window.start)
+            for core, window in zip(self.core, self.window, strict=True)
+        )
+
+
+def _around(
+    core: Window, margin: int, grid: tuple[int, ...], block: int = 1, wrap: bool = False
+) -> Tile:
+    spans = []
+    for span, size in zip(core, grid, strict=True):
+        start, stop = (span.start - margin) // block * block, span.stop + margin
+        spans.append(slice(start, stop) if wrap else slice(max(start, 0), min(stop, size)))
+    return Tile(tuple(spans), core)
+
+
+def _cores(grid: tuple[int, ...], side: int) -> list[Window]:
+    """Cells of equal size, none longer than `side`."""
+    spans = []
+    for size in grid:
+        count = -(-size // side)
+        spans.append([slice(size * i // count, size * (i + 1) // count) for i in range(count)])
+    return list(product(*spans))
+
+
+def overlap(footprint: Footprint, reach: int) -> int:
+    return _FADE + 2 * reach + footprint.reach
+
+
+def tile_side(
+    tiling: Tiling, shape: tuple[int, ...], margin: int, untiled_bytes: float
+) -> int | None:
+    """The side of the cores for these channels and this grid; None to solve the picture whole."""
+    if not isinstance(tiling.side, str):
+        return tiling.side if tiling.side < max(shape[1:]) else None
+    side = max(int(math.sqrt(_TILE_VALUES / min(shape[0], 2))), 12 * margin)
+    if tiling.side == "off" or math.prod(shape[1:]) < 3 * side**2:
+        return None
+    # A periodic problem is promised at its exact size, so it is cut only if it must be.
+    return side if not tiling.periodic or untiled_bytes > available_memory() else None
+
+
+def grid_tiles(
+    tiling: Tiling, footprint: Footprint, shape: tuple[int, ...], reach: int, untiled_bytes: float
+) -> list[Tile] | None:
+    """Tiles that cover the picture; None if it is better solved whole."""
+    margin, grid = overlap(footprint, reach), shape[1:]
+    if side := tile_side(tiling, shape, margin, untiled_bytes):
+        cores = _cores(grid, side)
+        return [_around(core, margin, grid, footprint.block, tiling.periodic) for core in cores]
+    return None
+
+
+def hole_tiles(holes: Array) -> list[Tile] | None:
+    """Tiles that cover just the holes; None if the whole picture would be no more work."""
+    cores = []
+    for cell in _cores(holes.shape, _HOLE_TILE):
+        if holes[cell].any():
+            hit = zip(cell, holes[cell].nonzero(), strict=True)
+            cores.append(
+                [slice(s.start + int(i.min()), s.start + int(i.max()) + 1) for s, i in hit]
+            )
+    cores = cores or [[slice(0, 1)] * holes.ndim]
+    tiles = [_around(tuple(core), _HOLE_MARGIN, holes.shape) for core in cores]
+    return tiles if sum(holes[tile.window].size for tile in tiles) < 0.8 * holes.size else None
+
+
+def core_values(
+    problem: Problem, x: Array, tile: Tile, padding: tuple[tuple[int, int], ...], spatial: bool
+) -> tuple[float, float]:
+    """The data term and the penalty over the core, with any canvas that lies beyond it alone.
+
+    Unless the coefficients are `spatial`, laid out like the canvas, they count by area.
+    """
+    lines = []
+    for kept, window, pad in zip(tile.kept, tile.window, padding, strict=True):
+        line = np.zeros(window.stop - window.start, bool)
+        line[kept] = True
+        lines.append(np.pad(line, pad, "edge"))
+    mine, values = reduce(np.multiply.outer, lines), []
+    for term in problem.terms:
+        a = term.operator(x)
+        if isinstance(term.function, Fit):
+            values.append(term.function(np.where(mine, a, term.function.b)))
+        elif spatial or a.ndim > 1 + mine.ndim:
+            values.append(term.function(a * mine))
+        else:
+            values.append(term.function(a) * mine.mean())
+    return problem.parts(values)

@@ -1,0 +1,96 @@
+"""What every prior answers for itself."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+
+if TYPE_CHECKING:
+    from imrestore.arrays import Array
+    from imrestore.functions.base import Term
+    from imrestore.functions.problem import Problem
+    from imrestore.measurements.base import Canvas
+    from imrestore.priors.units import Units
+
+
+class Difficulty(NamedTuple):
+    """What a weight may depend on: a Gaussian problem that behaves like the real one."""
+
+    sigma: float
+    """0 if the data is a constraint, so that no weight matters."""
+    contrast: float
+    weight: float = 1.0
+    """The best for an ℓ1 norm of each channel's fine detail, against ½‖Ax − b‖²."""
+    coupled_weight: float = 1.0
+    """The same for the length of the gradient, over all channels together."""
+    curvature: float = 1.0
+    """What the real data term is, as a multiple of ½‖Ax − b‖²."""
+    gaps: str | None = None
+    """`holes` or `aliasing`, if missing data matters more than any blur."""
+    texture: float = 0.0
+    """The share of what looks like noise in the data that is worth keeping."""
+    reliance: float = 1.0
+    """Under 1 where redundant data leaves less to a denoiser."""
+
+
+@dataclass(frozen=True)
+class Prior(ABC):
+    """A frozen dataclass, whose fields that are declared by `option` become options."""
+
+    name: ClassVar[str]
+    weight_help: ClassVar[str | None] = None
+    """What `--NAME-weight` weighs; None if there is no such option."""
+    structure: ClassVar[str] = "convex"
+    """What an algorithm must be able to take: convex, denoiser, or the convex l1 or variation."""
+    drifts: ClassVar[bool] = False
+    """Whether many pictures are as good as each other by it."""
+
+    weight: float | None = None
+    """In the data's units; None until it is chosen."""
+
+    @abstractmethod
+    def terms(self, canvas: Canvas, weight: float) -> list[Term]:
+        """Its part of the objective, with `weight` in the solver's units."""
+
+    def best_weight(self, difficulty: Difficulty) -> float:
+        """Against ½‖Ax − b‖², when it is the only prior."""
+        return difficulty.weight
+
+    @property
+    def reach(self) -> int:
+        """How far apart two pixels under one coefficient can be, beyond neighbours."""
+        return 0
+
+    @property
+    def block(self) -> int:
+        """The canvas is best a multiple of this."""
+        return 1
+
+    @property
+    def arrays(self) -> float:
+        """How many arrays the size of the canvas it needs, beyond what TV does."""
+        return 0.0
+
+    @property
+    def first_pass(self) -> tuple[Prior, int] | None:
+        """A prior, and its iterations, whose result must be found first to guide this one."""
+        return None
+
+    def checked_structure(self) -> str:
+        """Its `structure` under the options given. Raises or warns if they are unsound."""
+        return self.structure
+
+    def weighed(self, difficulty: Difficulty, strength: float) -> Self:
+        """With whatever was left to `auto` chosen."""
+        if self.weight is not None:
+            return self
+        best = difficulty.curvature * strength * self.best_weight(difficulty)
+        return replace(self, weight=best if difficulty.sigma else 1.0)
+
+    def added_to(
+        self, problem: Problem, canvas: Canvas, units: Units, iterations: int, guide: Array | None
+    ) -> Problem:
+        """The problem with this prior in it. `guide` is the result of `first_pass`."""
+        own = self.terms(canvas, units.weight(self.weight)) if self.weight else []
+        return replace(problem, terms=[*problem.terms, *own])

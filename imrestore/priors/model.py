@@ -1,0 +1,160 @@
+"""A model: the priors that the options ask for, and the problem that they make of a measurement."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError
+from imrestore.functions.base import Term
+from imrestore.functions.constraints import Box
+from imrestore.functions.problem import Problem
+from imrestore.measurements.base import Canvas, Footprint, Measurement
+from imrestore.options.declare import declared
+from imrestore.options.groups import Modelling, Solving, parse_bounds
+from imrestore.priors.base import Difficulty, Prior
+from imrestore.priors.registry import MODELS, all_priors, models_for
+from imrestore.priors.units import Units
+from imrestore.solvers.registry import ALGORITHMS, find_algorithm
+
+# Each of two priors wants this share of the weight that it would want alone.
+_SHARED = 0.55
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    priors: tuple[Prior, ...]
+    strength: float = 1.0
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    open: bool = False
+    """Whether no option named or implied it, so that the data may yet suggest another."""
+
+    @property
+    def convex(self) -> bool:
+        return all(prior.structure != "denoiser" for prior in self.priors)
+
+    @property
+    def automatic(self) -> bool:
+        """Whether any weight is left to choose."""
+        return any(prior.weight is None for prior in self.priors)
+
+    @property
+    def footprint(self) -> Footprint:
+        reach, block = (max(getattr(p, name) for p in self.priors) for name in ("reach", "block"))
+        return Footprint(reach, block, denoiser=not self.convex)
+
+    @property
+    def weights(self) -> dict[str, float | None]:
+        """The summary's entries: every prior's weight, or None where it is not used."""
+        own = {prior.name: prior.weight for prior in self.priors}
+        return {f"{p.name}_weight": own.get(p.name) for p in all_priors() if p.weight_help}
+
+    def weighed(self, difficulty: Difficulty) -> "Model":
+        strength = self.strength * (_SHARED if len(self.priors) > 1 else 1)
+        return replace(self, priors=tuple(p.weighed(difficulty, strength) for p in self.priors))
+
+    def units(self, pages: Sequence[Measurement]) -> Units:
+        magnitude = max(page.magnitude for page in pages)
+        return Units.of(magnitude, pages[0].noise.quadratic, rounded=self.convex)
+
+    def problem(
+        self,
+        measurement: Measurement,
+        canvas: Canvas,
+        units: Units,
+        solving: Solving | None = None,
+        guide: Array | None = None,
+    ) -> Problem:
+        """Its `output` is the frame. `guide` is the result of a prior's first pass."""
+        solving, terms = solving or Solving(), [canvas.data_term]
+        low, high = (limit / units.value for limit in measurement.limits(*self.bounds))
+        if canvas.floor is not None:
+            terms.append(Term(Box(canvas.floor.clip(low, high), high)))
+        elif (low, high) != (-math.inf, math.inf):
+            terms.append(Term(Box(low, high)))
+        start = canvas.guess if guide is None else guide
+        if solving.start == "zero":
+            start = np.zeros_like(start)
+        elif solving.start == "zero-filled" and canvas.zero_filled:
+            start = canvas.zero_filled()
+        problem = Problem(terms, start, canvas.guess, canvas.view)
+        for prior in self.priors:
+            problem = prior.added_to(problem, canvas, units, solving.iterations, guide)
+        return problem
+
+
+def choose_model(
+    asked: Mapping[str, Any],
+    modelling: Modelling,
+    solving: Solving,
+    preference: Sequence[str],
+    noise: str | None = None,
+) -> Model:
+    """The model that the priors' options, `asked`, name or imply, or else the first possible one
+    of `preference`. `noise` is the name of a stated noise that is not Gaussian."""
+    name, implied = asked["model"], []
+    made = {kind: _made(kind, asked) for kind in all_priors()}
+    weighted = {kind for kind, prior in made.items() if prior.weight is not None}
+    if name == "auto":
+        wanted = weighted or {kind for kind, prior in made.items() if prior != kind()}
+        implied = [model for model, kinds in MODELS.items() if set(kinds) == wanted]
+        convex = solving.certify or noise or "splitting" in solving.parameters()
+        possible = [
+            model
+            for model in (*preference, *MODELS)
+            if model in models_for(find_algorithm(solving.algorithm))
+            and not (convex and MODELS[model][0].structure == "denoiser")
+        ]
+        name = (implied or possible)[0]
+    for kind in weighted - set(MODELS[name]):
+        if made[kind].weight:
+            others = " or ".join(model for model, kinds in MODELS.items() if kind in kinds)
+            raise InputError(
+                f"--model {name} has no --{kind.name}-weight: drop it, or use --model {others}"
+            )
+    priors, bounds = (
+        tuple(made[kind] for kind in MODELS[name]),
+        parse_bounds(modelling.bounds or ":"),
+    )
+    model = Model(
+        name, priors, modelling.strength, bounds, asked["model"] == "auto" and not implied
+    )
+    _check_pairing(model, solving, noise, bool(modelling.bounds))
+    return model
+
+
+def _made(kind: type[Prior], asked: Mapping[str, Any]) -> Prior:
+    weight = asked.get(f"{kind.name}_weight", "auto")
+    return kind(None if weight == "auto" else weight, **{k: asked[k] for k in declared(kind)})
+
+
+def _check_pairing(model: Model, solving: Solving, noise: str | None, bounded: bool) -> None:
+    algorithm = find_algorithm(solving.algorithm)
+    if model.name not in models_for(algorithm):
+        able = [name for name, other in ALGORITHMS.items() if model.name in models_for(other)]
+        raise InputError(
+            f"{algorithm.name} cannot solve --model {model.name}: use --model "
+            f"{' or '.join(models_for(algorithm))}, or --algorithm {', '.join(able[:6])}"
+        )
+    if noise and algorithm.gradient:
+        able = [name for name, other in ALGORITHMS.items() if not other.gradient]
+        raise InputError(
+            f"{algorithm.name} needs a smooth data term, which {noise} noise does not give: "
+            f"use --algorithm {', '.join(able[:-1])}"
+        )
+    if solving.certify and (noise or not model.convex):
+        cause = f"{noise} noise" if noise else f"the {model.name} model"
+        raise InputError(
+            f"--certify has no bound for {cause}: "
+            "drop it, or use Gaussian noise with --model tv, wavelet or both"
+        )
+    structures = [prior.checked_structure() for prior in model.priors]
+    if algorithm.only == "l1" and (structures != ["l1"] or bounded or noise):
+        raise InputError(
+            f"{algorithm.name} needs a plain ℓ1 norm: use --form synthesis or --frame orthogonal, "
+            "with Gaussian noise and no --bounds, or else --algorithm sc-prsm"
+        )

@@ -1,0 +1,35 @@
+"""Total variation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from imrestore.options.declare import option
+from imrestore.priors.base import Difficulty, Prior
+from imrestore.values import Choice
+
+if TYPE_CHECKING:
+    from imrestore.functions.base import Term
+    from imrestore.measurements.base import Canvas
+
+# The sum of a gradient's parts exceeds its length, so it wants less weight.
+_ANISOTROPIC = 0.85
+
+
+@dataclass(frozen=True)
+class TV(Prior):
+    name, weight_help, structure = "tv", "total variation", "variation"
+
+    tv: str = option(
+        "isotropic", Choice("isotropic", "anisotropic"), "The kind of total variation."
+    )
+
+    def terms(self, canvas: Canvas, weight: float) -> list[Term]:
+        from imrestore.functions.fused import TotalVariation, anisotropic_variation
+
+        make = TotalVariation if self.tv == "isotropic" else anisotropic_variation
+        return [make(weight, canvas.fourier, canvas.wrap)]
+
+    def best_weight(self, difficulty: Difficulty) -> float:
+        return difficulty.coupled_weight * (1 if self.tv == "isotropic" else _ANISOTROPIC)

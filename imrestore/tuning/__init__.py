@@ -1,0 +1,1 @@
+"""What `auto` chooses from the data, by measuring it and by short trial solves."""

@@ -1,0 +1,52 @@
+"""Tiled results against untiled ones."""
+
+import numpy as np
+import pytest
+import skimage.data
+from reference import psnr
+
+import imrestore
+from imrestore.compiled import threads
+
+PICTURE = skimage.data.astronaut()[:230, 100:370]
+GREY = PICTURE[..., 1]
+BLUR = {"kernel": "motion:9,angle=30", "noise": 2}
+
+
+@pytest.mark.parametrize(
+    ("task", "picture", "options"),
+    [
+        ("deblur", PICTURE, BLUR),
+        ("deblur", GREY, {"kernel": "uniform:9", "noise": 0.56, "model": "both"}),
+        ("deblur", GREY, BLUR | {"boundary": "periodic"}),
+        ("deblur", GREY, BLUR | {"frame": "orthogonal", "levels": 3}),
+        ("deblur", GREY, {"kernel": "gaussian:1", "noise": "poisson:2"}),
+        ("inpaint", GREY, {"mask": "random:missing=0.5", "model": "tv"}),
+    ],
+)
+def test_no_seams_and_one_log(task, picture, options):
+    restore = getattr(imrestore, task)
+    whole, tiled = (restore(picture, simulate=True, tile=tile, **options) for tile in ("off", 120))
+    assert (whole.summary["tiles"], tiled.summary["tiles"]) == (0, 6)
+    assert psnr(tiled.image, whole.image) > 50
+    assert tiled.summary["tv_weight"] == whole.summary["tv_weight"]
+    assert tiled.summary["psnr"] == pytest.approx(psnr(tiled.image, picture))
+    # The tiles' canvases end at other places than the whole picture's.
+    close = 0.05 if "frame" in options else 0.01
+    assert tiled.summary["objective"] == pytest.approx(whole.summary["objective"], rel=close)
+    assert tiled.history["isnr"][0] == pytest.approx(whole.history["isnr"][0], abs=0.05)
+
+
+def test_a_hole_larger_than_a_tile():
+    mask = np.pad(np.ones((130, 130), bool), 30)
+    for model in ("tv", "patch"):
+        image = imrestore.inpaint(np.where(mask, 0, 90.0), mask, tile=32, model=model).image
+        np.testing.assert_allclose(image, 90, atol=0.01)
+
+
+@pytest.mark.parametrize("model", ["both", "patch"])
+def test_the_thread_count_changes_no_bit(model, monkeypatch):
+    monkeypatch.setattr(threads, "_WORK_PER_THREAD", 5000)
+    options = BLUR | {"model": model, "simulate": True, "iterations": 8}
+    one, three = (imrestore.deblur(GREY, threads=n, **options).image for n in (1, 3))
+    np.testing.assert_array_equal(one, three)
