@@ -54,7 +54,7 @@ def make_case(seed):
     specs = [f"uniform:{rng.integers(3, 12)}", f"gaussian:{rng.uniform(0.7, 3)}", shake(rng)]
     specs += [f"motion:{rng.uniform(5, 21)},angle={rng.uniform(0, 180)}", "identity"]
     options = {"kernel": specs[rng.choice(5, p=[0.22, 0.24, 0.32, 0.1, 0.12])]}
-    kernel = make_kernel(load(Degradation(**options))["kernel"], False, truth.shape)
+    kernel = make_kernel(load(Degradation(**options))["kernel"], False, truth.shape, [])
     sigma = np.exp(rng.uniform(np.log(2 if kernel is None else 0.5), np.log(20)))
     blurred = truth if kernel is None else blur(truth, kernel, periodic=False)
     b = np.clip(np.rint(blurred + sigma * rng.normal(size=truth.shape)), 0, 255).astype(np.uint8)
@@ -94,7 +94,7 @@ def curves(seed):
 def fit(parabolas, sigmas, table):
     """Minimise the loss in dB, taking each curve as a parabola, with large losses weighing more."""
     bend = np.maximum(-parabolas[:, 0], 0.02)
-    best = (parabolas[:, 1] / (2 * bend) - np.log(sigmas)).clip(-6, 1)
+    best = (parabolas[:, 1] / (2 * bend) - np.log(sigmas)).clip(-8, 3)
 
     def losses(coefficients):
         return np.minimum(bend, 3) * (table @ coefficients - best) ** 2

@@ -44,6 +44,16 @@ def difference(x, axis, wrap):
     return d
 
 
+def curvature(x, entry, wrap):
+    """An entry of the Hessian: along an axis, or for 2 the mixed one, which counts twice."""
+    if entry == 2:
+        return 2**0.5 * difference(difference(x, 0, wrap), 1, wrap)
+    d = np.roll(x, 1, entry) - 2 * x + np.roll(x, -1, entry)
+    if not wrap:
+        np.moveaxis(d, entry, 0)[[0, -1]] = 0
+    return d
+
+
 def wavelet_bands(x, wavelet="haar", levels=2, frame="undecimated", band_weights="scaled"):
     """Weighted coefficients, flattened."""
     if frame == "undecimated":
@@ -92,6 +102,9 @@ class Reference:
             d = [matrix(lambda e, a=a: difference(e, a, wrap), shape) @ x for a in (0, 1)]
             order = 1 if options.get("tv") == "anisotropic" else 2
             self.penalty += weight * cp.sum(cp.norm(cp.hstack(d), order, axis=1))
+        if weight := options.get("hessian_weight"):
+            d = [matrix(lambda e, k=k: curvature(e, k, wrap), shape) @ x for k in range(3)]
+            self.penalty += weight * cp.sum(cp.norm(cp.hstack(d), 2, axis=1))
         if weight := options.get("wavelet_weight"):
             names = "wavelet", "levels", "frame", "band_weights"
             chosen = {name: options[name] for name in names if name in options}
@@ -110,6 +123,7 @@ class Reference:
 WEIGHTS = {
     "tv": {"tv_weight": 1.5},
     "wavelet": {"wavelet_weight": 1.5},
+    "hessian": {"hessian_weight": 1.0},
     "both": {"tv_weight": 0.8, "wavelet_weight": 0.8},
 }
 

@@ -74,7 +74,7 @@ def run_comparison(
     formats.require_file(source)
     contestants = _contestants(task, algorithms, options)
     first = next(iter(contestants.values()))
-    read = list(named_files(first.degradation).values())
+    read = named_files(first.degradation)
     extension = "." + format.lstrip(".") if format else formats.output_extension(source, task.stack)
     jobs = {}
     for name in contestants:

@@ -55,7 +55,7 @@ def run(
         }
     )
     settings = resolve_settings(task, options)
-    plan = make_plan(task, request, named_files(settings.degradation).values())
+    plan = make_plan(task, request, named_files(settings.degradation))
 
     from imrestore.batch.run import run_plan
 

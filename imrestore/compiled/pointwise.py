@@ -116,6 +116,43 @@ def sweep_fit(
 
 
 @loop
+def sweep_counts(
+    a: Array,
+    state: Array,
+    b: Array,
+    status: Array,
+    zero: Any,
+    step: Any,
+    steps: Any,
+    start: int,
+    stop: int,
+) -> None:
+    """`sweep_fit` for the likelihood of counts b − zero."""
+    for i in range(start, stop):
+        row, kept, wanted, known = a[i], state[i], b[i], status[i % len(status)]
+        for j in range(row.size):
+            v = prox_point(row[j], kept[j], steps)
+            counts = (known[j] == MEASURED) | ((known[j] == AT_LEAST) & (v < wanted[j]))
+            half, product = (v - zero - step) * np.float32(0.5), step * (wanted[j] - zero)
+            far = abs(half) + math.sqrt(half * half + product)
+            root = far if half >= 0 else product / max(far, np.float32(1e-30))
+            kept[j], row[j] = relink(row[j], v, v - zero - root if counts else step - step, steps)
+
+
+@loop
+def sweep_box(
+    x: Array, state: Array, pull: Array, low: Array, high: Any, steps: Any, start: int, stop: int
+) -> None:
+    """Sweep the constraint low ≤ x ≤ high, and add to the pull. `low` may be one row."""
+    for i in range(start, stop):
+        row, kept, out, least = x[i], state[i], pull[i], low[i % len(low)]
+        for j in range(row.size):
+            v = prox_point(row[j], kept[j], steps)
+            kept[j], pulled = relink(row[j], v, v - min(max(v, least[j]), high), steps)
+            out[j] += pulled
+
+
+@loop
 def distance_and_size(new: Array, old: Array) -> tuple[float, float]:
     """‖new − old‖² and ‖new‖² of flat arrays, in one pass."""
     distance = size = 0.0

@@ -134,6 +134,16 @@ def in_bands(loop: Callable[..., R], rows: int, work: int, *arguments: Any) -> l
     return thread_map(lambda band: loop(*arguments, *band), bands(rows, work), work)
 
 
+def in_alternate_bands(loop: Callable[..., R], rows: int, work: int, *arguments: Any) -> list[R]:
+    """`in_bands` for a loop that also writes the rows next to its band, even across the ends."""
+    pairs = min(len(bands(rows, work)), rows // 4)
+    if pairs < 2:
+        return [loop(*arguments, 0, rows)]
+    spans = _shares(rows, 2 * pairs)
+    turns = (thread_map(lambda band: loop(*arguments, *band), spans[n::2], work) for n in (0, 1))
+    return [result for turn in turns for result in turn]
+
+
 def _shares(length: int, count: int) -> list[tuple[int, int]]:
     return list(pairwise(length * i // count for i in range(count + 1)))
 

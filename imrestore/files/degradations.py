@@ -1,6 +1,7 @@
 """Read the files that `--kernel`, `--mask`, `--sampling` and `--coil-maps` name."""
 
 import os
+from typing import Any
 
 import numpy as np
 
@@ -18,25 +19,29 @@ from imrestore.options.groups import SOURCES, Degradation
 _LARGEST_KERNEL_FILE = 4 * MAX_KERNEL_SIDE
 
 
-def named_files(options: Degradation) -> dict[str, str]:
-    """The options that hold a file's name, as opposed to a spec or an array."""
-    sources = {kind: getattr(options, kind) for kind in SOURCES}
-    return {
-        kind: source
-        for kind, source in sources.items()
-        if isinstance(source, str) and not specs.is_spec(kind, source)
-    }
+def _names(kind: str, source: Any) -> list[str]:
+    """The specs and files in an option. Semicolons part the kernels of several channels."""
+    if not isinstance(source, str):
+        return []
+    several = kind == "kernel" and not os.path.exists(split_variable(source)[0])
+    return source.split(";") if several else [source]
+
+
+def named_files(options: Degradation) -> list[str]:
+    """The files that the options name, as opposed to specs and arrays."""
+    named = ((kind, name) for kind in SOURCES for name in _names(kind, getattr(options, kind)))
+    return [name for kind, name in named if not specs.is_spec(kind, name)]
 
 
 def load(options: Degradation) -> Loaded:
-    loaded: dict[str, specs.Spec | Array] = {}
+    loaded = {}
     for kind in SOURCES:
-        if kind in named_files(options):
-            loaded[kind] = _read(kind, getattr(options, kind), options)
-        elif (source := getattr(options, kind)) is not None:
-            loaded[kind] = (
-                specs.parse(kind, source) if isinstance(source, str) else np.asarray(source)
-            )
+        if (source := getattr(options, kind)) is not None:
+            each = [
+                specs.parse(kind, name) if specs.is_spec(kind, name) else _read(kind, name, options)
+                for name in _names(kind, source)
+            ] or [np.asarray(source)]
+            loaded[kind] = each if each[1:] else each[0]
     return loaded
 
 

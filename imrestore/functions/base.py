@@ -76,7 +76,8 @@ class Function(ABC):
     def sweep(self, a: Array, state: Array, steps: Steps) -> float:
         """One iteration's work on the link y = Lx, given a = Lx. Returns g(a).
 
-        The link keeps one array, `state` = u + before·y. `a` is replaced by the pull.
+        The link keeps one array, `state` = u + before·y. `a` is replaced by the pull. A function
+        whose value is dear may return NaN, and is then evaluated when that is needed.
         """
         value = self(a)
         u = state - steps.before * a  # u − before·(a − y)
@@ -93,6 +94,8 @@ class Term:
 
     dual_step = 1.0
     """The step of dual iterations for this term's prox, as a multiple of 1 / ‖L‖²."""
+    penalty: float | None = None
+    """The β that suits its link, where its maker knows better than the solver could find out."""
 
     def __init__(
         self, function: Function, operator: Operator | None = None, *, data: bool = False

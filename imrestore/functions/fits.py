@@ -4,15 +4,19 @@
 a boolean array marks the measured ones.
 """
 
+import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from imrestore.arrays import Array, energy, inner, scalars
 from imrestore.compiled import pointwise
 from imrestore.compiled.pointwise import AT_LEAST, MEASURED
-from imrestore.compiled.threads import in_bands
+from imrestore.compiled.threads import in_bands, thread_map
 from imrestore.functions.base import Function, Steps
+
+_SPAN = 2**16
 
 
 class Fit(Function):
@@ -41,12 +45,14 @@ class Fit(Function):
     def adjustable(self) -> Array | bool:
         return True if self.status is None else self.status == MEASURED
 
-    def _sweep_towards(self, gain: float, a: Array, state: Array, steps: Steps) -> float:
-        """The compiled sweep for a prox v − gain·residual(v); returns ‖residual(a)‖²."""
+    def _sweep_by(
+        self, loop: Any, a: Array, state: Array, steps: Steps, *numbers: float
+    ) -> list[Any]:
         status = np.ones(a.shape[-1:], np.uint8) if self.status is None else self.status
         rows = [array.reshape(-1, a.shape[-1]) for array in (a, state, self.b, status)]
-        numbers = *scalars(a, gain), steps.coefficients(a)
-        return float(sum(in_bands(pointwise.sweep_fit, len(rows[0]), a.size, *rows, *numbers)))
+        return in_bands(
+            loop, len(rows[0]), a.size, *rows, *scalars(a, *numbers), steps.coefficients(a)
+        )
 
 
 class SquaredDistance(Fit):
@@ -71,7 +77,8 @@ class SquaredDistance(Fit):
         return energy(p) / 2 + inner(p, self.b) - self.offset
 
     def sweep(self, a: Array, state: Array, steps: Steps) -> float:
-        return self._sweep_towards(1 / (1 + steps.beta), a, state, steps) / 2 + self.offset
+        misfits = self._sweep_by(pointwise.sweep_fit, a, state, steps, 1 / (1 + steps.beta))
+        return sum(misfits) / 2 + self.offset
 
 
 class Equal(Fit):
@@ -89,33 +96,52 @@ class Equal(Fit):
         return inner(p, self.b)
 
     def sweep(self, a: Array, state: Array, steps: Steps) -> float:
-        self._sweep_towards(1.0, a, state, steps)
+        self._sweep_by(pointwise.sweep_fit, a, state, steps, 1.0)
         return 0.0
 
 
 class KullbackLeibler(Fit):
-    """Σ (y − b + b log(b / y)) for y ≥ 0: the likelihood of photon counts b ≥ 0."""
+    """Σ (y − b + b log(b / y)), with both measured from `zero`: the likelihood of photon counts."""
+
+    def __init__(self, b: Array, status: Array | None = None, zero: float = 0.0) -> None:
+        super().__init__(np.maximum(b, b.dtype.type(zero)), status)
+        self.zero = b.dtype.type(zero)
 
     def __call__(self, y: Array) -> float:
-        # Round-off in a blur can put y at or below 0, where the value is infinite.
-        y = np.maximum(y, 1e-9 * self._mean)
-        logarithm = np.log(np.where(self.b > 0, self.b, y) / y)
-        return float(np.sum((y - self.b + self.b * logarithm) * self.counted(y)))
+        rows = [array.reshape(-1, y.shape[-1]) for array in (y, self.b)]
+        counted = np.broadcast_to(self.counted(y), y.shape).reshape(rows[0].shape)
+
+        def part(span: slice) -> float:
+            # Round-off in a blur can put y at or below 0, where the value is infinite.
+            mean, counts = (each[span] - self.zero for each in rows)
+            np.maximum(mean, 1e-9 * self._mean, out=mean)
+            logarithm = np.log(np.maximum(counts / mean, 1e-30))
+            return float(np.sum((mean - counts + counts * logarithm) * counted[span]))
+
+        # Short spans keep the temporaries in the cache.
+        height = max(_SPAN // y.shape[-1], 1)
+        return sum(
+            thread_map(part, [slice(i, i + height) for i in range(0, len(counted), height)], y.size)
+        )
 
     @cached_property
     def _mean(self) -> float:
-        return float(self.b.mean()) or 1e-9
+        return float(self.b.mean() - self.zero) or 1e-9
 
     @property
     def curvature(self) -> float:
         return 1 / self._mean
 
     def prox(self, v: Array, step: float) -> Array:
-        half, product = (v - step) / 2, step * self.b
+        half, product = (v - self.zero - step) / 2, step * (self.b - self.zero)
         far = abs(half) + np.sqrt(half * half + product)
         # The positive root of y² − 2·half·y − product, without cancellation.
         root = np.where(half >= 0, far, product / np.maximum(far, 1e-30))
-        return np.where(self.counted(v), root, v)
+        return np.where(self.counted(v), root + self.zero, v)
+
+    def sweep(self, a: Array, state: Array, steps: Steps) -> float:
+        self._sweep_by(pointwise.sweep_counts, a, state, steps, self.zero, 1 / steps.beta)
+        return math.nan
 
 
 class AbsoluteDistance(Fit):

@@ -7,13 +7,17 @@ itself still wraps, so that the FFT diagonalises it.
 import numpy as np
 
 from imrestore.arrays import Array, scalars
-from imrestore.compiled import gradient, haar
+from imrestore.compiled import gradient, haar, pointwise
 from imrestore.compiled.threads import in_bands
 from imrestore.functions.base import Steps, Term
+from imrestore.functions.constraints import Box
 from imrestore.functions.norms import Norm
 from imrestore.operators.fourier import Fourier
 from imrestore.operators.gradient import Gradient
 from imrestore.operators.wavelets import HaarFrame, UndecimatedFrame
+
+# Compiled loops may assume that no number is infinite.
+_HUGE = 1e30
 
 
 def _penalised(fourier: Fourier, reach: int) -> list[Array]:
@@ -61,6 +65,23 @@ class TotalVariation(Term):
             pull[:, row] += carried
             total += part
         return self._weight * total
+
+
+class Bounds(Term):
+    """The constraint low ≤ x ≤ high, where `low` is a number or one for each entry."""
+
+    def __init__(self, low: float | Array, high: float) -> None:
+        super().__init__(Box(low, high))
+        self._low, self._high = low, min(high, _HUGE)
+
+    def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
+        if not isinstance(self.function, Box):
+            return super().sweep(x, state, steps, pull)
+        low = self._low if np.ndim(self._low) else np.full(x.shape[-1], max(self._low, -_HUGE))
+        rows = [a.reshape(-1, x.shape[-1]) for a in (x, state, pull, np.asarray(low, x.dtype))]
+        numbers = *scalars(x, self._high), steps.coefficients(x)
+        in_bands(pointwise.sweep_box, len(rows[0]), x.size, *rows, *numbers)
+        return 0.0
 
 
 class HaarSparsity(Term):

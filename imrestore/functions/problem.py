@@ -1,5 +1,6 @@
 """A problem, stated once as a sum of terms, and what a solver yields."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
@@ -70,12 +71,13 @@ class Problem:
         """What stopping at a solver's iterate would return."""
         x, data = iterate.x, [term for term in self.terms if term.data]
         if self.refit and iteration:
-            step = self.refit / sum(term.lipschitz for term in data)
+            step = self.refit / (sum(term.lipschitz for term in data) or 1)
             x = x - step * sum(term.gradient(x) for term in data)
         x = self.feasible(x)
+        known = iterate.values if x is iterate.x else None
         return iterate._replace(
             x=x,
-            values=iterate.values if x is iterate.x and iterate.values else self.values(x),
+            values=known if known and not math.isnan(sum(known)) else self.values(x),
             provisional=iterate.provisional or iteration < len(self.schedule),
         )
 

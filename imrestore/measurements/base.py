@@ -43,6 +43,8 @@ class Canvas(NamedTuple):
     """A lower bound on x."""
     padding: tuple[tuple[int, int], ...] = ()
     """How far it reaches before and after the frame along each axis, if it can be tiled."""
+    spacing: tuple[float, ...] = ()
+    """The distance between pixels along each axis, if they are not square."""
 
 
 class Measurement(ABC):
@@ -88,6 +90,10 @@ class Measurement(ABC):
     def finish(self, picture: Array, part: Window = ()) -> Array:
         """The picture to hand over, given the solver's for this `part` of the frame."""
         return picture
+
+    def adjust(self, picture: Array) -> None:
+        """Any last change, in place, that needs the whole of the restored page."""
+        return
 
     def likely_error(self, rough: Array, weight: float, unit: float) -> float:
         """Per pixel and in `unit`, for a result like `rough` under priors of this `weight`."""

@@ -13,8 +13,10 @@ from imrestore.measurements.base import Measurement
 from imrestore.options.specs import Spec
 
 M = TypeVar("M", bound=Measurement)
-Loaded = Mapping[str, Spec | Array]
-"""Each option that may name a file, as the parsed spec or the file's array."""
+Source = Spec | Array | list[Any]
+Loaded = Mapping[str, Any]
+"""Each option that may name a file, as a `Source`: the parsed spec, the file's array, or a list of
+those with one for each channel."""
 Companion = Callable[[], tuple[Array, Layout]]
 """Makes an array that may be saved beside the result, and says what its axes are."""
 
@@ -59,11 +61,23 @@ class Dataset(Generic[M]):
     """What was assumed about the data."""
     facts: Mapping[str, Any] = field(default_factory=dict)
     """Entries for the summary."""
+    suggested: tuple[str, ...] = ()
+    """The models that suit it, best first."""
+    glowing: bool = False
+    """Whether it shows things that glow, as a linear sensor saw them."""
+    dyes: bool = False
+    """Whether the file says that its channels have nothing to do with each other."""
+    channel: int | None = None
+    """Which of the input's channels it is, if they are restored apart."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The restored picture's pages, channels and grid."""
         return len(self.pages), *self.pages[0].shape
+
+    @property
+    def channels(self) -> slice:
+        return slice(None) if self.channel is None else slice(self.channel, self.channel + 1)
 
     @property
     def middle(self) -> M:

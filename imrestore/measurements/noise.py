@@ -1,7 +1,7 @@
 """The kinds of noise: the data term that each calls for, and how it is simulated."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -50,22 +50,55 @@ class Exact(Noise):
 
 @dataclass(frozen=True)
 class Poisson(Noise):
+    """gain · photons + offset + Gaussian read noise, which is taken as that of more photons."""
+
     gain: float
-    name, quadratic, lowest = "poisson", False, 0.0
+    offset: float = 0.0
+    read: float = 0.0
+    lowest: float = math.nan
+    """By default the offset."""
+    shift: float = 0.0
+    """How much further down the zero is put."""
+    name, quadratic = "poisson", False
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.lowest):
+            object.__setattr__(self, "lowest", self.offset)
+
+    def __str__(self) -> str:
+        extras = (f",{k}={v:.5g}" for k, v in (("offset", self.offset), ("read", self.read)) if v)
+        return f"poisson:{self.gain:.4g}{''.join(extras)}"
+
+    @property
+    def zero(self) -> float:
+        """The level at which the variance, gain · (level − zero), would vanish."""
+        return self.offset - self.read**2 / self.gain - self.shift
+
+    def reaching(self, level: float) -> "Poisson":
+        """With its zero no higher than this."""
+        lowest = self.lowest if self.read else min(self.lowest, level)
+        return replace(self, shift=max(self.zero - level, 0), lowest=lowest)
 
     def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
-        return KullbackLeibler(b, status)
+        return KullbackLeibler(b, status, self.zero / unit)
 
     def added(self, values: Array, clean: Array, sigma: float, rng: np.random.Generator) -> Array:
-        if clean.min() < 0 or values.max() > 1e18 * self.gain:
-            raise InputError("--noise poisson needs from 0 to 1e18 photons: check values and GAIN")
-        return self.gain * rng.poisson(np.maximum(values, 0) / self.gain)
+        if clean.min() < self.offset or values.max() - self.offset > 1e18 * self.gain:
+            raise InputError(
+                "--noise poisson needs from 0 to 1e18 photons above its offset: "
+                "check the values, GAIN and the offset"
+            )
+        photons = rng.poisson(np.maximum(values - self.offset, 0) / self.gain)
+        return super().added(self.gain * photons + self.offset, clean, self.read, rng)
 
 
 @dataclass(frozen=True)
 class Impulse(Noise):
     fraction: float
     name, quadratic = "impulse", False
+
+    def __str__(self) -> str:
+        return f"impulse:{self.fraction:g}"
 
     def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
         return AbsoluteDistance(b, status)

@@ -55,7 +55,10 @@ NOISES = {
     "auto": Form("auto"),
     "gaussian": Form("SIGMA", {"sigma": NON_NEGATIVE}),
     "bsnr": Form("bsnr:DB", {"db": Number(-100, 400)}),
-    "poisson": Form("poisson:GAIN", {"gain": POSITIVE}),
+    "poisson": Form(
+        "poisson:GAIN[,offset=LEVEL][,read=SIGMA]",
+        {"gain": POSITIVE, "offset": Number(), "read": NON_NEGATIVE},
+    ),
     "impulse": Form("impulse:FRACTION", {"fraction": Number(0, 1)}),
 }
 NON_GAUSSIAN = ("poisson", "impulse")

@@ -10,6 +10,7 @@ from imrestore.options.groups import Solving
 from imrestore.pipeline.settings import Settings
 from imrestore.pipeline.tiles import Tiling, overlap, tile_side
 from imrestore.priors.model import Model
+from imrestore.solvers.registry import find_algorithm
 
 # Arrays the size of the canvas that the default solver holds, and how many times more the solvers
 # without fused loops do.
@@ -21,7 +22,7 @@ _USUAL_KERNEL = 25
 def working_bytes(model: Model, solving: Solving, shape: tuple[int, ...], periodic: bool) -> float:
     """What solving these channels and this grid as one part needs."""
     arrays = _ARRAYS + sum(prior.arrays for prior in model.priors)
-    arrays *= 1 if solving.algorithm in ("sc-prsm", "admm", "prsm") else _UNFUSED
+    arrays *= 1 if find_algorithm(solving.algorithm).fused else _UNFUSED
     reach, block, _ = model.footprint
     canvas = shape[0] * math.prod(max(n + reach * (not periodic), block) for n in shape[1:])
     return arrays * np.dtype(solving.dtype).itemsize * canvas

@@ -21,7 +21,7 @@ def divide(data: Dataset[M], model: Model, solving: Solving, tiling: Tiling) -> 
     units, unbounded = model.units(data.pages), model.bounds == (-math.inf, math.inf)
     for number, page in enumerate(data.pages):
         truth = None if data.truth is None else scored(data.truth[number])
-        whole, tiles = Part(page, model, units, solving, number, truth=truth), None
+        whole, tiles = Part(page, model, units, solving, (number, data.channels), truth=truth), None
         if page.reach is not None:
             if not model.convex and unbounded and tiling.side != "off" and page.holes is not None:
                 tiles = hole_tiles(page.holes)
@@ -50,7 +50,7 @@ def gather(
                 if pages is None:  # What no tile covers stays as observed.
                     observed = [page.observed for page in data.pages]
                     pages = np.stack(observed, dtype=outcome.picture.dtype, casting="unsafe")
-                pages[part.page][:, *(part.tile.core if part.tile else ())] = outcome.picture
+                pages[part.place][:, *(part.tile.core if part.tile else ())] = outcome.picture
                 solved[index] = outcome._replace(picture=np.empty(0))
     except KeyboardInterrupt:
         if not solved:

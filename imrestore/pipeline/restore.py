@@ -30,7 +30,8 @@ class Prepared(NamedTuple):
     """Everything chosen, and nothing solved yet. Any algorithm can go on from here."""
 
     data: Dataset[Any]
-    model: Model
+    groups: list[tuple[Dataset[Any], Model]]
+    """The channels that share a model and its weights."""
     seconds: float
     warnings: list[str]
 
@@ -46,35 +47,48 @@ def prepare(given: Input, settings: Settings, hooks: Hooks) -> Prepared:
         data = task.measure(given, settings.degradation, settings.weighted)
         task.check_memory(data.shape, settings)
         hooks.approve(data)
-        data, suggested = task.assess(data, model)
-        if suggested:
-            model = settings.model(suggested)
-        if model.automatic:
-            model = model.weighed(task.difficulty(data))
-    return Prepared(data, model, clock() - began, warnings)
+        groups = []
+        for group in task.assess(data, model):
+            own = settings.model(group.suggested) if group.suggested else model
+            groups.append((group, own.weighed(task.difficulty(group)) if own.automatic else own))
+    return Prepared(data, groups, clock() - began, warnings)
 
 
 def finish(prepared: Prepared, settings: Settings, hooks: Hooks) -> Result:
-    data, model, solving = prepared.data, prepared.model, settings.solving
+    data, groups, solving = prepared.data, prepared.groups, settings.solving
     executor, began = hooks.executor or Threads(settings.execution.jobs), clock()
     with collect_warnings() as warnings, thread_limit(settings.execution.threads), serial_blas:
-        parts = list(divide(data, model, solving, Tiling.of(settings)))
+        parts = [part for group in groups for part in divide(*group, solving, Tiling.of(settings))]
         if solving.time_limit:
             each = solving.time_limit * executor.at_once(len(parts)) / len(parts)
             parts = [replace(part, solving=replace(solving, time_limit=each)) for part in parts]
         divided = clock()
         pages, solved = gather(data, parts, executor.map(solve, parts, hooks.progress))
+        for group, _ in groups:
+            for page, picture in zip(group.pages, pages, strict=True):
+                page.adjust(picture[group.channels])
     seconds = prepared.seconds + divided - began, clock() - divided if parts[1:] else None
-    gaussian = data.middle.noise.name is None
-    chosen = {
+    each_choice = [_choices(*group, settings.degradation.noise) for group in groups]
+    chosen = each_choice[0] | {"tiles": sum(part.tile is not None for part in parts)}
+    notes = groups[0][0].notes
+    if groups[1:]:
+        chosen["channels"] = each_choice
+        notes = [*data.notes, *(f"channel {g.channel}: {n}" for g, _ in groups for n in g.notes)]
+    shown = replace(data if groups[1:] else groups[0][0], notes=notes)
+    warnings = list(dict.fromkeys(prepared.warnings + warnings))
+    return assemble(settings, shown, pages, solved, seconds, chosen, warnings, groups[0][1].convex)
+
+
+def _choices(data: Dataset[Any], model: Model, stated: str | float) -> dict[str, Any]:
+    """The summary's entries for one group of channels."""
+    noise = data.middle.noise
+    other = noise.name and (str(noise) if stated == "auto" else stated)
+    return {
         "model": model.name,
-        "noise": data.sigma if gaussian else settings.degradation.noise,
-        "white_noise": data.sigma if gaussian else None,
+        "noise": other or data.sigma,
+        "white_noise": None if other else data.sigma,
         "kernel": None,
         "light": "stored",
         **data.facts,
         **model.weights,
-        "tiles": sum(part.tile is not None for part in parts),
     }
-    warnings = list(dict.fromkeys(prepared.warnings + warnings))
-    return assemble(settings, data, pages, solved, seconds, chosen, warnings, model.convex)

@@ -73,8 +73,9 @@ class Settings:
                 f"{task.name} takes Gaussian noise, not {noise}: give --noise SIGMA or auto"
             )
         for kind in SOURCES:
-            if isinstance(values[kind], str) and specs.is_spec(kind, values[kind]):
-                specs.parse(kind, values[kind])
+            for name in values[kind].split(";") if isinstance(values[kind], str) else ():
+                if specs.is_spec(kind, name):
+                    specs.parse(kind, name)
 
         def group(kind: Any) -> Any:
             return kind(**{name: values[name] for name in declared(kind)})

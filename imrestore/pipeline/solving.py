@@ -31,7 +31,8 @@ class Part:
     model: Model
     units: Units
     solving: Solving
-    page: int = 0
+    place: tuple[int, slice]
+    """The page and the channels."""
     tile: Tile | None = None
     truth: Array | None = None
     """Of what is kept."""
@@ -58,15 +59,16 @@ def solve(part: Part, progress: Progress) -> Solved:
 
     recorder = Recorder(solving, units, part.truth, finished, progress)
     canvas = part.canvas(solving.dtype)
-    problem = model.problem(
-        measurement, canvas, units, solving, _first_pass(part, canvas, progress)
-    )
+    guide = _guide(part, canvas, progress)
+    problem = model.problem(measurement, canvas, units, solving, guide)
     certificate, stop = (
         None,
-        0.0 if solving.certify else automatic_stop(problem, measurement, model, units),
+        0.0
+        if solving.certify
+        else automatic_stop(problem, measurement, model, units, solving.algorithm),
     )
     if solving.certify:
-        exact = model.problem(measurement, part.canvas("float64"), units, solving)
+        exact = model.problem(measurement, part.canvas("float64"), units, solving, guide)
         certificate = Certificate(exact, solving.certify)
     frame = problem.output
     problem.output = lambda x: frame(x)[:, *kept]
@@ -88,15 +90,17 @@ def solve(part: Part, progress: Progress) -> Solved:
     return Solved(finished(problem.output(solution.x)), solution.stop, sums, bounds)
 
 
-def _first_pass(part: Part, canvas: Canvas, progress: Progress) -> Array | None:
-    """The result under the simpler prior that one of the model's wants as its guide."""
+def _guide(part: Part, canvas: Canvas, progress: Progress) -> Array | None:
+    """The result of the earlier passes that a prior wants before its own."""
     wanted = [prior.first_pass for prior in part.model.priors if prior.first_pass]
     if not wanted or part.solving.start != "observed":
         return None
     (prior, iterations), *_ = wanted
-    problem = replace(part.model, priors=(prior,)).problem(part.measurement, canvas, part.units)
+    earlier = replace(part, model=replace(part.model, priors=(prior,)))
+    guide = _guide(earlier, canvas, progress)
+    problem = earlier.model.problem(part.measurement, canvas, part.units, guide=guide)
     return minimise(
-        problem, iterations=iterations, tol=0, watch=lambda *_: progress("first pass")
+        problem, iterations=iterations, tol=0, watch=lambda *_: progress("a first pass")
     ).x
 
 

@@ -32,6 +32,10 @@ class Difficulty(NamedTuple):
     """The share of what looks like noise in the data that is worth keeping."""
     reliance: float = 1.0
     """Under 1 where redundant data leaves less to a denoiser."""
+    levels: tuple[float, float, float] | None = None
+    """Of things that glow: the level of no light, their ground, and where their light is."""
+    ground_weight: float = 0.0
+    """The weight that calms that ground, against the real data term."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Prior(ABC):
     """What an algorithm must be able to take: convex, denoiser, or the convex l1 or variation."""
     drifts: ClassVar[bool] = False
     """Whether many pictures are as good as each other by it."""
+    enough: ClassVar[int | None] = None
+    """The fused iterations after which more would not improve the picture, if that is known."""
 
     weight: float | None = None
     """In the data's units; None until it is chosen."""

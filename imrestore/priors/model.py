@@ -9,8 +9,7 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError
-from imrestore.functions.base import Term
-from imrestore.functions.constraints import Box
+from imrestore.functions.fused import Bounds
 from imrestore.functions.problem import Problem
 from imrestore.measurements.base import Canvas, Footprint, Measurement
 from imrestore.options.declare import declared
@@ -32,6 +31,8 @@ class Model:
     bounds: tuple[float, float] = (-math.inf, math.inf)
     open: bool = False
     """Whether no option named or implied it, so that the data may yet suggest another."""
+    gaussian_only: bool = False
+    """Whether the algorithm, or its certificate, needs a least-squares data term."""
 
     @property
     def convex(self) -> bool:
@@ -73,9 +74,9 @@ class Model:
         solving, terms = solving or Solving(), [canvas.data_term]
         low, high = (limit / units.value for limit in measurement.limits(*self.bounds))
         if canvas.floor is not None:
-            terms.append(Term(Box(canvas.floor.clip(low, high), high)))
+            terms.append(Bounds(canvas.floor.clip(low, high), high))
         elif (low, high) != (-math.inf, math.inf):
-            terms.append(Term(Box(low, high)))
+            terms.append(Bounds(low, high))
         start = canvas.guess if guide is None else guide
         if solving.start == "zero":
             start = np.zeros_like(start)
@@ -112,7 +113,8 @@ def choose_model(
         name = (implied or possible)[0]
     for kind in weighted - set(MODELS[name]):
         if made[kind].weight:
-            others = " or ".join(model for model, kinds in MODELS.items() if kind in kinds)
+            able = [model for model, kinds in MODELS.items() if kind in kinds]
+            others = " or ".join(sorted(able, key=lambda m: not set(MODELS[m]) > set(MODELS[name])))
             raise InputError(
                 f"--model {name} has no --{kind.name}-weight: drop it, or use --model {others}"
             )
@@ -120,9 +122,12 @@ def choose_model(
         tuple(made[kind] for kind in MODELS[name]),
         parse_bounds(modelling.bounds or ":"),
     )
-    model = Model(
-        name, priors, modelling.strength, bounds, asked["model"] == "auto" and not implied
+    algorithm, undecided = (
+        find_algorithm(solving.algorithm),
+        asked["model"] == "auto" and not implied,
     )
+    gaussian_only = bool(solving.certify or algorithm.gradient or algorithm.only)
+    model = Model(name, priors, modelling.strength, bounds, undecided, gaussian_only)
     _check_pairing(model, solving, noise, bool(modelling.bounds))
     return model
 
@@ -150,7 +155,7 @@ def _check_pairing(model: Model, solving: Solving, noise: str | None, bounded: b
         cause = f"{noise} noise" if noise else f"the {model.name} model"
         raise InputError(
             f"--certify has no bound for {cause}: "
-            "drop it, or use Gaussian noise with --model tv, wavelet or both"
+            "drop it, or use Gaussian noise with --model tv, wavelet, both or hessian"
         )
     structures = [prior.checked_structure() for prior in model.priors]
     if algorithm.only == "l1" and (structures != ["l1"] or bounded or noise):

@@ -2,6 +2,8 @@
 
 from imrestore.options.declare import Option, declared
 from imrestore.priors.base import Prior
+from imrestore.priors.glow import Glow
+from imrestore.priors.hessian import Hessian
 from imrestore.priors.patch import Patch
 from imrestore.priors.tv import TV
 from imrestore.priors.wavelet import Wavelet
@@ -12,6 +14,8 @@ MODELS: dict[str, tuple[type[Prior], ...]] = {
     "tv": (TV,),
     "wavelet": (Wavelet,),
     "both": (TV, Wavelet),
+    "hessian": (Hessian,),
+    "glow": (Glow,),
     "patch": (Patch,),
 }
 """Each value of `--model`, and the priors that it adds up."""

@@ -38,7 +38,7 @@ class Penalties:
         beta2: float | None = None,
     ) -> None:
         self._linked = linked
-        self._pinned = [beta2 if term.data and beta2 else beta for term in linked]
+        self._pinned = [(beta2 if term.data else None) or beta or term.penalty for term in linked]
         self._slopes = [t.function.slopes(t.operator.range_shape(problem.start)) for t in linked]
         self._iteration, self._next_review = 0, 2
         self._seen: dict[int, tuple[Array, Array]] = {}

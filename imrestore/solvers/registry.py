@@ -43,6 +43,11 @@ class Algorithm:
     blocks: bool = False
     """Whether it takes a `Decomposition`."""
 
+    @property
+    def fused(self) -> bool:
+        """Whether it runs on the compiled sweeps alone, with no inner steps."""
+        return self.family == "peaceman_rachford"
+
     def load(self) -> Callable[..., Any]:
         module = import_module(f"imrestore.solvers.{self.family}")
         return getattr(module, self.name.replace("-", "_"))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.measurements.picture.blurs import spread
+from imrestore.measurements.picture.measured_psf import moments
 from imrestore.tuning.spectrum import STATED, WIDTHS, Spectrum
 
 # The fits are overconfident: this much misfit makes a width e times less likely.
@@ -73,7 +73,13 @@ def credible_width(spectrum: Spectrum, kernel: Array) -> float:
     narrower = _likelihoods(spectrum) @ WIDTHS <= _PLAINLY_NARROWER
     if not (narrower and better >= _PLAINLY_BETTER and spectrum.sharp[best].max() > _DETAILED):
         return 1.0
-    return 0.0 if width <= _REMNANT and width * spread(kernel) < _NATURAL_SPREAD else width
+    if 0 < best < STATED:  # Too narrow is mild, and too wide rings.
+        bend, slope, _ = np.polyfit(
+            WIDTHS[best - 1 : best + 2], spectrum.misfit[best - 1 : best + 2], 2
+        )
+        width = min(width, round(-slope / (2 * bend), 2))
+    spread = moments(abs(kernel).sum(axis=0))[1].max()
+    return 0.0 if width <= _REMNANT and width * spread < _NATURAL_SPREAD else width
 
 
 def _likelihoods(spectrum: Spectrum) -> Array:

@@ -13,20 +13,54 @@ from imrestore.measurements.picture.hot_pixels import without_hot_pixels
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.priors.base import Difficulty
 from imrestore.priors.model import Model
-from imrestore.tuning import plain
+from imrestore.tuning import frames, plain
 from imrestore.tuning.error import credible_width, equivalent_noise, errors_of
-from imrestore.tuning.spectrum import fit_spectrum
+from imrestore.tuning.spectrum import Spectrum, fit_spectrum
 from imrestore.tuning.weight_rule import best_weights
 
 # White noise alone can seem to exceed itself by this factor.
 _CHANCE = 1.08
 
 
-def assess(data: Dataset[Pixels], model: Model) -> tuple[Dataset[Pixels], tuple[str, ...]]:
-    data, _ = plain.assess(data, model)
+def assess(data: Dataset[Pixels], model: Model) -> list[Dataset[Pixels]]:
+    """A photograph's colours are restored together. A frame's channels are dyes, each alone."""
+    channels = [data]
+    if data.shape[1] > 1 and model.automatic:
+        channels = [_channel(data, c) for c in range(data.shape[1])]
+    found = [frames.as_frame(each, model) for each in channels]
+    if not (data.dyes or sum(map(bool, found)) > len(found) / 2 or _one_dye(channels, found)):
+        channels, found = [data], [None]
+    return [
+        _mended_frame(frame) if frame else _as_photograph(each, model)
+        for each, frame in zip(channels, found, strict=True)
+    ]
+
+
+def _channel(data: Dataset[Pixels], c: int) -> Dataset[Pixels]:
+    truth = None if data.truth is None else data.truth[:, None, c]
+    return replace(data, pages=[p.channel(c) for p in data.pages], truth=truth, channel=c, notes=())
+
+
+def _one_dye(channels: list[Dataset[Pixels]], found: list[Dataset[Pixels] | None]) -> bool:
+    """Whether a frame has been saved in colour, with its other channels left empty."""
+    return any(found) and any(each.middle.magnitude == 0 for each in channels)
+
+
+def _mended_frame(data: Dataset[Pixels]) -> Dataset[Pixels]:
+    if data.ideal:
+        return data
+    data = _without_hot_pixels(data)
+    sigma = data.sigma or 0.0
+    return _narrowed(data, fit_spectrum(data.middle, sigma, uneven=True))[0] if sigma else data
+
+
+def _as_photograph(data: Dataset[Pixels], model: Model) -> Dataset[Pixels]:
+    (data,) = plain.assess(data, model)
     if data.middle.noise != GAUSSIAN or data.ideal:
-        return data, ()
-    return _allowing_for_errors(_without_hot_pixels(data)), ()
+        return data
+    if data.middle.tone:
+        data = replace(data, pages=[replace(page, floor="light") for page in data.pages])
+    return _allowing_for_errors(_without_hot_pixels(data))
 
 
 def _without_hot_pixels(data: Dataset[Pixels]) -> Dataset[Pixels]:
@@ -35,21 +69,30 @@ def _without_hot_pixels(data: Dataset[Pixels]) -> Dataset[Pixels]:
         if page.kernel is not None:
             least = max(8 * (data.sigma or 0), page.contrast / 2)
             mended, count = without_hot_pixels(page.data, page.kernel, page.known, least)
-            pages[i], hot = replace(page, data=mended, floored=bool(page.tone)), hot + count
+            pages[i], hot = replace(page, data=mended), hot + count
     note = f"{hot} hot or dead pixel{'s' * (hot > 1)} took the neighbours' median"
     return replace(data, pages=pages, notes=[*data.notes, *[note] * bool(hot)])
 
 
+def _narrowed(data: Dataset[Pixels], spectrum: Spectrum | None) -> tuple[Dataset[Pixels], float]:
+    """With no more of the kernel's width than the picture allows, and that share."""
+    kernel = data.middle.kernel
+    if not spectrum or kernel is None or (width := credible_width(spectrum, kernel)) == 1:
+        return data, 1.0
+    warn(
+        f"the picture is sharper than this kernel allows, so {width:.0%} of its width is "
+        "used: check its size and pixel scale, or give --noise to have it obeyed"
+    )
+    pages = [replace(page, kernel=narrowed(kernel, width)) for page in data.pages]
+    facts = {**data.facts, "kernel": f"{data.facts['kernel']}, narrowed to {width:.0%}"}
+    return replace(data, pages=pages, facts=facts), width
+
+
 def _allowing_for_errors(data: Dataset[Pixels]) -> Dataset[Pixels]:
-    white, kernel, facts = data.sigma or 0.0, data.middle.kernel, dict(data.facts)
+    white = data.sigma or 0.0
     spectrum = fit_spectrum(data.middle, white) if white else None
-    if spectrum and kernel is not None and (width := credible_width(spectrum, kernel)) < 1:
-        warn(
-            f"the picture is sharper than this kernel allows, so {width:.0%} of its width is "
-            "used: check its size and pixel scale, or give --noise to have it obeyed"
-        )
-        data = replace(data, pages=[replace(p, kernel=narrowed(kernel, width)) for p in data.pages])
-        facts["kernel"] += f", narrowed to {width:.0%}"
+    data, width = _narrowed(data, spectrum)
+    if width < 1:
         spectrum = fit_spectrum(data.middle, white) if width else None
     factor = float(equivalent_noise(errors_of(spectrum, data.middle.lossy))) if spectrum else 1.0
     factor = factor if factor > _CHANCE else 1.0
@@ -58,11 +101,15 @@ def _allowing_for_errors(data: Dataset[Pixels]) -> Dataset[Pixels]:
         f"white noise alone is {white:.3g}"
     )
     notes = [*data.notes, *[note] * (factor > 1.25)]
-    return replace(data, sigma=factor * white, notes=notes, facts=facts | {"white_noise": white})
+    return replace(
+        data, sigma=factor * white, notes=notes, facts={**data.facts, "white_noise": white}
+    )
 
 
 def difficulty(data: Dataset[Pixels]) -> Difficulty:
     """The constants were chosen by sweeps on the pictures that scikit-image ships."""
+    if data.glowing:
+        return frames.difficulty(data)
     pages, contrast = data.some_pages, data.contrast
     page, least = pages[len(pages) // 2], plain.LEAST_NOISE * contrast
     gaps = "holes" if page.known is not None and page.kernel is None else None
@@ -77,7 +124,9 @@ def difficulty(data: Dataset[Pixels]) -> Difficulty:
         weights = 1.2 * weight, weight * len(page.data) ** 0.4
         return Difficulty(sigma, contrast, *weights, curvature=wanted / weight, gaps=gaps)
     if isinstance(page.noise, Poisson):
-        mean, lit = np.maximum(np.mean([each.brightness for each in pages], axis=0), least)
+        mean, lit = np.maximum(
+            np.mean([each.brightness(page.noise.zero) for each in pages], axis=0), least
+        )
         # A few bright points on a dark ground want less smoothing than their noise suggests.
         sigma, curvature = math.sqrt(page.noise.gain * lit), float(1.4 * (mean / lit) ** 0.5 / lit)
     sigma = max(sigma, least)

@@ -1,6 +1,7 @@
 """The choices for any measurement. A kind of measurement that knows better has a file beside this.
 
-`assess` settles the noise, may mend the measurements, and names the models that suit the data.
+`assess` settles the noise, may mend the measurements, and names the models that suit the data. It
+returns a dataset for each group of channels that shares a weight.
 `difficulty` is then asked only if some weight is left to choose.
 """
 
@@ -15,11 +16,11 @@ LEAST_NOISE = 5e-4
 """Noise-free data still needs some weight: this share of the contrast stands in for its noise."""
 
 
-def assess(data: Dataset[M], model: Model) -> tuple[Dataset[M], tuple[str, ...]]:
+def assess(data: Dataset[M], model: Model) -> list[Dataset[M]]:
     if data.sigma is None:
         gaussian = data.middle.noise.quadratic
         data = replace(data, sigma=data.noise_level(quick=not model.automatic) if gaussian else 0.0)
-    return data, ()
+    return [data]
 
 
 def difficulty(data: Dataset[M], factor: float = 0.8, gain: float = 1.0) -> Difficulty:

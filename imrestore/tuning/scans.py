@@ -28,13 +28,13 @@ _TEXTURE = 0.75
 _COIL_RELIANCE = 0.45
 
 
-def assess(data: Dataset[KSpace], model: Model) -> tuple[Dataset[KSpace], tuple[str, ...]]:
+def assess(data: Dataset[KSpace], model: Model) -> list[Dataset[KSpace]]:
     undecided = model.open and not model.convex
     if undecided or (data.sigma is None and data.middle.maps is None and model.automatic):
         quieter = _noise_if_flat(data.middle, data.noise_level())
         if quieter is not None:
             sigma = quieter if data.sigma is None else data.sigma
-            return replace(data, sigma=sigma, ideal=True), ("tv",) * undecided
+            return [replace(data, sigma=sigma, ideal=True, suggested=("tv",) * undecided)]
     return plain.assess(data, model)
 
 

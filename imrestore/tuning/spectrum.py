@@ -74,8 +74,11 @@ class Spectrum(NamedTuple):
     """By how much the best fit beats that, or the stated width."""
 
 
-def fit_spectrum(page: Pixels, sigma: float) -> Spectrum | None:
-    """In units of the white noise `sigma`. None if too little of the picture is measured."""
+def fit_spectrum(page: Pixels, sigma: float, uneven: bool = False) -> Spectrum | None:
+    """In units of the white noise `sigma`. None if too little of the picture is measured.
+
+    `uneven` noise, which follows the brightness, is taken to be white at the crop's own level.
+    """
     kernel = np.ones((1, 1)) if page.kernel is None else page.kernel.mean(axis=0)
     for crop in reversed(crops_by_detail(page, max(_CROP, 4 * max(kernel.shape)))):
         window = _window(crop)
@@ -90,6 +93,9 @@ def fit_spectrum(page: Pixels, sigma: float) -> Spectrum | None:
     power = _power(in_units(crop.data[:3], sigma, _SINGLE), window).mean(axis=0)[kept]
     passed = _passed(kernel, window, kept)
     calm, detail, share = _calm_tiles(page, sigma, radius[kept])
+    if uneven:
+        power = power / max(power[radius[kept] > 0.4].mean(), 1)
+        calm, detail = np.ones_like(calm), np.zeros_like(calm)
     rows, white = np.vstack([passed, passed[[STATED, STATED]]]), np.ones_like(calm)
     for coloured in (np.maximum(calm - detail / max(share, 1), 1), white):
         noise = np.array([coloured] * len(WIDTHS) + [white, white])

@@ -10,6 +10,7 @@ from imrestore.measurements.base import Measurement
 from imrestore.priors.model import Model
 from imrestore.priors.units import Units
 from imrestore.solvers.driver import Record, Rule
+from imrestore.solvers.registry import find_algorithm
 
 # Movement of this share of the error changes the PSNR by a few hundredths of a decibel.
 _SHARE_OF_ERROR = 0.05
@@ -19,10 +20,12 @@ _FEWEST_STEPS, _MOST_STEPS, _MOST_DRIFTING_STEPS = 25, 120, 60
 
 
 def automatic_stop(
-    problem: Problem, measurement: Measurement, model: Model, units: Units
+    problem: Problem, measurement: Measurement, model: Model, units: Units, algorithm: str
 ) -> float | Rule:
     if not model.convex:
         return math.inf  # Iterates are provisional until the denoiser has taken all its steps.
+    if (enough := model.priors[0].enough) and find_algorithm(algorithm).fused:
+        return lambda history: len(history) > enough
     rough, weight = problem.output(problem.rough), sum(p.weight or 0 for p in model.priors)
     drifts = measurement.drifts and all(prior.drifts for prior in model.priors)
     return _Settled(

@@ -13,7 +13,7 @@ from imrestore.options import specs
 
 def kernel(spec):
     return make_kernel(
-        specs.parse("kernel", spec) if isinstance(spec, str) else spec, False, (1, 99, 99)
+        specs.parse("kernel", spec) if isinstance(spec, str) else spec, False, (1, 99, 99), []
     )[0]
 
 

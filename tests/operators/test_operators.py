@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from imrestore.arrays import inner, sample
 from imrestore.operators.base import Identity, Matrix, Synthesis
+from imrestore.operators.differences import second_differences
 from imrestore.operators.filters import convolution, sampling
 from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
 from imrestore.operators.gradient import Gradient
@@ -25,6 +26,7 @@ OPERATORS = {
     "blur": lambda f, rng: convolution(rng.random((2, 3, 2)), f),
     "sampling": lambda f, rng: sampling(rng.random(f.shape) < 0.4, f),
     "gradient": lambda f, rng: Gradient(f),
+    "hessian": lambda f, rng: second_differences(f, (2, 1)),
     "haar frame": lambda f, rng: HaarFrame([1, 1, 1, 1], f),
     "scaled haar frame": lambda f, rng: HaarFrame([1, 0.5, 0.25, 0], f),
     "db4 frame": lambda f, rng: UndecimatedFrame("db4", [1, 1, 1], f),

@@ -20,7 +20,7 @@ def case(task, model, variant, orthogonal):
     options |= WEIGHTS[model] | (ORTHOGONAL if orthogonal else {})
     margin = None
     if variant == "colour, unknown boundary":
-        margin = [(2, 2) if model != "tv" else (1, 1) if task == "deblur" else (0, 0)] * 2
+        margin = [(2, 2) if model == "both" else (1, 1) if task == "deblur" else (0, 0)] * 2
     reference = Reference(task, b, options | {"complex": task == "mri"}, margin)
     options["boundary"] = "unknown" if margin else "periodic"
     if variant == "exact":
@@ -59,6 +59,11 @@ def test_periodic(name, task, model):
 @pytest.mark.parametrize("name", GENERAL)
 def test_colour_with_an_unknown_boundary(name, task, model):
     check(name, task, model, "colour, unknown boundary")
+
+
+@pytest.mark.parametrize("name", ["sc-prsm", "pdhg", "fista", "famsa-s"])
+def test_the_hessian_in_colour_with_an_unknown_boundary(name):
+    check(name, "deblur", "hessian", "colour, unknown boundary")
 
 
 @pytest.mark.parametrize(("task", "variant"), [("inpaint", "exact"), ("deblur", "bounds")])

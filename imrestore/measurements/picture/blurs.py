@@ -11,6 +11,8 @@ from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.layout import size_text
 from imrestore.limits import MAX_KERNEL_SIDE
+from imrestore.measurements.dataset import Source
+from imrestore.measurements.picture.measured_psf import check_placing, cleaned, moments
 from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier
 from imrestore.options import specs
@@ -62,17 +64,21 @@ _MAKERS: dict[str, Callable[..., Array]] = {
 
 
 def make_kernel(
-    source: specs.Spec | Array | None, flip: bool, shape: tuple[int, ...]
+    source: Source | None, flip: bool, shape: tuple[int, ...], notes: list[str]
 ) -> Array | None:
     """The kernel for pictures of `shape` (channels, rows, columns); None if it does not blur."""
     if source is None:
         return None
+    if isinstance(source, list):
+        return _stacked([make_kernel(each, flip, (1, *shape[1:]), notes) for each in source], shape)
     if isinstance(source, specs.Spec):
         if (longest := _length(source)) > 2 * max(shape[1:]):  # Refuse before building it.
             raise _too_large(f"{longest:.0f} long", shape)
         kernel = _MAKERS[source.name](**source.arguments)[None]
     else:
-        kernel = _arranged(source, shape[0])
+        kernel = np.stack([cleaned(psf, notes) for psf in _arranged(source, shape[0])])
+        for psf in kernel if kernel.any() and not _wraps(abs(kernel).sum(axis=0)) else ():
+            check_placing(psf)
     kernel = kernel / (abs(kernel).max() or 1)  # Keeps the sums finite.
     sums = kernel.sum(axis=(1, 2), keepdims=True)
     if (abs(sums) <= 1e-6 * abs(kernel).sum(axis=(1, 2), keepdims=True)).any():
@@ -83,6 +89,21 @@ def make_kernel(
     if max(kernel.shape) > MAX_KERNEL_SIDE + 1:
         raise InputError(f"the kernel is over the limit of {MAX_KERNEL_SIDE} pixels: crop it")
     return None if kernel[0].size == 1 else kernel
+
+
+def _stacked(kernels: list[Array | None], shape: tuple[int, ...]) -> Array:
+    if len(kernels) != shape[0]:
+        raise InputError(
+            f"--kernel lists {len(kernels)} blurs and the image has {shape[0]} channels: "
+            "give one, or one for each channel"
+        )
+    each = [np.ones((1,) * len(shape)) if kernel is None else kernel for kernel in kernels]
+    sides = np.max([kernel.shape for kernel in each], axis=0) | 1
+    margins = (
+        [(m // 2 - n // 2, m - n - m // 2 + n // 2) for m, n in zip(sides, k.shape, strict=True)]
+        for k in each
+    )
+    return np.concatenate([np.pad(k, margin) for k, margin in zip(each, margins, strict=True)])
 
 
 def _length(spec: specs.Spec) -> float:
@@ -119,11 +140,11 @@ def _arranged(array: Array, channels: int) -> Array:
             f"the kernel has {len(kernel)} different channels and the image {channels}: "
             "give a grey kernel, or one for each channel"
         )
-    _check_centre(abs(kernel).sum(axis=0))
     return kernel
 
 
-def _check_centre(weight: Array) -> None:
+def _wraps(weight: Array) -> bool:
+    """Whether the kernel is stored round the corners, of which it warns."""
     rows, columns = weight.shape
     corners = weight[:: max(rows - 1, 1), :: max(columns - 1, 1)]
     wrapped = corners.min() > weight[rows // 2, columns // 2] or weight[0, 0] == weight.sum() > 0
@@ -132,6 +153,8 @@ def _check_centre(weight: Array) -> None:
             "the kernel's weight lies in its corners, as after ifftshift or on a white "
             "background: store it bright on black and centred (fftshift)"
         )
+        return True
+    return False
 
 
 def _trimmed(kernel: Array) -> Array:
@@ -143,20 +166,11 @@ def _trimmed(kernel: Array) -> Array:
     return kernel[:, window[0], window[1]]
 
 
-def spread(kernel: Array) -> float:
-    """The kernel's standard deviation along the axis where that is largest."""
-    mass = abs(kernel).sum(axis=0)
-    profiles = mass.sum(axis=1), mass.sum(axis=0)
-    return max(float(np.cov(_offsets(p.size), aweights=p, ddof=0)) for p in profiles) ** 0.5
-
-
 def narrowed(kernel: Array, width: float) -> Array | None:
     """The kernel drawn in towards its centre of mass, to a share of its width."""
-    mass = abs(kernel).sum(axis=0)
     shares = []
-    for profile in (mass.sum(axis=1), mass.sum(axis=0)):
-        offsets = _offsets(profile.size)
-        centre = np.average(offsets, weights=profile)
+    for size, centre in zip(kernel.shape[1:], moments(abs(kernel).sum(axis=0))[0], strict=True):
+        offsets = _offsets(size)
         places = centre + width * (offsets - centre)
         # Each pixel becomes a shorter box, which the new pixels share by overlap.
         ends = (offsets[:, None] + [[[0.5]], [[-0.5]]] - places) / max(width, 1e-3)
@@ -165,7 +179,7 @@ def narrowed(kernel: Array, width: float) -> Array | None:
     return None if smaller[0].size == 1 else smaller
 
 
-def describe_kernel(requested: Any, loaded: specs.Spec | Array | None) -> str | None:
+def describe_kernel(requested: Any, loaded: Source | None) -> str | None:
     """The summary's `kernel`: the spec or the file's name, or else words."""
     if isinstance(loaded, np.ndarray) and not isinstance(requested, str):
         return f"the given {'×'.join(map(str, loaded.shape))} array"

@@ -13,11 +13,12 @@ from imrestore.measurements.dataset import (
     require_finite,
     workable,
 )
-from imrestore.measurements.noise import EXACT, GAUSSIAN, noise_of, stated_sigma
+from imrestore.measurements.noise import EXACT, GAUSSIAN, Poisson, noise_of, stated_sigma
 from imrestore.measurements.picture.blurs import blur, describe_kernel, make_kernel
 from imrestore.measurements.picture.light import ToneCurve
 from imrestore.measurements.picture.masks import missing_pixels
 from imrestore.measurements.picture.pixels import Pixels
+from imrestore.measurements.picture.sensor import ground_noise
 from imrestore.options import specs
 from imrestore.options.groups import Degradation
 
@@ -25,6 +26,7 @@ from imrestore.options.groups import Degradation
 _SHADOW_STEP = 0.35
 # Lossy compression scatters a saturated level over this share of the range below it.
 _SCATTER = 0.02
+_CALIBRATED = 0.02
 
 
 def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixels]:
@@ -37,7 +39,8 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
     pattern_rng, noise_rng = random_streams(options.seed)
     spec, simulate = specs.parse_noise(options.noise), options.simulate
     periodic, ideal = options.boundary == "periodic", weighted or simulate or spec.name != "auto"
-    kernel = make_kernel(given.loaded.get("kernel"), options.flip_kernel, pages.shape[1:])
+    notes: list[str] = []
+    kernel = make_kernel(given.loaded.get("kernel"), options.flip_kernel, pages.shape[1:], notes)
     known, noise = None, noise_of(spec)
     if "mask" in given.loaded:
         known = ~missing_pixels(given.loaded["mask"], options, pages, pattern_rng)
@@ -65,18 +68,18 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
         sigma = stated_sigma(spec, seen, simulate=False)
     if known is not None:
         pages = np.where(known, pages, 0)
-    if noise.lowest == 0 and (negative := np.count_nonzero(pages < 0)):
-        warn(f"{negative} values are negative, which no photon count is: they are taken as 0")
-        pages = np.maximum(pages, 0)
+    if isinstance(noise, Poisson) and spec.arguments.keys() == {"gain"}:
+        pages, noise = _with_negatives(pages, noise, notes)
     if noise == GAUSSIAN and not (sigma or weighted or "kernel" in given.loaded):
         noise = EXACT
         sigma, ceiling = (sigma, ceiling) if known is None else (0.0, None)
 
+    deep = array.dtype.itemsize > 1
     masks = [None] * len(pages) if known is None else known
     facts = {"kernel": describe_kernel(options.kernel, given.loaded.get("kernel"))}
     return Dataset(
         [
-            Pixels(page, kernel, mask, periodic, noise, ceiling, tone, quantum, given.lossy)
+            Pixels(page, kernel, mask, periodic, noise, ceiling, tone, quantum, given.lossy, deep)
             for page, mask in zip(pages, masks, strict=True)
         ],
         layout,
@@ -84,8 +87,24 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
         truth,
         ideal,
         companions={"degraded": lambda: (tone.stored(pages) if tone else pages, layout)},
+        notes=notes,
+        dyes=pages.shape[1] not in (1, 3, 4),
         facts=facts | {"light": "linear" if tone else "stored"},
     )
+
+
+def _with_negatives(pages: Array, noise: Poisson, notes: list[str]) -> tuple[Array, Poisson]:
+    """A few negative values are a fault. Many are a sky that has been taken off."""
+    negative = np.count_nonzero(pages < 0)
+    if negative > _CALIBRATED * pages.size:
+        middle = pages[len(pages) // 2]
+        sigma = ground_noise([(middle, np.ones(middle.shape, bool))])[0]
+        noise = Poisson(noise.gain, float(np.quantile(middle, 0.25)) - sigma**2 / noise.gain)
+        notes.append(f"the background has been taken off, so the noise is taken as {noise}")
+    elif negative:
+        warn(f"{negative} values are negative, which no photon count is: they are taken as 0")
+        pages = np.maximum(pages, 0)
+    return pages, noise
 
 
 def _ceiling(array: Array, options: Degradation, scattered: bool) -> float | None:

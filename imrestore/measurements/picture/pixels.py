@@ -22,6 +22,8 @@ from imrestore.measurements.base import (
 from imrestore.measurements.noise import EXACT, GAUSSIAN, Noise
 from imrestore.measurements.picture.light import ToneCurve, floor
 from imrestore.measurements.picture.masks import interpolate
+from imrestore.measurements.picture.measured_psf import moments
+from imrestore.measurements.picture.sensor import keep_flux, lower_envelope
 from imrestore.measurements.picture.white_noise import white_noise
 from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier, fast_length
@@ -48,8 +50,11 @@ class Pixels(Measurement):
     quantum: float = 0.0
     """The usual step between the levels to which the data was rounded."""
     lossy: bool = False
-    floored: bool = False
-    """Whether x is kept from falling far below the light near it."""
+    deep: bool = False
+    """Whether the picture came in more than 8 bits."""
+    floor: str | None = None
+    """What x is kept above: a share of the darkest `light` near it, or the local `ground`."""
+    keeps_flux: bool = False
     filled: Array | None = None
     """The data with its holes interpolated, if a larger picture has told how."""
 
@@ -79,7 +84,7 @@ class Pixels(Measurement):
     def magnitude(self) -> float:
         return max(abs(float(self.data.max())), abs(float(self.data.min())))
 
-    def _seen(self) -> Array:
+    def seen(self) -> Array:
         """A sample of the measured values."""
         values = sample(self.data)
         if self.known is None:
@@ -89,12 +94,11 @@ class Pixels(Measurement):
 
     @cached_property
     def contrast(self) -> float:
-        return float(self._seen().std(dtype=np.float64))
+        return float(self.seen().std(dtype=np.float64))
 
-    @property
-    def brightness(self) -> tuple[float, float]:
-        """The mean value, and the mean weighted by the values: where the light is."""
-        values = np.maximum(self._seen().astype(np.float64), 0)
+    def brightness(self, zero: float) -> tuple[float, float]:
+        """Above `zero`: the mean value, and the mean weighted by the values: where the light is."""
+        values = np.maximum(self.seen().astype(np.float64) - zero, 0)
         return float(values.mean()), float(np.sum(values**2) / (values.sum() or 1))
 
     @property
@@ -151,6 +155,10 @@ class Pixels(Measurement):
         known, filled = (None if a is None else a[:, *index] for a in (self.known, self.filled))
         return replace(self, data=self.data[:, *index], known=known, filled=filled, periodic=False)
 
+    def channel(self, c: int) -> Self:
+        kernel = None if self.kernel is None else self.kernel[None, c % len(self.kernel)]
+        return replace(self, data=self.data[None, c], kernel=kernel)
+
     def crops(self, windows: list[Window], dtype: np.dtype[Any]) -> list[Self]:
         whole = self
         if self.known is not None:  # A hole can be larger than a tile.
@@ -190,8 +198,10 @@ class Pixels(Measurement):
             b = np.pad(b, margins, "edge")
         fourier, low = Fourier(b.shape[1:], real_dtype), None
         blur = None if self.kernel is None else convolution(self.kernel, fourier)
-        if self.floored and self.kernel is not None:
+        if self.floor == "light" and self.kernel is not None:
             low = floor(b, self.kernel, self.ceiling and 0.9999 * self.ceiling / unit)
+        elif self.floor == "ground" and self.kernel is not None:
+            low = lower_envelope(b, moments(self.kernel[0])[1].tolist())
         return Canvas(
             fourier,
             Term(self.noise.fit(b, status, unit), blur, data=True),
@@ -202,6 +212,10 @@ class Pixels(Measurement):
             floor=low,
             padding=padding,
         )
+
+    def adjust(self, picture: Array) -> None:
+        if self.keeps_flux and self.known is None and self.data.max() < self.extremes[1]:
+            keep_flux(picture, self.data)
 
     def finish(self, picture: Array, part: Window = ()) -> Array:
         if self.noise == EXACT:

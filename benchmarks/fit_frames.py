@@ -1,0 +1,53 @@
+"""Fit the coefficients in imrestore/tuning/frames.py, on the even-numbered simulated frames."""
+
+import math
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from common import measured
+from fit_weights import fit
+from frames import make_frame, psnr
+
+import imrestore
+from imrestore.errors import collect_warnings
+from imrestore.tuning import frames
+
+CASES, STEP = 96, 1.0
+
+
+def curve(case, **options):
+    """The features, and PSNR as a parabola in log(weight / σ); None if it is no frame."""
+    options |= {"kernel": case.kernel, "threads": 1}
+    with collect_warnings():
+        data, settings = measured("deblur", case.frame, options)
+        (data,) = settings.task.assess(data, settings.model())
+    if not data.glowing:
+        return None
+    found, scores, pending = frames.features(data)[0], {}, [-1, 0, 1]
+    while pending:
+        for k in pending:
+            x = imrestore.deblur(case.frame, **options, strength=math.exp(STEP * k))
+            scores[k] = psnr(x.image, case.truth)
+        best = max(scores, key=scores.get)
+        pending = [k for k in (best - 1, best + 1) if k not in scores and abs(k) < 5]
+    near = sorted(scores, key=lambda k: abs(k - best))[:3]
+    now = found @ frames.COEFFICIENTS[case.frame.ndim]
+    return found, np.polyfit([now + STEP * k for k in near], [scores[k] for k in near], 2)
+
+
+def frame_curve(number):
+    return curve(make_frame(number))
+
+
+def report(curves):
+    table, parabolas = map(np.array, zip(*filter(None, curves), strict=True))
+    coefficients, lost = fit(parabolas, np.ones(len(table)), table)
+    print(tuple(coefficients.round(3).tolist()))
+    print(
+        f"# {len(table)} cases lose {lost.mean():.2f} dB on average, and {lost.max():.2f} at worst"
+    )
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        report(pool.map(frame_curve, range(0, 2 * CASES, 2)))

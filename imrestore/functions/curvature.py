@@ -1,0 +1,77 @@
+"""The length of a stencil's differences, summed: the Hessian prior, and TV in a volume."""
+
+from functools import cached_property, reduce
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from imrestore.arrays import Array, scalars
+from imrestore.compiled import stencils
+from imrestore.compiled.threads import in_alternate_bands, in_bands
+from imrestore.functions.base import Steps, Term
+from imrestore.functions.norms import Norm
+from imrestore.operators.differences import Differences
+
+
+class _InnerNorm(Norm):
+    """Its mask of free entries is as large as a link's state, so it is made only if it is used."""
+
+    def __init__(self, weight: float | Array, lines: list[Array]) -> None:
+        super().__init__(weight, axes=(0, 1))
+        self._lines = lines
+
+    @cached_property
+    def _inner(self) -> Array:
+        each = zip(*self._lines, strict=True)
+        return np.stack([reduce(np.multiply.outer, lines) for lines in each])[:, None]
+
+    def penalised(self, y: Array) -> Array:
+        return y * self._inner
+
+
+class DifferenceNorm(Term):
+    """Σ weight · |Lx|, with the channels coupled. `weight` is a number, or one for each pixel.
+
+    Unless it may `wrap`, differences that join opposite edges are free.
+    """
+
+    function: Norm
+    operator: Differences
+
+    def __init__(self, weight: float | Array, operator: Differences, wrap: bool) -> None:
+        real, lines = operator.fourier.real_dtype, operator.inner_lines()
+        super().__init__(Norm(weight, axes=(0, 1)) if wrap else _InnerNorm(weight, lines), operator)
+        # The loops see a picture as a volume of one plane.
+        filters, grid = operator.filters, operator.fourier.shape
+        if len(grid) == 2:
+            lines = [np.ones((len(filters), 1), bool), *lines]
+            filters = np.insert(filters, 0, (0, 1, 0), axis=1)
+        taps = [
+            ((k, z - 1, y - 1), deep[z] * down[y] * across)
+            for k, (deep, down, across) in enumerate(filters)
+            for z, y in product(np.flatnonzero(deep), np.flatnonzero(down))
+        ]
+        self._stencil = (
+            *(np.array(column) for column in zip(*taps, strict=True)),
+            tuple((line | wrap).astype(real) for line in lines),
+            np.array(np.broadcast_to(weight, np.shape(weight) or grid[-1]), real).reshape(
+                -1, grid[-1]
+            ),
+        )
+        self._grid = (1, *grid)[-3:]
+
+    def _volume(self, array: Array) -> Any:
+        return array.reshape(*array.shape[: -len(self.operator.fourier.shape)], *self._grid)
+
+    def __call__(self, x: Array) -> float:
+        if self.function.sigma:
+            return super().__call__(x)
+        return sum(
+            in_bands(stencils.norm, x.shape[-2], 2 * x.size, self._volume(x), *self._stencil)
+        )
+
+    def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
+        numbers = *scalars(x, 1 / steps.beta), self.function.floor(x), steps.coefficients(x)
+        arguments = *map(self._volume, (x, state, pull)), *self._stencil, *numbers
+        return sum(in_alternate_bands(stencils.sweep, x.shape[-2], state.size, *arguments))

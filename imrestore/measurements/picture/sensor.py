@@ -1,0 +1,108 @@
+"""What a frame shows of the sensor that took it, and of the ground on which its objects lie."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from imrestore.arrays import Array, sample
+from imrestore.measurements.noise import robust_deviation
+
+# Sixth differences down and across leave next to nothing of a blurred scene.
+_FINE = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
+_LEVEL = np.array([0, 1, 4, 6, 4, 1, 0]) / 16
+_BINS, _FEWEST, _ENOUGH = 24, 12, 300
+# Photon noise is believed if the variance grows by this factor, with this many standard errors.
+_GROWTH, _CERTAINTY = 1.8, 3
+# A larger change of flux is no small bias, and is left for the user to see.
+_MOST_FLUX = 0.08
+
+
+def _filtered(planes: Array, taps: Array) -> Array:
+    rows, columns = (n - len(taps) + 1 for n in planes.shape[-2:])
+    down: Any = sum(tap * planes[..., i : i + rows, :] for i, tap in enumerate(taps) if tap)
+    return np.asarray(sum(tap * down[..., j : j + columns] for j, tap in enumerate(taps) if tap))
+
+
+def fine_and_level(crops: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The noise and the level round each place, for crops of values and of which are usable."""
+    found = []
+    for values, usable in crops:
+        if min(values.shape[-2:]) >= len(_FINE):
+            whole = _filtered(usable.astype(np.float32), np.ones(len(_FINE))) == len(_FINE) ** 2
+            found.append([_filtered(values.astype(float), taps)[whole] for taps in (_FINE, _LEVEL)])
+    fine, level = np.hstack(found) if found else np.empty((2, 0))
+    return fine, level
+
+
+def photon_noise(fine: Array, level: Array) -> tuple[float, float] | None:
+    """The gain, and the level at which the variance would be 0; None unless it grows in a line."""
+    if level.size < 500 or not (span := np.ptp(level)):
+        return None
+    height, squares = (level - level.min()) / span, (fine / span) ** 2
+    bins = (_BINS * np.cbrt(height)).astype(int)
+    groups = [own for n in range(_BINS + 1) if (own := bins == n).sum() >= _FEWEST]
+    x, y, counts = np.array([(height[g].mean(), _power(squares[g]), g.sum()) for g in groups]).T
+    if len(groups) < 4 or not y.min() > 0:
+        return None
+    # Neighbours share their noise, and the crowded bins must not silence the bright ones.
+    basis, shares = np.stack([np.ones_like(x), x], axis=1), np.minimum(counts, _ENOUGH) / 12
+    expected, trust = y, np.ones_like(y)
+    for _ in range(8):
+        weighted = basis.T * (trust * shares / expected**2)
+        covariance = np.linalg.pinv(weighted @ basis)
+        least, slope = covariance @ weighted @ y
+        expected = np.maximum(least + slope * x, y.min() / 2)
+        trust = 1 / (1 + shares * np.log(y / expected) ** 2 / 9)
+    grows = (
+        expected.max() > _GROWTH * expected.min() and slope > _CERTAINTY * covariance[1, 1] ** 0.5
+    )
+    if not grows or np.average(trust, weights=shares) < 0.6:
+        return None
+    return float(slope * span), float(level.min() - span * least / slope)
+
+
+def _power(squares: Array) -> float:
+    """Their mean, unless a few are wild."""
+    return float(np.minimum(squares, 40 * np.median(squares) or np.inf).mean())
+
+
+def ground_noise(crops: Sequence[tuple[Array, Array]]) -> tuple[float, float]:
+    """The deviation in the darker half, and how many times more it is at twice the scale.
+
+    That is 1 for white noise. Resampling, as in a stacked frame, hides noise from the finest scale.
+    """
+
+    def binned(values: Array) -> Any:
+        rows, columns = (n // 2 * 2 for n in values.shape[-2:])
+        return sum(values[..., i:rows:2, j:columns:2] / 2 for i in (0, 1) for j in (0, 1))
+
+    deviations = []
+    for each in (crops, [(binned(values), binned(usable) == 2) for values, usable in crops]):
+        fine, level = fine_and_level(each)
+        deviations.append(robust_deviation(fine[level <= np.median(level)]) if fine.size else 0.0)
+    return deviations[0], deviations[1] / deviations[0] if deviations[0] else 1.0
+
+
+def lower_envelope(values: Array, spreads: Sequence[float]) -> Array:
+    """The smooth ground under a frame's objects, for a blur of these deviations along each axis."""
+    from scipy import ndimage
+
+    widths = np.array([0, *np.maximum(spreads, 1)])
+    darkest = ndimage.minimum_filter(
+        ndimage.uniform_filter(values, 2 * (2 * widths).astype(int) + 1),
+        2 * (4 * widths).astype(int) + 1,
+    )
+    return ndimage.uniform_filter(darkest, 2 * (3 * widths).astype(int) + 1)
+
+
+def keep_flux(picture: Array, data: Array) -> None:
+    """Scale the light above the picture's median, in place, so that its total is the data's.
+
+    A prior takes a little from the peaks, and the PSF's wings bring a little in from outside.
+    """
+    objects = np.maximum(picture - np.median(sample(picture)), 0)
+    missing = data.sum(dtype=np.float64) - picture.sum(dtype=np.float64)
+    objects *= np.clip(missing / (objects.sum(dtype=np.float64) or 1), -_MOST_FLUX, _MOST_FLUX)
+    picture += objects
