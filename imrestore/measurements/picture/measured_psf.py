@@ -26,9 +26,10 @@ def cleaned(psf: Array, notes: list[str]) -> Array:
     if min(psf.shape[-2:]) < _SMALLEST:
         return psf
     rim = _border(psf, 0)
-    level = float(np.median(rim))
-    noise, light = robust_deviation(rim - level), psf - level
-    flat = np.median(_border(psf, 0.25)) - level <= (_WINGS - 1) * abs(level) + noise / 2
+    outer, inner = float(np.median(rim)), float(np.median(_border(psf, 0.25)))
+    level = min(outer, inner)  # A camera's edge can be brighter than the rest.
+    noise, light = robust_deviation(rim - outer), psf - level
+    flat = inner - level <= (_WINGS - 1) * abs(level) + noise / 2
     peaked = light.max() > 10 * noise and np.mean(light > light.max() / 2) < 0.2
     own = light[light > 3 * noise].sum()
     if not (flat and peaked and (abs(level) + noise / 2) * psf.size > _MATTERS * own):
