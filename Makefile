@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test benchmarks
+.PHONY: demo test floors benchmarks
 
 demo: .venv/demo
 	$(BIN)/imrestore deblur sample:astronaut --simulate --kernel motion:21,angle=30 --noise 2 \
@@ -13,6 +13,13 @@ test: .venv/test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n auto
+
+# The lowest versions that pyproject.toml allows, in an environment of their own.
+floors:
+	$(PYTHON) -m venv .venv/floors
+	$(PYTHON) tests/floors.py > .venv/floors/lowest.txt
+	.venv/floors/bin/pip install -q --no-compile -r .venv/floors/lowest.txt -e . pytest hypothesis
+	.venv/floors/bin/pytest -q -W default tests/test_smoke.py
 
 # The peers that the scripts in benchmarks/ compare with.
 benchmarks: .venv/benchmarks

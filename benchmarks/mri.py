@@ -13,6 +13,7 @@ from common import data_folder, update_table
 from scoring import scan_psnr
 
 import imrestore
+from imrestore.layout import Layout
 from imrestore.measurements.mri.sampling import measured_samples
 from imrestore.operators.fourier import centred_ifft
 from imrestore.options.specs import parse
@@ -34,7 +35,11 @@ def cases():
     ):
         for spec in specs:
             sampling = measured_samples(
-                parse("sampling", spec), (1, *scan.shape), np.random.default_rng(0), []
+                parse("sampling", spec),
+                Layout("yx"),
+                (1, *scan.shape),
+                np.random.default_rng(0),
+                [],
             )
             yield f"{name}; `{spec}`", scan, sampling[0, 0]
 

@@ -9,6 +9,7 @@ import skimage.data
 from scipy import ndimage
 
 import imrestore
+from imrestore.layout import Layout
 from imrestore.measurements.mri.sampling import measured_samples
 from imrestore.options.specs import parse
 
@@ -49,7 +50,7 @@ class Case:
         noise, seen = rng.normal(size=(2, *truth.shape)), np.ones(truth.shape, bool)
         if self.task == "mri":
             seen = measured_samples(
-                parse("sampling", "random:kept=0.3"), (1, 1, *truth.shape), rng, []
+                parse("sampling", "random:kept=0.3"), Layout("yx"), (1, 1, *truth.shape), rng, []
             )[0, 0]
             spectrum = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(truth), norm="ortho"))
             return (seen * (spectrum + 2 * noise[0] + 2j * noise[1])).astype("c8"), seen

@@ -27,7 +27,8 @@ def centred_ifft(k):
 
 
 def psnr(x, truth, peak=255):
-    return 10 * np.log10(peak**2 / np.mean((np.asarray(x, float) - truth) ** 2))
+    error = np.mean((np.asarray(x, float) - truth) ** 2)
+    return 10 * np.log10(peak**2 / error) if error else np.inf
 
 
 def matrix(function, shape):

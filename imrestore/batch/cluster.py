@@ -1,9 +1,15 @@
 """Run files or tiles on Dask distributed. Workers call the very functions that a local run does."""
 
 import logging
-from collections.abc import Callable, Generator, Sequence
+import platform
+import time
+from asyncio import CancelledError
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
+from importlib import metadata
 from itertools import islice
+from typing import Any
 
 from imrestore import __version__
 from imrestore.compiled.threads import serial_blas, thread_limit
@@ -17,7 +23,7 @@ try:
 except ImportError:
     raise missing_extra("--scheduler", "cluster") from None
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 3, 20
+_CONNECT_SECONDS, _WORKER_SECONDS, _SILENCE_SECONDS = 3, 20, 30
 
 
 def _work(function: Callable[[T, Progress], R], item: T, threads: int) -> tuple[R, list[str]]:
@@ -30,7 +36,13 @@ class Cluster:
 
     def __init__(self, address: str, threads: int) -> None:
         self._threads = threads
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in (
+            "distributed",
+            "distributed.client",
+            "tornado",
+            "asyncio",
+        ):  # They log their own tracebacks.
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             with dask.config.set({"distributed.comm.timeouts.connect": _CONNECT_SECONDS}):
                 self._client = distributed.Client(
@@ -52,47 +64,75 @@ class Cluster:
             self._client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
             raise InputError(f"the scheduler has no workers: run `dask worker {address}`") from None
-        versions = self._client.run(lambda: __import__("imrestore").__version__, on_error="return")
-        for worker, version in versions.items():
-            if version != __version__:
+        # Only the standard library's functions are sent, since ours might crash another Python.
+        found = {"the scheduler": self._versions(self._client.run_on_scheduler)}
+        pythons = self._client.run(platform.python_version)
+        own = self._client.run(metadata.version, "imrestore", on_error="return")
+        found |= {f"the worker {name}": (pythons[name], own[name]) for name in pythons}
+        wanted = platform.python_version().rpartition(".")[0]
+        for name, (python, version) in found.items():
+            if python.rpartition(".")[0] != wanted:
                 raise InputError(
-                    f"the worker {worker} lacks imrestore {__version__}: install it there"
+                    f"{name} runs Python {python} and this is {wanted}: make them match"
                 )
+            if version != __version__:
+                raise InputError(f"{name} lacks imrestore {__version__}: install it there")
+
+    @staticmethod
+    def _versions(run: Callable[..., Any]) -> tuple[str, str | None]:
+        try:
+            return run(platform.python_version), run(metadata.version, "imrestore")
+        except metadata.PackageNotFoundError:
+            return run(platform.python_version), None
 
     def close(self) -> None:
-        self._client.close()
+        with suppress(Exception, CancelledError):  # A dead scheduler cannot say goodbye.
+            self._client.close(timeout=_CONNECT_SECONDS)
 
     def at_once(self, count: int) -> int:
         return min(count, int(sum(self._client.nthreads().values()))) or 1
+
+    def _submitted(self, function: Any, waiting: Iterator[tuple[int, Any]]) -> dict[Any, int]:
+        """The next item's future, and its index."""
+        return {
+            self._client.submit(partial(_work, function, item, self._threads), pure=False): index
+            for index, item in islice(waiting, 1)
+        }
+
+    def _next_ended(self, futures: list[Any]) -> Any:
+        """Polls, because a wait on a dead scheduler never returns."""
+        heard = time.monotonic()
+        while not (ended := [future for future in futures if future.done()]):
+            if self._client.status == "running":
+                heard = time.monotonic()
+            elif time.monotonic() - heard > _CONNECT_SECONDS:
+                raise ClusterError("the scheduler has gone: restart it, and add --skip-existing")
+            time.sleep(0.02)
+        return ended[0]
 
     def map(
         self, function: Callable[[T, Progress], R], items: Sequence[T], progress: Progress
     ) -> Generator[tuple[int, R], None, None]:
         """Items travel over the network. Only a few wait at a time, to save memory."""
-        waiting, running = iter(enumerate(items)), distributed.as_completed(loop=self._client.loop)
-        indices, lost = {}, None
-
-        def submit() -> None:
-            for index, item in islice(waiting, 1):
-                work = partial(_work, function, item, self._threads)
-                future = self._client.submit(work, pure=False)
-                indices[future.key] = index
-                running.add(future)
-
+        running: dict[Any, int] = {}
+        waiting, lost = iter(enumerate(items)), None
         for _ in range(2 * self.at_once(len(items)) + 2):
-            submit()
-        for done, future in enumerate(running, 1):
-            submit()
+            running |= self._submitted(function, waiting)
+        done = 0
+        while running:
+            future = self._next_ended(list(running))
+            index, done = running.pop(future), done + 1
             try:
-                outcome, warnings = future.result()
+                running |= self._submitted(function, waiting)
+                outcome, warnings = future.result(timeout=_SILENCE_SECONDS)
             except (InputError, DivergenceError):
                 raise
-            except Exception as error:
+            except (Exception, CancelledError) as error:
                 lost = type(error).__name__
                 continue
             for warning in warnings:
                 warn(warning)
             progress(f"{done} of {len(items)} parts")
-            yield indices.pop(future.key), outcome
+            yield index, outcome
         if lost:
             raise ClusterError(f"the cluster lost work ({lost}): see its logs, then run again")

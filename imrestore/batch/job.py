@@ -18,7 +18,7 @@ from imrestore.files.picture import Admit, Picture, full_scale
 from imrestore.files.reading import read_picture
 from imrestore.files.video import read_video
 from imrestore.files.writing import Output, check_format, prepare
-from imrestore.layout import Layout
+from imrestore.layout import Layout, labelled
 from imrestore.measurements.dataset import Dataset, Input, Loaded
 from imrestore.measurements.picture.masks import transparent
 from imrestore.options.specs import Spec
@@ -32,7 +32,7 @@ Outcome = tuple[dict[str, Any], int]
 
 
 def _admit(settings: Settings, shape: tuple[int, ...], axes: str | None) -> None:
-    if 2 <= len(shape) <= 4 and all(shape):
+    if 2 <= len(shape) <= (16 if axes else 5) and all(shape):
         stand_in = np.broadcast_to(False, shape)
         layout = Layout.of(stand_in, axes or settings.degradation.axes)
         settings.task.check_memory(layout.split(stand_in).shape, settings)
@@ -47,14 +47,14 @@ def _read(source: str, settings: Settings, admit: Admit | None = None) -> Pictur
 def read_input(job: Job, settings: Settings, loaded: Loaded) -> tuple[Picture, Input]:
     """The file's picture, which the outputs take after, and what is restored of it."""
     picture = _read(job.source, settings, partial(_admit, settings))
-    if picture.pixels.ndim > 4 and not (settings.degradation.axes or picture.axes):
+    if picture.pixels.ndim > 5 and not (settings.degradation.axes or picture.axes):
         picture = replace(picture, pixels=picture.pixels.squeeze())
     mask, alpha = loaded.get("mask"), picture.alpha
     if isinstance(mask, Spec) and mask.name == "alpha" and alpha is not None:
         # The holes get filled, so the result is opaque.
-        loaded = {**loaded, "mask": transparent(alpha)}
+        loaded = {**loaded, "mask": labelled(transparent(alpha), picture.axes)}
         picture = replace(picture, alpha=np.full_like(alpha, full_scale(alpha.dtype)))
-    reference = _read(job.reference, settings).pixels if job.reference else None
+    reference = _read(job.reference, settings) if job.reference else None
     return picture, as_input(picture, loaded, reference)
 
 
@@ -121,10 +121,7 @@ def write_outputs(job: Job, result: Result, picture: Picture, earlier: list[str]
             outputs.append(prepare(job.degraded, layout.join(pages), layout, picture))
         if job.maps:
             maps, layout = data.companions["maps"]()
-            metadata = {
-                "sets": len(maps) // len(data.pages),
-                "CFL": picture.metadata.get("CFL", [0, 1]),
-            }
+            metadata = {"CFL": picture.metadata.get("CFL", {})}
             outputs.append(
                 Output(job.maps, Picture(layout.join(maps), layout.axes, None, metadata))
             )

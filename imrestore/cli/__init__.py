@@ -1,5 +1,6 @@
 """The command line. Nothing here imports scipy or numba until a command runs."""
 
+import io
 import sys
 import warnings
 from typing import Any
@@ -23,6 +24,12 @@ class _Program(Group):
 
     def main(self, *arguments: Any, **options: Any) -> Any:
         options["standalone_mode"] = False
+        for stream in (sys.stdout, sys.stderr):  # A legacy code page has no σ.
+            if isinstance(stream, io.TextIOWrapper) and stream.errors in (
+                "strict",
+                "surrogateescape",
+            ):
+                stream.reconfigure(errors="replace")
         try:
             # Ours are collected into the summary; the libraries' would be noise.
             with warnings.catch_warnings(action="ignore"):

@@ -65,7 +65,7 @@ class GroupedCommand(_Examples):
                 formatter.write_dl(rows, col_max=28)
 
 
-class _Words(click.ParamType[str]):
+class _Words(click.ParamType):  # type: ignore[type-arg]  # It is generic only from click 8.4.
     """Offers words to shell completion, and leaves checking to the settings."""
 
     name = "word"

@@ -5,8 +5,8 @@ import math
 import struct
 from contextlib import suppress
 
-from imrestore.arrays import Array
 from imrestore.files.picture import Picture
+from imrestore.layout import labelled
 from imrestore.measurements.dataset import Input, Loaded
 
 _MAKE, _MODEL = 271, 272
@@ -14,16 +14,22 @@ _MAKE, _MODEL = 271, 272
 _SRGB_GAMMA = 2.22
 
 
-def as_input(picture: Picture, loaded: Loaded, reference: Array | None) -> Input:
+def as_input(picture: Picture, loaded: Loaded, reference: Picture | None) -> Input:
     metadata, gamma = picture.metadata, _gamma(picture)
     # Scientific cameras name themselves too, but store light as it is, in more than 8 bits.
     curved = gamma > 1.2 if gamma else picture.pixels.dtype == "uint8"
     return Input(
         picture.pixels,
         loaded,
-        reference,
+        None if reference is None else labelled(reference.pixels, reference.axes),
         picture.axes,
-        size=metadata.get("size"),
+        guessed=bool(metadata.get("guessed")),
+        notes=picture.notes,
+        dyes=bool(metadata.get("dyes")),
+        size=metadata.get("size", {}),
+        resolved=metadata.get("resolved", ()),
+        volume=bool(metadata.get("volume")),
+        calibration=metadata.get("calibration"),
         coil_noise=metadata.get("coil_noise"),
         from_camera=curved and not metadata.get("cmyk") and _names_a_camera(metadata.get("exif")),
         gamma=None if not gamma or abs(gamma - _SRGB_GAMMA) < 0.06 else gamma,

@@ -9,7 +9,7 @@ from imrestore.arrays import Array
 from imrestore.errors import InputError, unknown_name
 from imrestore.files.formats import split_variable
 from imrestore.files.reading import read_picture
-from imrestore.layout import Layout
+from imrestore.layout import Labelled, labelled
 from imrestore.limits import MAX_KERNEL_SIDE
 from imrestore.measurements.dataset import Loaded
 from imrestore.options import specs
@@ -53,7 +53,7 @@ def _admit_kernel(shape: tuple[int, ...], axes: str | None) -> None:
         )
 
 
-def _read(kind: str, name: str, options: Degradation) -> Array:
+def _read(kind: str, name: str, options: Degradation) -> Array | Labelled:
     if kind in specs.FORMS and not os.path.exists(split_variable(name)[0]):
         if name.partition(":")[0].isalpha() and "://" not in name:
             raise unknown_name(kind, name.partition(":")[0], specs.FORMS[kind])
@@ -66,7 +66,8 @@ def _read(kind: str, name: str, options: Degradation) -> Array:
         # What is painted on a transparent layer is seen against the unmarked colour.
         white = np.iinfo(values.dtype).max if values.dtype.kind == "u" else 1
         opacity = alpha / np.float32(white)
-        values = values * opacity + (1 - opacity) * white * (kind == "mask" and options.invert_mask)
-    if picture.axes == "yxz":
-        values = Layout("zyx").join(Layout("yxz").split(values))
-    return values
+        unmarked = white * (kind == "mask" and options.invert_mask)
+        if kind == "mask" and not ((values != unmarked) & (alpha > 0)).any():
+            values = white - values  # Ink of any one colour marks.
+        values = values * opacity + (1 - opacity) * unmarked
+    return labelled(values, picture.axes)

@@ -33,10 +33,12 @@ class Format:
         return import_module(f"imrestore.files.codecs.{self.codec}")
 
 
-PNG = Format("PNG", "png", (".png",), rb"\x89PNG", ("uint8", "uint16"), (1, 3, 4), _TAGS)
+PNG = Format("PNG", "png", (".png",), rb"\x89PNG", ("uint8", "uint16"), (1, 3, 4), (*_TAGS, "PNG"))
 TIFF = Format(
-    "TIFF", "tiff", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", (*_NUMBERS, "float16"), None,
-    (*_TAGS, "pages", "cmyk"),
+    "TIFF", "tiff", (".tif", ".tiff", ".ome.tif", ".ome.tiff"), rb"II[*+]\0|MM\0[*+]",
+    (*_NUMBERS, "float16"), None,
+    (*_TAGS, "pages", "cmyk", "spacing", "channels", "tags",
+     "description", "fields", "lut", "ImageJ", "OME"),
 )  # fmt: skip
 JPEG = Format(
     "JPEG", "pillow", (".jpg", ".jpeg"), rb"\xff\xd8\xff", ("uint8",), keeps=(*_TAGS[1:], "cmyk")
@@ -57,12 +59,13 @@ FORMATS = [
     Format("PNM", "netpbm", (".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6]\s", ("uint8", "uint16")),
     Format("PFM", "netpbm", (".pfm",), rb"P[fF]\s", ("float32",)),
     Format(
-        "FITS", "fits", (".fits", ".fit", ".fts"), rb"SIMPLE  =", _NUMBERS, (1,), ("pages", "FITS")
+        "FITS", "fits", (".fits", ".fit", ".fts"), rb"SIMPLE  =", _NUMBERS, None, ("pages", "FITS")
     ),
     Format(
-        "NIfTI", "nifti", (".nii", ".nii.gz"), rb".{344}n\+1\0|....n\+2\0", _NUMBERS, (1,),
-        ("pages", "NIfTI"),
+        "NIfTI", "nifti", (".nii", ".nii.gz"), rb".{344}n[+i]1\0|....n[+i]2\0", _NUMBERS, None,
+        ("pages", "NIfTI", "spacing", "orientation", "dpi"),
     ),
+    Format("HEIF", "heif", (".heic", ".heif", ".avif"), rb"....ftyp(hei|hev|mif1|avif)"),
     Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM"),
     Format("MATLAB", "matlab", (".mat",), rb"MATLAB \d"),
     Format("HDF5", "hdf5", (".h5", ".hdf5", ".mrd"), rb"\x89HDF"),
@@ -81,7 +84,11 @@ def missing_extra(what: str, extra: str = "formats") -> InputError:
 
 
 def extension(path: str | Path) -> str:
-    return ".nii.gz" if str(path).lower().endswith(".nii.gz") else Path(path).suffix.lower()
+    """The digits that end a DICOM file's name are none."""
+    found = re.search(
+        r"(?<=.)(\.ome\.tiff?|\.[^.]*[a-z][^.]*\.[gf]z|\.[^.]*[a-z][^.]*)$", Path(path).name.lower()
+    )
+    return found[0] if found else ""
 
 
 def split_variable(source: str | Path) -> tuple[Path, str | None]:
@@ -90,6 +97,8 @@ def split_variable(source: str | Path) -> tuple[Path, str | None]:
     paired = re.sub(r"\.hdr$", "", str(source)) + ".cfl"
     if (str(source).endswith(".hdr") or not os.path.lexists(source)) and os.path.isfile(paired):
         return Path(paired), None
+    if extension(source) == ".img" and (header := Path(source).with_suffix(".hdr")).is_file():
+        return header, None
     name, colon, variable = str(source).rpartition(":")
     if colon and not os.path.lexists(source) and os.path.isfile(name):
         return Path(name), variable
@@ -97,7 +106,9 @@ def split_variable(source: str | Path) -> tuple[Path, str | None]:
 
 
 def with_header(path: Path) -> list[Path]:
-    """The file, and for a .cfl the header that goes with it."""
+    """The file, and the other of its pair if it has one."""
+    if extension(path) == ".hdr":
+        return [path, path.with_suffix(".img")]
     header = path.with_suffix(".HDR" if path.suffix.isupper() else ".hdr") if path.name else path
     return [path, header] if extension(path) == ".cfl" else [path]
 
@@ -109,9 +120,13 @@ def stem(source: str) -> str:
 
 
 def looks_like_input(path: Path) -> bool:
-    """Whether a file in a folder is a picture, going by its name."""
-    known = _BY_EXTENSION.get(extension(path), TEXT) is not TEXT
-    return known and path.is_file() and not path.name.startswith(".")
+    """Whether a file in a folder is a picture, going by its name or else by its content."""
+    if not path.is_file() or path.name.startswith(".") or path.name == "DICOMDIR":
+        return False
+    try:
+        return _BY_EXTENSION.get(extension(path), TEXT) is not TEXT or identify(path) is not TEXT
+    except (OSError, zlib.error):
+        return False
 
 
 def require_file(source: str | Path) -> None:
@@ -167,7 +182,7 @@ def output_extension(source: str, stack: bool) -> str:
     complex_array = format is CFL or (format is NPY and re.search(rb"'descr': '.c", head))
     if animated or complex_array or (stack and "pages" not in format.keeps):
         return ".tif"
-    if format.name in ("JPEG", "GIF") or (format.name == "WebP" and b"VP8L" not in head):
+    if format.name in ("JPEG", "GIF", "HEIF") or (format.name == "WebP" and b"VP8L" not in head):
         return ".png"
     if WRITTEN.get(extension(path)) is format:
         return extension(path)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.layout import Layout
+from imrestore.layout import arranged
 
 Admit = Callable[[tuple[int, ...], str | None], None]
 """Told the shape and axes that a header announces, it raises if they are too much to read."""
@@ -26,8 +26,11 @@ class Picture:
     alpha: Array | None = None
     """Shaped like the pixels with one channel."""
     metadata: dict[str, Any] = field(default_factory=dict)
-    """`icc` and `exif` as bytes, `dpi` across and down, `cmyk`, the `shape` from before several
-    axes were merged into pages, and under a format's name what only it can keep."""
+    """`icc` and `exif` as bytes; `dpi` across and down; `spacing` and `orientation` as in
+    `geometry`; the names of the `channels`; under a format's name what only it can keep; and the
+    hints that `writing` lists."""
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading it."""
 
 
 def with_alpha(samples: Array, axes: str, metadata: dict[str, Any], has_alpha: bool) -> Picture:
@@ -40,16 +43,14 @@ def with_alpha(samples: Array, axes: str, metadata: dict[str, Any], has_alpha: b
 
 
 def from_frames(samples: Array, metadata: dict[str, Any], has_alpha: bool) -> Picture:
-    """A picture from (pages, rows, columns, channels), with a lone page or channel dropped."""
-    axes = "z" * (len(samples) > 1) + "yx" + "c" * (samples.shape[-1] > 1)
-    kept = samples[slice(None) if "z" in axes else 0, ..., slice(None) if "c" in axes else 0]
-    return with_alpha(kept, axes, metadata, has_alpha)
+    """A picture from (frames, rows, columns, channels), with a lone frame or channel dropped."""
+    return with_alpha(*squeezed(samples, "tyxc"), metadata, has_alpha)
 
 
-def from_coils(pages: Array, metadata: dict[str, Any]) -> Picture:
-    """A picture from (pages, coils, rows, columns), with a lone page or coil dropped."""
-    layout = Layout("z" * (len(pages) > 1) + "c" * (pages.shape[1] > 1) + "yx")
-    return Picture(layout.join(pages), layout.axes, None, metadata)
+def squeezed(values: Array, axes: str) -> tuple[Array, str]:
+    """Without the axes of length 1, bar rows and columns."""
+    kept = "".join(a for a, n in zip(axes, values.shape, strict=True) if n > 1 or a in "yx")
+    return arranged(values, axes, kept), kept
 
 
 def full_scale(depth: np.dtype[Any]) -> float:
@@ -78,7 +79,6 @@ def upright(picture: Picture, orientation: object) -> Picture:
 
     metadata = dict(picture.metadata)
     if orientation in (5, 6, 7, 8):
-        metadata.pop("shape", None)
         metadata["dpi"] = metadata.get("dpi") and metadata["dpi"][::-1]
     alpha = None if picture.alpha is None else turn(picture.alpha)
     return replace(picture, pixels=turn(picture.pixels), alpha=alpha, metadata=metadata)

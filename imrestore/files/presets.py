@@ -68,7 +68,7 @@ def preset_options(source: str, task: Task) -> dict[str, Any]:
     """A preset's checked options."""
     keys, folder = read_preset(source)
     keys.pop("description", None)
-    if (own_task := keys.pop("task", None) or task.name) != task.name:
+    if (own_task := str(keys.pop("task", None) or task.name).strip().lower()) != task.name:
         raise InputError(f"preset {source} is for imrestore {own_task}, not {task.name}: run that")
     for key in keys:
         if key.replace("-", "_") in _NEVER:

@@ -24,7 +24,7 @@ def read_video(folder: Path, admit: Admit | None) -> Picture:
         raise InputError(f"{folder} holds no frames: give a folder of pictures")
     frames = [read_picture(paths[0])]
     first = frames[0].pixels
-    axes = "zyx" if first.ndim == 2 else "zyxc"
+    axes = "tyx" if first.ndim == 2 else "tyxc"
     if admit:
         admit((len(paths), *first.shape), axes)
     frames += map(read_picture, paths[1:])

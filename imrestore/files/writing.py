@@ -14,16 +14,23 @@ from imrestore.errors import InputError, warn
 from imrestore.files import formats
 from imrestore.files.atomic import Writer
 from imrestore.files.picture import Picture, full_scale
-from imrestore.layout import Layout
+from imrestore.layout import Layout, arranged
 
 _MANY_CLIPPED = 0.01
 _FEW_LEVELS = 16
+# Entries of the metadata that guide a reader or a restoration, and say nothing that could be lost.
+# Any other is a warning wherever a format does not list it among what it keeps.
+_HINTS = {"cmyk", "lossy", "dyes", "guessed", "size", "volume", "coil_noise", "calibration"}
+_HINTS |= {"tiff", "imagej", "CFL", "PNM", "premultiplied", "resolved"}
 _NAMES = {
     "icc": "ICC profile",
     "exif": "EXIF",
     "dpi": "resolution",
-    "FITS": "FITS header",
-    "NIfTI": "NIfTI header",
+    "spacing": "voxel size",
+    "channels": "channel names",
+    "lut": "look-up table",
+    "PNG": "PNG text and colour chunks",
+    **{name: f"{name} header" for name in ("FITS", "NIfTI", "DICOM", "ImageJ", "OME")},
 }
 
 
@@ -75,7 +82,20 @@ def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
         warn(f"{format.name} has no CMYK, so {path.name} is converted to RGB: .tif keeps the inks")
         values = _rgb_from_cmyk(values, like.pixels.dtype, metadata.pop("icc", None))
         metadata["cmyk"] = original = None
-    lost = [name for key, name in _NAMES.items() if metadata.get(key) and key not in format.keeps]
+    if (
+        alpha is not None
+        and metadata.get("premultiplied")
+        and format not in (formats.TIFF, formats.NPY)
+    ):
+        values = values * (full_scale(alpha.dtype) / np.where(alpha > 0, alpha, np.inf))
+    axes = _with_plain_grid(layout)
+    lost = [
+        key for key in metadata if key not in (*_HINTS, *format.keeps, "unkept") and metadata[key]
+    ]
+    lost += ["ImageJ"] * (
+        path.name.lower().endswith((".ome.tif", ".ome.tiff")) and "ImageJ" in metadata
+    )
+    lost = [_NAMES.get(key, key) for key in lost] + metadata.get("unkept", [])
     if alpha is not None and "alpha" not in format.keeps:
         lost, alpha = [*lost, "transparency"], None
     if lost:
@@ -96,14 +116,27 @@ def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
     if alpha is not None and alpha.dtype != depth:
         alpha = _quantised(alpha * (full_scale(depth) / full_scale(alpha.dtype)), depth, None, path)
 
-    pages = layout.split(pixels)
-    own = Layout("z" * (len(pages) > 1) + "yx" + "c" * (pages.shape[1] > 1))
-    if format.name in metadata and format.name == "NIfTI":
-        own = layout
-    elif own != layout:
-        metadata.pop("shape", None)
-    alpha = None if alpha is None else own.join(layout.split(alpha))
-    return Output(path, Picture(own.join(pages), own.axes, alpha, metadata), scale)
+    if format.name in metadata:  # Its header says what the axes are.
+        return Output(path, Picture(pixels, layout.axes, alpha, metadata), scale)
+    for key in metadata.keys() & {"spacing", "orientation"}:
+        names = dict(zip(layout.axes, axes, strict=True))
+        metadata[key] = {names.get(axis, axis): value for axis, value in metadata[key].items()}
+    sizes = dict(zip(axes, pixels.shape, strict=True))
+    pages = "".join(a for a in axes if a not in "yx") if "pages" in format.keeps else ""
+    apart = (
+        "c" in pages and (metadata.get("dyes") or sizes["c"] not in (1, 3, 4)) and axes[-1] != "c"
+    )
+    order = pages + "yx" if apart else pages.replace("c", "") + "yx" + "c" * (sizes.get("c", 1) > 1)
+    metadata["same axes"] = order == like.axes and pixels.shape == like.pixels.shape
+    alpha = None if alpha is None else arranged(alpha, axes, order)
+    return Output(path, Picture(arranged(pixels, axes, order), order, alpha, metadata), scale)
+
+
+def _with_plain_grid(layout: Layout) -> str:
+    """The axes, renamed if need be so that a page's are y and x."""
+    plane = layout.grid[-2:]
+    third = "".join(set("zyx") - set(plane))
+    return layout.axes.translate(str.maketrans(third + plane, "zyx"))
 
 
 def _depth(format: formats.Format, original: Array, path: Path) -> np.dtype[Any]:

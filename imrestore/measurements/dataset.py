@@ -8,12 +8,12 @@ import numpy as np
 
 from imrestore.arrays import Array, evenly_spread
 from imrestore.errors import InputError
-from imrestore.layout import Layout
+from imrestore.layout import Labelled, Layout, guess_note
 from imrestore.measurements.base import Measurement
 from imrestore.options.specs import Spec
 
 M = TypeVar("M", bound=Measurement)
-Source = Spec | Array | list[Any]
+Source = Spec | Array | Labelled | list[Any]
 Loaded = Mapping[str, Any]
 """Each option that may name a file, as a `Source`: the parsed spec, the file's array, or a list of
 those with one for each channel."""
@@ -30,10 +30,21 @@ class Input:
 
     array: Array
     loaded: Loaded = field(default_factory=dict)
-    reference: Array | None = None
+    reference: Array | Labelled | None = None
     axes: str | None = None
-    size: tuple[int, int] | None = None
-    """The rows and columns of the central part that a scan's header asks for."""
+    guessed: bool = False
+    """Whether those axes are only the usual ones for the format."""
+    notes: Sequence[str] = ()
+    dyes: bool = False
+    """Whether its channels have nothing to do with each other."""
+    size: Mapping[str, int] = field(default_factory=dict)
+    """Along each axis, the length of the central part that a scan's header asks for."""
+    resolved: Sequence[float] = ()
+    """Down and across, the share of k-space that was encoded. The rest only interpolates."""
+    volume: bool = False
+    """Whether k-space may have three axes: z, y and x."""
+    calibration: Array | None = None
+    """Other k-space like `array`, from which to find the coil maps."""
     coil_noise: Array | None = None
     """(coils, samples) from a noise scan."""
     from_camera: bool = False
@@ -66,7 +77,7 @@ class Dataset(Generic[M]):
     glowing: bool = False
     """Whether it shows things that glow, as a linear sensor saw them."""
     dyes: bool = False
-    """Whether the file says that its channels have nothing to do with each other."""
+    """Whether its channels have nothing to do with each other."""
     channel: int | None = None
     """Which of the input's channels it is, if they are restored apart."""
 
@@ -121,10 +132,24 @@ def require_finite(pages: Array, known: Array | None, cure: str) -> None:
             raise InputError(f"values above {_LARGEST:g} cannot be squared: scale the data down")
 
 
-def checked_truth(reference: Array | None, layout: Layout, shape: tuple[int, ...]) -> Array | None:
-    if reference is None:
+def laid_out(given: Input, axes: str | None, grid: str = "yx") -> tuple[Layout, list[str]]:
+    """The layout that the user or else the file states, and the notes so far."""
+    notes = list(given.notes)
+    if given.guessed and given.axes and not axes:
+        notes.append(guess_note(given.axes))
+    return Layout.of(given.array, axes or given.axes, notes, grid), notes
+
+
+def checked_truth(
+    given: Array | Labelled | None, layout: Layout, shape: tuple[int, ...]
+) -> Array | None:
+    if given is None:
         return None
+    reference = given.values if isinstance(given, Labelled) else given
     wanted = layout.join(np.broadcast_to(False, shape)).shape
+    pages = layout.matched(given, shape[0]) if isinstance(given, Labelled) else None
+    if pages is not None and pages.shape == shape:
+        reference = layout.join(pages)
     if reference.shape != wanted or reference.dtype.kind not in "buifc":
         raise InputError(
             f"the reference has shape {reference.shape} but the result will have {wanted}: "

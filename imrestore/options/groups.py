@@ -132,7 +132,7 @@ class Degradation:
     )  # fmt: skip
     axes: str | None = option(
         None, text,
-        "The array's axes in order: y rows, x columns, c channels or coils, z pages; e.g. cyx.",
+        "The axes in order: y rows, x columns, c channels or coils, z pages, t time; e.g. cyx.",
         "LETTERS",
     )  # fmt: skip
     decimal: str = option(

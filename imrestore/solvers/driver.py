@@ -101,7 +101,9 @@ def minimise(
                 began += clock() - now
             if proved:
                 return Solution(x, "certified", history)
-            if k and not provisional and converged(history):
+            # A denoiser's schedule that the limit has cut short has not converged.
+            cut_short = k >= iterations and not problem.convex
+            if k and not (provisional or cut_short) and converged(history):
                 return Solution(x, "converged", history)
             if k >= iterations:
                 return Solution(x, "iterations", history)

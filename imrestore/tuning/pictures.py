@@ -25,7 +25,7 @@ _CHANCE = 1.08
 def assess(data: Dataset[Pixels], model: Model) -> list[Dataset[Pixels]]:
     """A photograph's colours are restored together. A frame's channels are dyes, each alone."""
     channels = [data]
-    if data.shape[1] > 1 and model.automatic:
+    if data.shape[1] > 1 and (model.automatic or data.dyes):
         channels = [_channel(data, c) for c in range(data.shape[1])]
     found = [frames.as_frame(each, model) for each in channels]
     if not (data.dyes or sum(map(bool, found)) > len(found) / 2 or _one_dye(channels, found)):

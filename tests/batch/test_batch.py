@@ -101,7 +101,7 @@ def free_address():
 
 @pytest.fixture
 def cluster(tmp_path_factory):
-    """A scheduler's address, and its two workers, which run in another folder."""
+    """A scheduler's address, and its process and its two workers', which run in another folder."""
     from distributed import Client
 
     address, elsewhere = free_address(), tmp_path_factory.mktemp("cluster")
@@ -116,7 +116,7 @@ def cluster(tmp_path_factory):
     try:
         with Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -124,7 +124,7 @@ def cluster(tmp_path_factory):
 
 
 def test_dask_equals_local_and_outlives_a_worker(cli, folder, cluster):
-    address, workers = cluster
+    address, (_, *workers) = cluster
     tiled = f"deblur face.png {BLUR} --tile 32 --simulate --noise 2"
     here, there = cli(f"{tiled} -o a.npy"), cli(f"{tiled} -o b.npy --scheduler {address}")
     np.testing.assert_array_equal(np.load("a.npy"), np.load("b.npy"))
@@ -146,3 +146,34 @@ def test_an_unreachable_scheduler(cli):
     assert "no Dask scheduler" in cli.refuses(
         f"deblur face.png {BLUR} --scheduler {free_address()}"
     )
+
+
+def test_a_dead_scheduler_ends_the_batch_and_keeps_what_is_done(cli, folder, cluster):
+    address, processes = cluster
+    words = f"deblur in {BLUR} --tol 0 --iterations 6000 -o out --json --scheduler {address}"
+    with subprocess.Popen([*PROGRAM, *words.split()], stdout=-1, stderr=-1, text=True) as run:
+        first = json.loads(run.stdout.readline())
+        processes[0].kill()
+        errors = run.communicate(timeout=60)[1]
+    assert run.returncode == 1
+    assert errors.splitlines()[-1].startswith("error: the")
+    assert "Traceback" not in errors
+    assert Path(first["output"]).exists()
+
+
+@pytest.mark.parametrize(
+    ("found", "cause"),
+    [(("2.7.1", "1.0.0"), "Python 2.7.1"), ((sys.version.split()[0], None), "lacks")],
+)
+def test_a_cluster_that_does_not_match(cli, found, cause, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("imrestore.batch.cluster.Cluster._versions", lambda *_: found)
+    local = {
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "dashboard_address": "127.0.0.1:0",
+        "processes": False,
+    }
+    with LocalCluster(n_workers=1, **local) as made:
+        assert cause in cli.refuses(f"deblur face.png {BLUR} --scheduler {made.scheduler_address}")

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -193,3 +194,14 @@ def test_help_imports_nothing_heavy():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Degradation:" in result.stdout
     assert not any(name in result.stderr for name in ("scipy", "numba", "numpy"))
+
+
+def test_help_in_a_legacy_code_page():
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    command = [sys.executable, "-m", "imrestore", "deblur", "--help"]
+    assert b"--kernel" in subprocess.check_output(command, env=environment)
+
+
+def test_a_presets_task_in_capitals(cli):
+    Path("p.toml").write_text('task = "DEBLUR"\nkernel = "disk:1"')
+    assert cli("deblur face.png --preset p.toml")["kernel"] == "disk:1"

@@ -265,7 +265,9 @@ def test_public_scans(cli, data, name, shape):
     image = abs(np.load("x.npy"))
     assert image.shape == shape
     assert image[:12, :12].mean() < 0.25 * image[100:140, 60:120].mean()
-    assert bool(summary["warnings"]) == name.startswith("folded")
+    assert any("cannot keep" not in each for each in summary["warnings"]) == name.startswith(
+        "folded"
+    )
 
 
 def test_defaults_beat_barts_best_on_the_head(data):

@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import imrestore
+from imrestore.layout import Layout
 from imrestore.measurements.mri.phantom import phantom
 from imrestore.measurements.mri.sampling import measured_samples
 from imrestore.measurements.picture.blurs import blur, make_kernel
@@ -49,7 +50,11 @@ def test_simulation_mirrors_the_surroundings(rng):
 
 def pattern(spec, size=128):
     return measured_samples(
-        specs.parse("sampling", spec), (1, 1, size, size), np.random.default_rng(0), []
+        specs.parse("sampling", spec),
+        Layout("yx"),
+        (1, 1, size, size),
+        np.random.default_rng(0),
+        [],
     )[0, 0]
 
 

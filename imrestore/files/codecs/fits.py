@@ -8,6 +8,7 @@ from astropy.io import fits
 
 from imrestore.errors import InputError, warn
 from imrestore.files.picture import Admit, Picture
+from imrestore.layout import SPARE_LETTERS, arranged
 
 _STALE = ("BSCALE", "BZERO", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 
@@ -16,8 +17,11 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
     """The first picture, or the extension that `variable` names or numbers."""
     with path.open("rb") as file, fits.open(file, memmap=False) as units:
         pictures = [unit for unit in units if unit.is_image and unit.header.get("NAXIS", 0) >= 2]
-        if variable is not None:
-            pictures = [u for u in pictures if variable.upper() in (u.name, str(units.index(u)))]
+        if variable is not None:  # A name, a number, or NAME,VERSION.
+            name, _, version = variable.upper().replace(" ", "").partition(",")
+            pictures = [u for u in pictures if name in (u.name, str(units.index(u)))]
+            alike = [u for u in pictures if str(u.ver) == version]
+            pictures = alike or pictures[int(version) - 1 :][:1] if version.isdigit() else pictures
         if not pictures:
             raise InputError(
                 f"{path} has no such picture: its parts are {', '.join(u.name for u in units)}"
@@ -25,20 +29,20 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
         unit = pictures[0]
         if variable is None and sum(each.size > 0 for each in units) > 1:
             warn(f"only the {unit.name} part is restored: {path.name}:NAME picks another")
-        admit(unit.shape, None)
+        notes = [
+            f"the first of {len(pictures)} such parts is read: :{unit.name},2 picks the second"
+        ]
+        notes = notes if variable and pictures[1:] else []
+        axes = SPARE_LETTERS[: len(unit.shape) - 2][::-1] + "yx"
+        admit(unit.shape, axes)
         values, header = np.asarray(unit.data), unit.header.copy()
-    pages = values.reshape(-1, *values.shape[-2:])
-    metadata = {"FITS": header, "shape": values.shape}
-    return (
-        Picture(pages, "zyx", None, metadata)
-        if len(pages) > 1
-        else Picture(pages[0], "yx", None, metadata)
-    )
+    return Picture(values, axes, None, {"FITS": header}, tuple(notes))
 
 
 def write(file: BinaryIO, picture: Picture, extension: str) -> None:
-    header, values = picture.metadata.get("FITS", fits.Header()).copy(), picture.pixels
+    header, axes = picture.metadata.get("FITS", fits.Header()).copy(), picture.axes or "yx"
+    order = axes if "FITS" in picture.metadata else axes.replace("y", "").replace("x", "") + "yx"
+    values = arranged(picture.pixels, axes, order)
     for key in (*_STALE, *(["BLANK"] if values.dtype.kind == "f" else [])):
         header.remove(key, ignore_missing=True)
-    values = values.reshape(picture.metadata.get("shape", values.shape))
     fits.PrimaryHDU(values, header).writeto(file, output_verify="silentfix+ignore")

@@ -1,6 +1,7 @@
 """MATLAB's .mat, old and 7.3. Names are as in MATLAB: `psf`, `kernels{3}`, `scan.data`."""
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
         with h5py.File(path, "r") as root:
             stored = _chosen(path, dict(_hdf5_arrays(root, "", root, 0)), variable)
             admit(stored.shape[::-1], None)
-            return Picture(hdf5_values(stored).T)  # MATLAB's arrays are column-major.
+            return _picture(hdf5_values(stored).T)  # MATLAB's arrays are column-major.
     import scipy.io
 
     wanted = variable and re.split(r"[{.]", variable)[0]
@@ -31,9 +32,25 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
     names = [entry for entry in names if entry[0] == wanted] or names
     for _, shape in names:
         admit(shape, None)
-    loaded = scipy.io.loadmat(path, appendmat=False, variable_names=[name for name, _ in names])
-    arrays = {key: a for name, _ in names for key, a in _old_arrays(loaded.get(name), name)}
-    return Picture(_chosen(path, arrays, variable))
+
+    def chosen(declared: bool) -> Any:
+        listed = [name for name, _ in names]
+        loaded = scipy.io.loadmat(path, appendmat=False, variable_names=listed, mat_dtype=declared)
+        arrays = {key: a for name in listed for key, a in _old_arrays(loaded.get(name), name)}
+        return _chosen(path, arrays, variable)
+
+    # MATLAB stores whole numbers narrowly. scipy can give the declared class, but not if complex.
+    stored = chosen(declared=False)
+    with warnings.catch_warnings(action="ignore"):
+        return _picture(chosen(declared=True) if stored.dtype.kind in "ui" else stored)
+
+
+def _picture(values: Array) -> Picture:
+    """MATLAB's pictures have their rows and columns first. K-space shows its axes itself."""
+    if np.iscomplexobj(values) or not 3 <= values.ndim <= 5:
+        return Picture(values)
+    axes = ("yxczt" if values.shape[2] in (1, 3) or values.ndim == 5 else "yxzt")[: values.ndim]
+    return Picture(values, axes, None, {"guessed": True})
 
 
 def _chosen(path: Path, arrays: Mapping[str, Any], variable: str | None) -> Any:

@@ -23,6 +23,4 @@ def read(path: Path, admit: Admit) -> Picture:
 
 
 def write(file: BinaryIO, picture: Picture, extension: str) -> None:
-    samples = interleaved(picture)
-    shape = picture.metadata.get("shape")
-    np.save(file, samples.reshape(shape) if shape and np.prod(shape) == samples.size else samples)
+    np.save(file, interleaved(picture))

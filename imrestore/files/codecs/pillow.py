@@ -20,12 +20,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _LARGEST_JPEG_EXIF = 65533
 
 
-def read(path: Path, admit: Admit) -> Picture:
-    with path.open("rb") as file, Image.open(file, formats=_READ) as image:
+def read(path: Path, admit: Admit, known: tuple[str, ...] = _READ) -> Picture:
+    with path.open("rb") as file, Image.open(file, formats=known) as image:
         # The extra pictures in a camera's JPEG are previews.
         count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
         mode = {"1": "L", "L": "L", "LA": "L", "CMYK": "CMYK"}.get(image.mode, "RGB")
-        admit((count, image.height, image.width, len(mode)), "zyxc")
+        admit((count, image.height, image.width, len(mode)), "tyxc")
         has_alpha = image.has_transparency_data
         frames = ImageSequence.Iterator(image) if count > 1 else [image]
         samples = np.stack(
@@ -33,7 +33,7 @@ def read(path: Path, admit: Admit) -> Picture:
         )
         info, is_gif = image.info, image.format == "GIF"
         file.seek(0)
-        lossy = image.format in ("JPEG", "MPO") or (
+        lossy = image.format in ("JPEG", "MPO", "AVIF") or (
             image.format == "WEBP" and b"VP8L" not in file.read(4096)
         )
     if is_gif and has_alpha and samples[..., -1].min() == 255:

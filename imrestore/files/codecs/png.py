@@ -10,7 +10,14 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
-from imrestore.files.picture import Admit, Picture, interleaved, upright_by_exif, with_alpha
+from imrestore.files.picture import (
+    Admit,
+    Picture,
+    from_frames,
+    interleaved,
+    upright_by_exif,
+    with_alpha,
+)
 
 _END_OF_HEADER = 33
 _INCH = 0.0254
@@ -32,11 +39,17 @@ def _chunks(content: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 def read(path: Path, admit: Admit) -> Picture:
     with path.open("rb") as file:
-        columns, rows, _, colour = struct.unpack_from(">IIBB", file.read(_END_OF_HEADER), 16)
+        columns, rows, depth, colour = struct.unpack_from(">IIBB", file.read(_END_OF_HEADER), 16)
     admit((rows, columns, 3 if colour & 2 else 1), "yxc")
     content = path.read_bytes()
     metadata: dict[str, Any] = {"PNG": []}
     for name, body in _chunks(content):
+        if name == b"acTL" and depth == 16:
+            admit((int.from_bytes(body[:4]), rows, columns, 4), "tyxc")
+            frames = imagecodecs.apng_decode(content).reshape(
+                int.from_bytes(body[:4]), rows, columns, -1
+            )
+            return from_frames(frames, metadata, frames.shape[-1] in (2, 4))
         if name == b"acTL":
             from imrestore.files.codecs import pillow
 

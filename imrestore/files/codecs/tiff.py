@@ -13,18 +13,25 @@ from tifffile import PHOTOMETRIC
 
 from imrestore.arrays import Array
 from imrestore.errors import warn
+from imrestore.files.codecs import hyperstacks
 from imrestore.files.picture import (
     ORIENTATION,
     Admit,
     Picture,
-    from_frames,
     interleaved,
     upright,
     widened,
+    with_alpha,
 )
+from imrestore.layout import SPARE_LETTERS, arranged
 
 _ICC, _EXIF, _GPS, _INTEROPERABILITY = 34675, 34665, 34853, 40965
 _DESCRIPTIVE = (271, 272, 306, 315, 33432)  # Make, model, date, artist and copyright.
+_PREMULTIPLIED, _STRAIGHT = 1, 2
+# Tags that describe how the pixels are stored, which a writer makes anew, or that are kept by name.
+_REMADE = {*range(254, 269), 270, *range(273, 285), *range(288, 298), 305, *range(317, 326), 330}
+_REMADE |= {*range(338, 342), 347, *range(512, 533), _ICC, _EXIF, _GPS, 50838, 50839, *_DESCRIPTIVE}
+_POINTERS, _JPEG = (13, 18), (6, 7)
 _DOTS_PER_UNIT = {2: 1.0, 3: 2.54}
 _LARGEST_CLASSIC = 2**32 - 2**25
 
@@ -39,45 +46,55 @@ class _AsWarnings(logging.Handler):
 logging.getLogger("tifffile").addHandler(_AsWarnings(logging.ERROR))
 
 
+def _letters(axes: str) -> str:
+    """Ours for tifffile's. Where a pixel has several samples, they are the channels."""
+    known = {"Y": "y", "X": "x", "Z": "z", "T": "t", "S": "c", "C": "d" if "S" in axes else "c"}
+    spare = (letter for letter in SPARE_LETTERS if letter not in map(known.get, axes))
+    return "".join(known.get(letter) or next(spare) for letter in axes)
+
+
 def read(path: Path, admit: Admit) -> Picture:
     with tifffile.TiffFile(path, _multifile=False) as tiff:
-        first = tiff.series[0]
+        pictures = [each for each in tiff.series if not each.keyframe.is_reduced] or tiff.series
+        first = pictures[0]
         page = first.keyframe
         alike = [
-            each for each in tiff.series if (each.shape, each.dtype) == (first.shape, first.dtype)
+            each for each in pictures if (each.shape, each.dtype) == (first.shape, first.dtype)
         ]
-        if len(alike) < len(tiff.series):
+        if len(alike) < len(pictures):
             warn(f"{path.name} holds pictures of several sizes: only those like the first are read")
-        sizes = dict(zip(first.axes, first.shape, strict=True))
-        plane = sizes.get("Y", 1), sizes.get("X", 1), sizes.get("S", 1)
-        count = len(alike) * math.prod(first.shape) // math.prod(plane)
-        admit((count, *plane), "zyxc")
+        stored, shape = (
+            "I" * bool(alike[1:]) + first.axes,
+            (len(alike),) * bool(alike[1:]) + first.shape,
+        )
+        admit(shape, _letters(stored))
         for each in (each for series in alike for each in series.pages):
             ends = (
                 map(sum, zip(each.dataoffsets, each.databytecounts, strict=False)) if each else ()
             )
             if max(ends, default=0) > tiff.filehandle.size:
                 raise ValueError("its pixels run past the end of the file")
-        if (
-            page.photometric > PHOTOMETRIC.SEPARATED
-            and page.photometric in _THROUGH_PILLOW
-            and "JPEG" not in page.compression.name
-        ):
+        if page.photometric in _THROUGH_PILLOW and page.compression not in _JPEG:
             from imrestore.files.codecs import pillow
 
             return pillow.read(path, admit)
         samples = (
             np.stack([series.asarray() for series in alike]) if alike[1:] else _mapped(path, first)
         )
-        if "S" in first.axes:
-            samples = np.moveaxis(samples, first.axes.index("S") - len(first.axes), -1)
-        metadata = _metadata(tiff, page)
-        if samples.ndim > 3 + ("S" in first.axes) and not alike[1:]:
-            metadata["shape"] = samples.shape
-            metadata["TIFF"]["axes"] = first.axes.replace("S", "") + "S" * ("S" in first.axes)
-        has_alpha = plane[2] in (2, 4, 5) and page.extrasamples[-1:] in ((1,), (2,))
-        samples = _displayed(samples.reshape(count, *plane), page, has_alpha)
-        return upright(from_frames(samples, metadata, has_alpha), page.tags.valueof(ORIENTATION))
+        metadata, named = _metadata(tiff, page, bool(alike[1:])), _letters(stored)
+        metadata["dyes"] = "C" in stored and "S" not in stored
+        metadata["guessed"] = bool(set(stored) - set("YXZTCS"))
+        # The samples of a pixel go last, under a letter of their own for now.
+        axes = named.replace("c", "s" if "S" in stored else "c")
+        order = axes.replace("s", "") + "yxs"["y" in axes and 2 :]
+        samples = arranged(samples, axes, order)
+        has_alpha = samples.shape[-1] in (2, 4, 5) and page.extrasamples[-1:] in ((1,), (2,))
+        samples = _displayed(samples, page, has_alpha, looked_up=not tiff.is_imagej)
+        if samples.shape[-1] == 1:
+            samples, order = samples[..., 0], order[:-1]
+        order = order.replace("c", "d").replace("s", "c") if "s" in order else order
+        picture = with_alpha(samples, order, metadata, has_alpha)
+        return upright(picture, page.tags.valueof(ORIENTATION))
 
 
 _THROUGH_PILLOW = (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
@@ -90,11 +107,12 @@ def _mapped(path: Path, series: Any) -> Array:
     return np.asarray(np.memmap(path, series.dtype, "r", series.dataoffset, series.shape))
 
 
-def _displayed(samples: Array, page: Any, has_alpha: bool) -> Array:
-    if page.photometric == PHOTOMETRIC.PALETTE:
+def _displayed(samples: Array, page: Any, has_alpha: bool, looked_up: bool) -> Array:
+    """ImageJ's palettes only tint grey values, so they are not `looked_up`."""
+    if page.photometric == PHOTOMETRIC.PALETTE and looked_up:
         colours = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)
-        looked_up = colours.astype(np.uint8)[samples[..., 0].astype(np.intp)]
-        return np.concatenate([looked_up, samples[..., 1:].astype(np.uint8)], axis=-1)
+        rgb = colours.astype(np.uint8)[samples[..., 0].astype(np.intp)]
+        return np.concatenate([rgb, samples[..., 1:].astype(np.uint8)], axis=-1)
     bits = int(np.max(page.bitspersample))
     if bits < 8 and np.ndim(page.bitspersample) == 0:
         samples, bits = widened(samples, 2**bits - 1), 8
@@ -106,21 +124,33 @@ def _displayed(samples: Array, page: Any, has_alpha: bool) -> Array:
     return samples
 
 
-def _metadata(tiff: Any, page: Any) -> dict[str, Any]:
-    own = {"extra": page.extrasamples[-1:], "rgb": page.photometric != PHOTOMETRIC.MINISBLACK}
+def _metadata(tiff: Any, page: Any, several: bool) -> dict[str, Any]:
+    others = [tag for tag in page.tags if tag.code not in _REMADE]
     metadata = {
         "icc": page.tags.valueof(_ICC),
         "cmyk": page.photometric == PHOTOMETRIC.SEPARATED,
-        "TIFF": own,
+        "premultiplied": page.extrasamples[-1:] == (_PREMULTIPLIED,),
+        "lossy": page.compression in _JPEG,
+        "tiff": {"resolution": page.resolution if "XResolution" in page.tags else None},
+        "tags": [tag.astuple() for tag in others if tag.dtype not in _POINTERS],
+        "unkept": [f"{tag.name} tag" for tag in others if tag.dtype in _POINTERS],
     }
-    if "XResolution" in page.tags and min(page.resolution) > 0:
-        if factor := _DOTS_PER_UNIT.get(page.resolutionunit):
-            metadata["dpi"] = tuple(factor * dots for dots in page.resolution)
-        else:  # ImageJ names the unit in its description.
-            own["resolution"] = page.resolution
-    if tiff.is_imagej:
-        names = "unit", "spacing", "finterval", "mode"
-        own["imagej"] = {key: value for key, value in tiff.imagej_metadata.items() if key in names}
+    if min(metadata["tiff"]["resolution"] or [0]) <= 0:
+        metadata["tiff"]["resolution"] = None
+    elif factor := _DOTS_PER_UNIT.get(page.resolutionunit):
+        metadata["dpi"] = tuple(factor * dots for dots in page.resolution)
+    if tiff.is_ome:
+        metadata |= hyperstacks.from_ome(tiff.ome_metadata)
+        if several:
+            metadata["unkept"].append(metadata.pop("OME") and "OME description")
+    elif tiff.is_imagej:
+        metadata |= hyperstacks.from_imagej(tiff.imagej_metadata, page.resolution)
+        metadata["lut"] = [page.colormap] if page.photometric == PHOTOMETRIC.PALETTE else None
+    elif tiff.is_shaped:
+        own = tiff.shaped_metadata[0].items()
+        metadata["fields"] = {key: value for key, value in own if key not in ("shape", "axes")}
+    else:
+        metadata["description"] = page.description
     if any(tag in page.tags for tag in (*_DESCRIPTIVE, _EXIF, _GPS)) and not tiff.is_bigtiff:
         with open(tiff.filehandle.path, "rb") as file:
             found, exif = Image.Exif(), Image.Exif()
@@ -135,19 +165,60 @@ def _directory(exif: Image.Exif, tag: int) -> dict[int, Any]:
     return {key: value for key, value in exif.get_ifd(tag).items() if key != _INTEROPERABILITY}
 
 
+def _described(
+    samples: Array, axes: str, metadata: dict[str, Any], ome: bool
+) -> tuple[Array, dict[str, Any]]:
+    """The samples and tifffile's options, in the plainest style that keeps axes and spacing."""
+    spacing, imagej = metadata.get("spacing", {}), metadata.get("ImageJ", metadata.get("imagej"))
+    options = {"resolution": metadata.get("dpi") or metadata.get("tiff", {}).get("resolution")}
+    options["resolutionunit"] = "inch" if metadata.get("dpi") else None
+    if "OME" in metadata and metadata["same axes"]:
+        planes = math.prod(samples.shape[: axes.index("Y")])
+        described = hyperstacks.revised_ome(metadata["OME"], samples, planes)
+        return samples, options | {"description": described, "metadata": None, "ome": False}
+    free = (letter for letter in "TZC" if letter not in axes)
+    standard = "".join(letter if letter in "TZCYXS" else next(free, "?") for letter in axes)
+    spaced = spacing.keys() - set("yx" * bool(metadata.get("dpi"))) or metadata.get("channels")
+    if "?" in standard or not (ome or spaced or imagej is not None):
+        if ome or spaced:
+            warn("ImageJ and OME hold five axes, so the TIFF has no voxel size: .nii keeps it")
+        own = {
+            "axes": "".join(a if a in "TZCYXS" else "Q" for a in axes),
+            **metadata.get("fields", {}),
+        }
+        return samples, options | {
+            "metadata": own,
+            "description": metadata.get("description") or None,
+        }
+    plain_rgb = "S" not in axes or (samples.shape[-1], samples.dtype.char) == (3, "B")
+    if not (ome or metadata.get("channels")) and samples.dtype.char in "BHhf" and plain_rgb:
+        order = "".join(letter for letter in "TZCYXS" if letter in standard)
+        if imagej is None:
+            imagej, options["resolution"] = hyperstacks.to_imagej(spacing)
+            options["resolutionunit"] = None
+        options |= {"imagej": True, "metadata": {"axes": order, **imagej}}
+        return arranged(samples, standard, order), options
+    return samples, options | {
+        "ome": True,
+        "metadata": {"axes": standard, **hyperstacks.to_ome(metadata)},
+    }
+
+
 def write(file: BinaryIO, picture: Picture, extension: str) -> None:
-    samples, metadata = interleaved(picture), picture.metadata
-    own, axes = metadata.get("TIFF", {}), picture.axes or "yx"
-    colours = picture.pixels.shape[-1] if "c" in axes else 1
+    samples, metadata, axes = interleaved(picture), picture.metadata, picture.axes or "yx"
+    colours = picture.pixels.shape[-1] if axes[-1] == "c" else 1
     channels = colours + (picture.alpha is not None)
-    rgb = colours == 3 or (colours == 4 and "TIFF" not in metadata)
+    rgb = colours == 3 or (colours == 4 and "tiff" not in metadata)
     photometric = "separated" if metadata.get("cmyk") else "rgb" if rgb else "minisblack"
     extra = [0] * (channels - {"separated": 4, "rgb": 3, "minisblack": 1}[photometric])
     if picture.alpha is not None:
-        extra[-1] = (own.get("extra") or [2])[0]
-    letters = "Z" * ("z" in axes) + "YX" + "S" * (channels > 1)
-    if "axes" in own and math.prod(metadata.get("shape", [0])) == samples.size:
-        samples, letters = samples.reshape(metadata["shape"]), own["axes"]
+        extra[-1] = _PREMULTIPLIED if metadata.get("premultiplied") else _STRAIGHT
+    letters = axes.removesuffix("c").replace("d", "c").upper() + "S" * (
+        samples.ndim > len(axes.removesuffix("c"))
+    )
+    samples, options = _described(samples, letters, metadata, extension.startswith(".ome"))
+    if metadata.get("lut") and options.get("imagej"):
+        photometric, options["colormap"] = "palette", metadata["lut"][0]
     exif = Image.Exif()
     exif.load(metadata.get("exif") or b"")
     big = samples.nbytes > _LARGEST_CLASSIC
@@ -159,21 +230,17 @@ def write(file: BinaryIO, picture: Picture, extension: str) -> None:
     ]
     # tifffile refuses pointers to directories, so each is written one code too low, then mended.
     tags += [(tag - 1, "I", 1, 0, True) for tag in directories]
-    imagej = "imagej" in own and samples.dtype.char in "BHhf" and not extra
     tifffile.imwrite(
         file,
         samples,
         byteorder="<",
-        bigtiff=big,
-        imagej=imagej,
+        bigtiff=big and not options.get("imagej"),
         photometric=photometric,
         planarconfig="contig" if channels > 1 else None,
         extrasamples=extra or None,
-        resolution=metadata.get("dpi") or own.get("resolution"),
-        resolutionunit="inch" if metadata.get("dpi") else None,
         iccprofile=metadata.get("icc"),
-        extratags=tags,
-        metadata={"axes": letters, **(own["imagej"] if imagej else {})},
+        extratags=tags + metadata.get("tags", []),
+        **options,
     )
     for tag, entries in directories.items():
         _append_directory(file, tag, entries)

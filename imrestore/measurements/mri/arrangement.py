@@ -6,7 +6,7 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
-from imrestore.layout import Layout
+from imrestore.layout import Layout, arranged
 from imrestore.operators.fourier import centred_fft, centred_ifft
 
 _PEAKED = 4.0
@@ -62,7 +62,36 @@ def find_layout(array: Array, axes: str | None, notes: list[str]) -> Layout:
         letters = "yxcz"
     slices = f" and {array.shape[letters.index('z')]} slices" if "z" in letters else ""
     notes.append(f"taken as {array.shape[letters.index('c')]} coils{slices} (--axes {letters})")
-    return Layout(letters)
+    return Layout.of(array, letters)
+
+
+def slicing(array: Array, axes: str, notes: list[str]) -> tuple[str, bool]:
+    """For k-space with z, y and x: the axis of the slices, and whether it is of frequencies.
+
+    The sampling must be the same all along it, apart from a partial Fourier scan's empty end.
+    """
+    volume = abs(arranged(array, axes, "".join(sorted(axes, key="zyx".find))))
+    volume = volume.reshape(-1, *volume.shape[-3:]).sum(axis=0)
+    if peakedness(volume)[2] <= _PEAKED:
+        return "x", False
+    for letter in "zxy":
+        planes = np.moveaxis(volume > 0, "zyx".index(letter), 0)
+        first, *_, last = np.flatnonzero(planes.any(axis=(1, 2))).tolist() * 2
+        if (planes[first : last + 1] != planes[(first + last) // 2]).mean() < 0.01:
+            notes.append(f"the scan is 3-D: it is reconstructed slice by slice along {letter}")
+            return letter, True
+    raise InputError("this 3-D scan is undersampled along every axis: give 2-D slices of it")
+
+
+def looks_like_spokes(spectra: Array) -> bool:
+    """Whether every line of (pages, coils, rows, columns) passes through DC."""
+    across, along = sorted(peakedness(spectra[0, 0]))
+    return across < 1.3 and along > 30 and bool(spectra.all())
+
+
+def central(size: int, wanted: int | None) -> slice:
+    length = min(wanted or size, size)
+    return slice(size // 2 - length // 2, size // 2 - length // 2 + length)
 
 
 def in_corner(weights: Array, factor: float) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
-from imrestore.layout import Layout
+from imrestore.layout import Labelled, Layout
 
 
 def whitening(noise: Array | None, coils: int) -> Array | None:
@@ -26,8 +26,14 @@ def mixed(coils: Array, matrix: Array | None) -> Array:
     return coils if matrix is None else np.einsum("ab,...byx->...ayx", matrix, coils)
 
 
-def given_maps(maps: Array, shape: tuple[int, ...], coils: int | None) -> Array:
+def given_maps(
+    source: Array | Labelled, layout: Layout, shape: tuple[int, ...], coils: int | None
+) -> Array:
     """As (pages, sets, coils, rows, columns), for data of `shape`."""
+    maps = layout.matched(source, shape[0], "m") if isinstance(source, Labelled) else None
+    if maps is None:
+        maps = source.values if isinstance(source, Labelled) else source
+        maps = maps.reshape(-1, *maps.shape[-3:]) if maps.ndim > 4 else maps
     if maps.dtype.kind in "uifc" and maps.size and np.isfinite(maps).all() and maps.any():
         for axes in {2: ["yx"], 3: ["cyx", "yxc"], 4: ["zcyx", "zyxc", "yxcz"]}.get(maps.ndim, []):
             found = Layout(axes).split(maps).astype(np.complex128)
@@ -46,7 +52,9 @@ def given_maps(maps: Array, shape: tuple[int, ...], coils: int | None) -> Array:
     )
 
 
-def maps_to_save(found: Sequence[Array | None], white: Array | None) -> tuple[Array, Layout]:
+def maps_to_save(
+    found: Sequence[Array | None], white: Array | None, layout: Layout
+) -> tuple[Array, Layout]:
     """Each slice's sets in turn, for the coils as they were before whitening."""
     slices = [maps for maps in found if maps is not None]
     if len(slices) < len(found):
@@ -57,4 +65,5 @@ def maps_to_save(found: Sequence[Array | None], white: Array | None) -> tuple[Ar
     sets = max(map(len, slices))
     maps = np.concatenate([np.pad(m, [(0, sets - len(m))] + [(0, 0)] * 3) for m in slices])
     maps = mixed(maps, None if white is None else np.linalg.inv(white))
-    return maps.astype(np.complex64), Layout("zcyx"[len(maps) == 1 :])
+    axes = layout.pages + "m" * (sets > 1) + "c" + layout.grid
+    return maps.astype(np.complex64), Layout(axes, layout.sizes + (sets,) * (sets > 1), layout.grid)

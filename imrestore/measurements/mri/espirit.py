@@ -19,6 +19,8 @@ _SINGULAR_VALUE_CUT = 0.02
 _POWER_STEPS = 8
 # Where the second eigenvalue is within this range its map fades in.
 _SECOND_SET = (0.7, 0.9)
+# Below this first eigenvalue there is no object, and the map would only invite aliases.
+_EMPTY = 0.6
 # An object is folded if this share of it has a second eigenvalue this near 1.
 _FOLDED_SHARE, _FOLDED_VALUE = 0.005, 0.96
 
@@ -114,7 +116,7 @@ def estimate_maps(kspace: Array, measured: Array, sigma: float) -> Array:
     maps = maps.astype(np.complex128)
     maps[0] = _unit(maps[0])[0]
     if np.mean((values[1] > _FOLDED_VALUE) & (brightness > 0.1 * brightness.max())) < _FOLDED_SHARE:
-        return maps[:1]
+        return maps[:1] * (values[0] > _EMPTY)
     maps[1] = _unit(maps[1] - maps[0] * (maps[0].conj() * maps[1]).sum(axis=0))[0]
     maps[1] *= np.clip((values[1] - low) / (high - low), 0, 1)
     return maps

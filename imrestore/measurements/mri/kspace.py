@@ -1,6 +1,7 @@
 """What an MRI scan measured of one slice."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -50,6 +51,8 @@ class KSpace(Measurement):
     """Shape (sets, coils, rows, columns). x has a channel for each set."""
     window: Window = ()
     """The part of the field of view that is wanted."""
+    resolved: Sequence[float] = ()
+    """As in `Input`."""
 
     @cached_property
     def gain(self) -> float:
@@ -93,6 +96,14 @@ class KSpace(Measurement):
         if not self.real and (low, high) != (-math.inf, math.inf):
             raise InputError("an image from k-space is complex, so it has no --bounds: drop them")
         return low, high
+
+    def adjust(self, picture: Array) -> None:
+        """Detail beyond the encoded resolution would be the prior's invention."""
+        for axis, share in enumerate(self.resolved, 1):
+            if share < 1:
+                passed = abs(np.fft.fftfreq(picture.shape[axis])) <= share / 2
+                lines = np.moveaxis(picture, axis, -1)
+                lines[...] = np.fft.ifft(np.fft.fft(lines) * passed)
 
     def panels(self) -> dict[str, Array]:
         return {

@@ -12,6 +12,7 @@ from imrestore.measurements.dataset import (
     Dataset,
     Input,
     checked_truth,
+    laid_out,
     random_streams,
     require_finite,
     workable,
@@ -21,7 +22,7 @@ from imrestore.measurements.mri.espirit import estimate_maps
 from imrestore.measurements.mri.kspace import KSpace, outer_deviation
 from imrestore.measurements.mri.sampling import measured_samples
 from imrestore.measurements.noise import stated_sigma
-from imrestore.operators.fourier import centred_fft, centred_ifft
+from imrestore.operators.fourier import centred_fft, centred_ifft, centred_ifft_along
 from imrestore.options import specs
 from imrestore.options.groups import Degradation
 
@@ -44,7 +45,8 @@ def _sampled(
 
 def _simulated(given: Input, options: Degradation) -> Dataset[KSpace]:
     array = workable(given.array)
-    layout = data_layout = Layout.of(array, options.axes or given.axes)
+    layout, notes = laid_out(given, options.axes)
+    data_layout = layout
     pages = layout.split(array)
     require_finite(pages, None, "simulating a scan needs a complete picture")
     if "sampling" not in given.loaded:
@@ -52,63 +54,86 @@ def _simulated(given: Input, options: Degradation) -> Dataset[KSpace]:
             "the input is a picture, not complex k-space: to simulate a scan of it, "
             f"add --sampling {specs.usage('sampling')}, or a file"
         )
-    views, notes = pages.astype(np.float64), list[str]()
+    views = pages.astype(np.float64)
     maps: Array | list[None] = [None] * len(pages)
     if "coil_maps" in given.loaded:
         if pages.shape[1] > 1:
             raise InputError("coils see one channel: give a grey picture, or drop --coil-maps")
-        maps = coils.given_maps(np.asarray(given.loaded["coil_maps"]), pages.shape, None)[:, :1]
-        views, data_layout = maps[:, 0] * views, Layout("zcyx"[len(pages) == 1 :])
+        maps = coils.given_maps(given.loaded["coil_maps"], layout, pages.shape, None)[:, :1]
+        views, data_layout = maps[:, 0] * views, Layout(layout.pages + "cyx", layout.sizes)
     rng = random_streams(options.seed)[0]
-    measured = measured_samples(given.loaded["sampling"], pages.shape, rng, notes)
+    measured = measured_samples(given.loaded["sampling"], layout, pages.shape, rng, notes)
     data, sigma = _sampled(centred_fft(views), measured, options, True)
     slices = [KSpace(k, m, True, s) for k, m, s in zip(data, measured, maps, strict=True)]
     truth = checked_truth(given.reference, layout, pages.shape)
     companions: dict[str, Companion] = {
         "degraded": lambda: (data, data_layout),
-        "maps": partial(coils.maps_to_save, list(maps), None),
+        "maps": partial(coils.maps_to_save, list(maps), None, layout),
     }
     return Dataset(
         slices, layout, sigma, pages if truth is None else truth, True, companions, notes
     )
 
 
+def _spectra(
+    given: Input, options: Degradation, notes: list[str]
+) -> tuple[Layout, Array, Array | None]:
+    """The layout, and the k-space and any calibration as (pages, coils, rows, columns)."""
+    axes = options.axes or given.axes
+    array = given.array.squeeze() if given.array.ndim > 4 and not axes else given.array
+    layout = arrangement.find_layout(array, axes, notes)
+    arrays = [array] if given.calibration is None else [array, given.calibration]
+    if given.volume and not options.axes:
+        along, encoded = arrangement.slicing(array, layout.axes, notes)
+        axis = layout.axes.index(along)
+        kept = *[slice(None)] * axis, arrangement.central(array.shape[axis], given.size.get(along))
+        arrays = [centred_ifft_along(each, axis)[kept] if encoded else each for each in arrays]
+        layout = Layout.of(arrays[0], layout.axes, grid="zyx".replace(along, ""))
+    spectra, *calibration = (layout.split(each).astype(np.complex128) for each in arrays)
+    return layout, spectra, calibration[0] if calibration else None
+
+
 def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
     require_finite(given.array, None, "set samples that were not measured to 0")
-    notes, axes = list[str](), options.axes or given.axes
-    array = given.array.squeeze() if given.array.ndim > 4 and not axes else given.array
-    data_layout = arrangement.find_layout(array, axes, notes)
-    spectra = data_layout.split(array).astype(np.complex128)
+    notes = list(given.notes)
+    data_layout, spectra, calibration = _spectra(given, options, notes)
+    if given.axes and not options.axes and arrangement.looks_like_spokes(spectra):
+        raise InputError(
+            "the k-space looks like radial spokes: only Cartesian k-space is supported"
+        )
     white = coils.whitening(given.coil_noise, spectra.shape[1])
     spectra = arrangement.centred(coils.mixed(spectra, white), options.dc, options.origin, notes)
+    calibration = None if calibration is None else coils.mixed(calibration, white)
     acquired = measured = (spectra != 0).any(axis=1, keepdims=True)
     if "sampling" in given.loaded:
         rng = random_streams(options.seed)[0]
-        measured = acquired & measured_samples(given.loaded["sampling"], spectra.shape, rng, notes)
+        measured = acquired & measured_samples(
+            given.loaded["sampling"], data_layout, spectra.shape, rng, notes
+        )
     if not measured.any():
         raise InputError("the k-space is 0 at every sample kept: check the file and --sampling")
     data, added = _sampled(spectra, measured, options, options.simulate)
 
     stated = None
     if "coil_maps" in given.loaded:
-        stated = coils.given_maps(np.asarray(given.loaded["coil_maps"]), data.shape, data.shape[1])
+        stated = coils.given_maps(given.loaded["coil_maps"], data_layout, data.shape, data.shape[1])
         stated = coils.mixed(stated, white)
-    window = tuple(
-        slice(n // 2 - min(m, n) // 2, n // 2 - min(m, n) // 2 + min(m, n))
-        for n, m in zip(data.shape[2:], given.size or data.shape[2:], strict=True)
-    )
-    slices = []
+    wanted = map(given.size.get, data_layout.grid)
+    window = tuple(map(arrangement.central, data.shape[2:], wanted))
+    slices, resolved = [], given.resolved if data_layout.grid == "yx" else ()
     for i, (page, mask) in enumerate(zip(data, measured, strict=True)):
         maps = None if stated is None else stated[i]
         if maps is None and len(page) > 1 and mask.any():
-            maps = estimate_maps(page, mask[0], outer_deviation(page, mask[0]))
+            lines = page if calibration is None else calibration[i]
+            known = mask[0] if calibration is None else lines.any(axis=0)
+            maps = estimate_maps(lines, known, outer_deviation(page, mask[0]))
             if len(maps) > 1:
                 warn(
                     "the object wraps round the field of view, so two sets of coil maps are used: "
                     "the fold remains in the picture, as in a full scan"
                 )
         seen = page if mask.any() or maps is not None else page[:1]
-        slices.append(KSpace(seen, mask, False, maps, window))
+        slices.append(KSpace(seen, mask, False, maps, window, resolved))
 
     layout = data_layout.without_channels()
     truth = checked_truth(given.reference, layout, (len(slices), *slices[0].shape))
@@ -123,6 +148,6 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
     sigma = None if options.simulate and not added else added  # A scan has noise of its own.
     companions: dict[str, Companion] = {
         "degraded": lambda: (data, data_layout),
-        "maps": partial(coils.maps_to_save, [each.maps for each in slices], white),
+        "maps": partial(coils.maps_to_save, [each.maps for each in slices], white, layout),
     }
     return Dataset(slices, layout, sigma, truth, options.noise != "auto", companions, notes)

@@ -7,8 +7,9 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
+from imrestore.layout import Labelled, Layout, unlabelled
 from imrestore.measurements.mri.arrangement import in_corner
-from imrestore.measurements.picture.masks import fitted
+from imrestore.measurements.picture.masks import as_pages, fitted
 from imrestore.options import specs
 
 Shape = tuple[int, int]
@@ -72,13 +73,20 @@ _MAKERS: dict[str, Callable[..., Array]] = {
 
 
 def measured_samples(
-    source: specs.Spec | Array, shape: tuple[int, ...], rng: np.random.Generator, notes: list[str]
+    source: specs.Spec | Array | Labelled,
+    layout: Layout,
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+    notes: list[str],
 ) -> Array:
     """True where measured, with shape (pages, 1, rows, columns) for data of `shape`."""
     if isinstance(source, specs.Spec):
         measured = _MAKERS[source.name](shape[2:], rng, **source.arguments)
     else:
-        measured = _from_array(source, shape, notes)
+        plane = unlabelled(source)
+        measured = _from_array(
+            plane if plane.ndim < 3 else as_pages(source, layout, shape[0]), shape, notes
+        )
     return np.broadcast_to(measured, (shape[0], 1, *shape[2:]))
 
 

@@ -9,7 +9,7 @@ import scipy.fft
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
-from imrestore.layout import size_text
+from imrestore.layout import Labelled, size_text, unlabelled
 from imrestore.limits import MAX_KERNEL_SIDE
 from imrestore.measurements.dataset import Source
 from imrestore.measurements.picture.measured_psf import check_placing, cleaned, moments
@@ -121,7 +121,9 @@ def _too_large(size: str, shape: tuple[int, ...]) -> InputError:
     )
 
 
-def _arranged(array: Array, channels: int) -> Array:
+def _arranged(source: Array | Labelled, channels: int) -> Array:
+    """As (channels, rows, columns)."""
+    array, named = unlabelled(source), source.axes if isinstance(source, Labelled) else None
     if array.dtype.kind not in "buif" or not 1 <= array.ndim <= 3 or array.size == 0:
         raise InputError(
             f"the kernel is a {array.dtype} array of shape {array.shape}: give a real 2-D table"
@@ -133,8 +135,11 @@ def _arranged(array: Array, channels: int) -> Array:
         kernel = kernel[None]
     elif kernel.shape[-1] in (1, 3, channels) or len(kernel) not in (1, channels):
         kernel = np.moveaxis(kernel, -1, 0)
-    if (kernel == kernel[0]).all():
+    colour = "c" in named if named else array.shape[-1] in (3, 4)
+    if (kernel == kernel[0]).all() and (colour or len(kernel) == channels):
         kernel = kernel[:1]
+    if len(kernel) not in (1, channels) and not colour:
+        raise InputError(f"the kernel has shape {array.shape}, as a volume's would: give a 2-D one")
     if len(kernel) not in (1, channels):
         raise InputError(
             f"the kernel has {len(kernel)} different channels and the image {channels}: "

@@ -5,13 +5,19 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.compiled import holes
 from imrestore.errors import InputError, warn
-from imrestore.layout import Layout, size_text
+from imrestore.layout import Labelled, Layout, size_text, unlabelled
 from imrestore.options import specs
 from imrestore.options.groups import Degradation
 
 # A grey mask pixel is missing above this share of white. It is low so that the soft edge of a
 # painted hole is refilled too, and above the ripples that JPEG leaves on black.
 SOFT_THRESHOLD = 0.1
+
+
+def as_pages(array: Array | Labelled, layout: Layout, count: int) -> Array:
+    """A mask or sampling for `fitted`: by the names of its axes if they are the picture's."""
+    pages = layout.matched(array, count) if isinstance(array, Labelled) else None
+    return unlabelled(array) if pages is None else np.moveaxis(pages, 1, -1)
 
 
 def fitted(array: Array, shape: tuple[int, ...], kind: str) -> Array:
@@ -21,7 +27,7 @@ def fitted(array: Array, shape: tuple[int, ...], kind: str) -> Array:
             f"the {kind} is a {array.dtype} array of shape {array.shape}: give a 2-D one"
         )
     stacked = array.ndim == 3 and array.shape[1:] == shape[2:]
-    pages = Layout.of(array, "zyx" if stacked else None).split(array)
+    pages = Layout.of(array, "zyx" if stacked else "zyxc" if array.ndim == 4 else None).split(array)
     if pages.shape[2:] != shape[2:]:
         raise InputError(
             f"the {kind} is {size_text(pages.shape)} but the image is {size_text(shape)}: "
@@ -37,7 +43,11 @@ def fitted(array: Array, shape: tuple[int, ...], kind: str) -> Array:
 
 
 def missing_pixels(
-    source: specs.Spec | Array, options: Degradation, pages: Array, rng: np.random.Generator
+    source: specs.Spec | Array | Labelled,
+    options: Degradation,
+    pages: Array,
+    layout: Layout,
+    rng: np.random.Generator,
 ) -> Array:
     """True where a pixel is missing, with shape (pages, 1, rows, columns)."""
     shape = (len(pages), 1, *pages.shape[2:])
@@ -45,7 +55,13 @@ def missing_pixels(
     if isinstance(source, specs.Spec):
         missing = _from_spec(source, pages, options.simulate, rng) ^ invert
     else:
-        missing = _from_levels(fitted(source, pages.shape, "mask"), invert)
+        missing = _from_levels(
+            fitted(as_pages(source, layout, len(pages)), pages.shape, "mask"), invert
+        )
+        if not missing.any():
+            warn(
+                "the mask marks no pixel as missing: white is missing, or black with --invert-mask"
+            )
         if missing.mean() > 0.5 and not missing.all():
             cure = "leave out" if invert else "add"
             warn(

@@ -4,11 +4,11 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
-from imrestore.layout import Layout
 from imrestore.measurements.dataset import (
     Dataset,
     Input,
     checked_truth,
+    laid_out,
     random_streams,
     require_finite,
     workable,
@@ -34,16 +34,15 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
     if np.iscomplexobj(given.array):
         raise InputError("this command takes a real picture: for k-space use imrestore mri")
     array = workable(given.array)
-    layout = Layout.of(array, options.axes or given.axes)
+    layout, notes = laid_out(given, options.axes)
     pages = stored = layout.split(array)
     pattern_rng, noise_rng = random_streams(options.seed)
     spec, simulate = specs.parse_noise(options.noise), options.simulate
     periodic, ideal = options.boundary == "periodic", weighted or simulate or spec.name != "auto"
-    notes: list[str] = []
     kernel = make_kernel(given.loaded.get("kernel"), options.flip_kernel, pages.shape[1:], notes)
     known, noise = None, noise_of(spec)
     if "mask" in given.loaded:
-        known = ~missing_pixels(given.loaded["mask"], options, pages, pattern_rng)
+        known = ~missing_pixels(given.loaded["mask"], options, pages, layout, pattern_rng)
     truth = checked_truth(given.reference, layout, pages.shape)
     truth = pages if truth is None and simulate else truth
 
@@ -88,7 +87,7 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
         ideal,
         companions={"degraded": lambda: (tone.stored(pages) if tone else pages, layout)},
         notes=notes,
-        dyes=pages.shape[1] not in (1, 3, 4),
+        dyes=given.dyes or (pages.shape[1] not in (1, 3, 4) and not weighted),
         facts=facts | {"light": "linear" if tone else "stored"},
     )
 

@@ -1,0 +1,45 @@
+"""A short run through every library, for `make floors`."""
+
+import h5py
+import nibabel
+import numpy as np
+import pytest
+import tifffile
+from astropy.io import fits
+from distributed import LocalCluster
+
+
+def test_help_and_version(cli):
+    assert "--kernel" in cli.run("deblur --help").stdout
+    assert "imrestore" in cli.run("--version").stdout
+
+
+def test_a_photograph_with_its_figure(cli):
+    options = "--simulate --noise 1 --kernel disk:2 --save-degraded soft.jpg --plot plot.png"
+    assert cli(f"deblur face.png {options}")["isnr"] > 2
+    assert cli("deblur soft.jpg --kernel disk:2 --light linear --reference face.png")["isnr"] > 0
+
+
+@pytest.mark.parametrize("name", ["a.ome.tif", "a.nii", "a.fits"])
+def test_a_stack(cli, face, name):
+    stack = np.stack([face] * 2)
+    tifffile.imwrite(
+        "in.tif", stack, imagej=True, metadata={"axes": "ZYX", "spacing": 2, "unit": "um"}
+    )
+    cli(f"deblur in.tif --kernel identity --tv-weight 1e-6 -o {name}")
+    read = {"a.fits": fits.getdata, "a.nii": lambda n: np.moveaxis(nibabel.load(n).dataobj, 2, 0)}
+    np.testing.assert_array_equal(read.get(name, tifffile.imread)(name), stack)
+
+
+def test_a_scan_on_a_cluster(cli, face):
+    with h5py.File("k.h5", "w") as file:
+        file["kspace"] = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(face)))[None]
+    local = {
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "dashboard_address": "127.0.0.1:0",
+        "processes": False,
+    }
+    with LocalCluster(n_workers=1, **local) as cluster:
+        options = f"--wavelet db2 --scheduler {cluster.scheduler_address}"
+        assert cli(f"mri k.h5 --sampling radial:20 {options}")["isnr"] > 0
