@@ -1,16 +1,20 @@
 """How loops are compiled and cached, and a clock that leaves compilation out."""
 
+import gc
 import pickle
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.runtime import rtsys
 
-_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+# Wrappers, for calls from C and from Python, take as long to compile as a short function does.
+_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 
 
 def loop(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -22,9 +26,20 @@ def loop(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**_OPTIONS)(function)
     cache: Any = getattr(compiled, "_cache", None)
     if cache is not None:
-        cache.load_overload = _guarded(cache.load_overload, exclusive=False)
+        cache.load_overload = _guarded(_lean_load(cache), exclusive=False)
         cache.save_overload = _guarded(cache.save_overload, exclusive=True)
     return compiled
+
+
+def _lean_load(cache: Any) -> Callable[..., Any]:
+    """numba's own loading first imports all that it would need to compile, and scipy with it."""
+    load = getattr(cache, "_load_overload", cache.load_overload)
+
+    def lean(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return load(signature, context)
+
+    return lean
 
 
 def _guarded(access: Callable[..., Any], exclusive: bool) -> Callable[..., Any]:
@@ -51,13 +66,33 @@ def _guarded(access: Callable[..., Any], exclusive: bool) -> Callable[..., Any]:
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only loops call; it is cached inside them."""
-    compiled: Callable[..., Any] = numba.njit(forceinline=True, **_OPTIONS)(function)
+    compiled: Callable[..., Any] = numba.njit(forceinline=True, **_INNER)(function)
     return compiled
 
 
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:
     """A helper that is too long to be worth compiling into each caller."""
-    return numba.njit(**_OPTIONS)(function)
+    return numba.njit(**_INNER)(function)
+
+
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    def __init__(self, call: Callable[[], None]) -> None:
+        self._calls = [call]
+
+    def on_start(self, _: object) -> None:
+        while self._calls:
+            self._calls.pop()()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def on_compiling(call: Callable[[], None]) -> AbstractContextManager[None]:
+    """Call this once, if anything inside the block has to be compiled."""
+    listening: AbstractContextManager[None] = event.install_listener(
+        "numba:compile", _FirstCompilation(call)
+    )
+    return listening
 
 
 class _CompilerTime(event.Listener):  # type: ignore[misc]
@@ -67,12 +102,14 @@ class _CompilerTime(event.Listener):  # type: ignore[misc]
         self.seconds = 0.0
         self._since = 0.0
         self._depth = 0
+        self._collecting = True
         self._lock = threading.Lock()
 
     def on_start(self, _: object) -> None:
         with self._lock:
             if self._depth == 0:
-                self._since = time.perf_counter()
+                self._since, self._collecting = time.perf_counter(), gc.isenabled()
+                gc.disable()  # Searching the compiler's many objects would add a fifth.
             self._depth += 1
 
     def on_end(self, _: object) -> None:
@@ -80,6 +117,8 @@ class _CompilerTime(event.Listener):  # type: ignore[misc]
             self._depth -= 1
             if self._depth == 0:
                 self.seconds += time.perf_counter() - self._since
+                if self._collecting:
+                    gc.enable()
 
     def clock(self) -> float:
         """Seconds from an arbitrary origin, standing still during compilation."""

@@ -1,177 +1,246 @@
 """Single-precision FFTs of 16 rows or columns at a time, for lengths with factors 2, 3 and 5.
 
 The FFT is most of an iteration, and scipy's wheels use only the narrowest vector instructions.
-Each strip is copied into a buffer of `lanes`, transformed there by decimation in frequency, and
+Each strip is copied into a buffer of `_Lanes`, transformed there by decimation in frequency, and
 copied out in order. An inverse is the same transform between two conjugations.
 """
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.compiled.compiler import helper, loop, routine
-from imrestore.compiled.lanes import WIDTH, load, scaled, store, transpose, unzipped, zipped
+from imrestore.compiled.compiler import loop
+from imrestore.compiled.vectors import (
+    Memory,
+    Value,
+    constant,
+    shuffled,
+    smaller,
+    span,
+    traced,
+    when,
+    where,
+)
 
-_SLOT = 2 * WIDTH  # Floats in one entry of a buffer.
-_SIN_3 = math.sin(2 * math.pi / 3)
-_COS_5, _COS_10 = math.cos(2 * math.pi / 5), math.cos(4 * math.pi / 5)
-_SIN_5, _SIN_10 = math.sin(2 * math.pi / 5), math.sin(4 * math.pi / 5)
+WIDTH = 16
+SLOT = 2 * WIDTH
+"""Floats in one entry of a buffer: the real parts, and then the imaginary ones."""
+
+_RADICES = 4, 2, 3, 5
+_ZIP = np.arange(SLOT).reshape(2, WIDTH).T.ravel()
 
 
 class Plan(NamedTuple):
-    radices: Array
+    blocks: Array
+    """The length of the transforms that are left before each stage, and then 1."""
     roots: Array
-    """exp(−πik/n) for k below 2n."""
+    """exp(−πik/n) for k below 2n, as floats."""
     places: Array
-    """Where in the buffer the transform leaves each frequency."""
+    """Which entry of the buffer the transform leaves each frequency in."""
 
 
 @lru_cache(maxsize=64)
 def plan(length: int) -> Plan | None:
     """None for a length that these loops cannot do."""
-    radices, rest = [], length
-    digits, places = np.arange(length), np.zeros(length, np.intp)
-    for radix in (4, 2, 3, 5):
-        while rest % radix == 0:
-            radices.append(radix)
-            rest //= radix
-            places += digits % radix * rest * _SLOT
+    blocks, digits, places = [length], np.arange(length), np.zeros(length, np.int64)
+    for radix in _RADICES:
+        while blocks[-1] % radix == 0:
+            blocks.append(blocks[-1] // radix)
+            places += digits % radix * blocks[-1]
             digits //= radix
     roots = np.exp(-1j * np.pi * np.arange(2 * length) / length).astype(np.complex64)
-    return Plan(np.array(radices), roots, places) if rest == 1 and length >= WIDTH else None
+    able = blocks[-1] == 1 and length >= WIDTH
+    return Plan(np.array(blocks, np.int64), roots.view(np.float32), places) if able else None
 
 
-@helper
-def _buffer(entries: int) -> Array:
-    """Zeros that start on a cache line."""
-    space = np.zeros(entries * _SLOT + WIDTH, np.float32)
-    return space[(64 - np.intp(space.ctypes.data) % 64) // 4 :]
+@dataclass
+class _Lanes:
+    """Complex numbers, one from each line of the strip."""
+
+    real: Value
+    imag: Value
+
+    @classmethod
+    def load(cls, z: Memory, entry: Any) -> "_Lanes":
+        return cls(z.load(entry * SLOT, WIDTH), z.load(entry * SLOT + WIDTH, WIDTH))
+
+    def store(self, z: Memory, entry: Any) -> None:
+        z[entry * SLOT], z[entry * SLOT + WIDTH] = self.real, self.imag
+
+    def __add__(self, other: "_Lanes") -> "_Lanes":
+        return _Lanes(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: "_Lanes") -> "_Lanes":
+        return _Lanes(self.real - other.real, self.imag - other.imag)
+
+    def __mul__(self, factor: Any) -> "_Lanes":
+        return _Lanes(self.real * factor, self.imag * factor)
+
+    def conjugate(self, sign: Any = -1) -> "_Lanes":
+        return _Lanes(self.real, self.imag * sign)
+
+    def turned(self) -> "_Lanes":
+        """Times −i."""
+        return _Lanes(self.imag, self.real * -1)
+
+    def times(self, roots: Memory, k: Value) -> "_Lanes":
+        return self * roots[2 * k] - self.turned() * roots[2 * k + 1]
 
 
-@helper
-def _turned(z: Any) -> Any:
-    return z * np.complex64(-1j)
+def _small_dft(v: list[_Lanes]) -> list[_Lanes]:
+    n = len(v)
+    if n == 2:
+        return [v[0] + v[1], v[0] - v[1]]
+    if n == 4:
+        (a, b), (c, d) = _small_dft(v[::2]), _small_dft(v[1::2])
+        return [a + c, b + d.turned(), a - c, b - d.turned()]
+    pairs = {j: _small_dft([v[j], v[n - j]]) for j in range(1, n // 2 + 1)}
+    out = [sum((both for both, _ in pairs.values()), v[0])] * n
+    for k in pairs:
+        even = sum((pairs[j][0] * math.cos(2 * math.pi * j * k / n) for j in pairs), v[0])
+        first, *rest = (pairs[j][1] * math.sin(2 * math.pi * j * k / n) for j in pairs)
+        out[k], out[n - k] = _small_dft([even, sum(rest, first).turned()])
+    return out
 
 
-@routine
-def _transform(z: Array, radices: Array, roots: Array) -> None:
-    size, block = roots.size // 2 * _SLOT, roots.size // 2
-    for radix in radices:
-        part, turn = block // radix, roots.size // block
-        s = part * _SLOT
-        for first in range(0, size, block * _SLOT):
-            for j in range(part):
-                i, k = first + j * _SLOT, np.uint64(j * turn)
-                a, b = load(z, i), load(z, i + s)
-                if radix == 4:
-                    c, d = load(z, i + 2 * s), load(z, i + 3 * s)
-                    odd = _turned(b - d)
-                    store(z, i, (a + c) + (b + d))
-                    store(z, i + s, (a - c + odd) * roots[k])
-                    store(z, i + 2 * s, ((a + c) - (b + d)) * roots[k + k])
-                    store(z, i + 3 * s, (a - c - odd) * roots[k + k + k])
-                elif radix == 2:
-                    store(z, i, a + b)
-                    store(z, i + s, (a - b) * roots[k])
-                elif radix == 3:
-                    c = load(z, i + 2 * s)
-                    even, odd = a - (b + c) * 0.5, _turned(b - c) * _SIN_3
-                    store(z, i, a + (b + c))
-                    store(z, i + s, (even + odd) * roots[k])
-                    store(z, i + 2 * s, (even - odd) * roots[k + k])
-                else:
-                    c, d, e = load(z, i + 2 * s), load(z, i + 3 * s), load(z, i + 4 * s)
-                    outer, inner, p, q = b + e, c + d, _turned(b - e), _turned(c - d)
-                    store(z, i, a + outer + inner)
-                    even, odd = a + outer * _COS_5 + inner * _COS_10, p * _SIN_5 + q * _SIN_10
-                    store(z, i + s, (even + odd) * roots[k])
-                    store(z, i + 4 * s, (even - odd) * roots[k + k + k + k])
-                    even, odd = a + outer * _COS_10 + inner * _COS_5, p * _SIN_10 - q * _SIN_5
-                    store(z, i + 2 * s, (even + odd) * roots[k + k])
-                    store(z, i + 3 * s, (even - odd) * roots[k + k + k])
-        block = part
+@traced
+def _transform(work: Memory, blocks: Memory, stages: Value, roots: Memory) -> None:
+    z, n = work.aligned(), blocks[0]
+    for stage in span(stages):
+        block, part = blocks[stage], blocks[stage + 1]
+        turn = 2 * n // block
+        for radix in _RADICES:
+            with when(block.equals(part * radix)):
+                for first in span(n, block):
+                    for j in span(part):
+                        entries = [first + j + m * part for m in range(radix)]
+                        for m, value in enumerate(_small_dft([_Lanes.load(z, e) for e in entries])):
+                            (value.times(roots, j * turn * m) if m else value).store(z, entries[m])
 
 
-@helper
-def _untangled(z: Any, mirror: Any, root: Any) -> Any:
+def _transpose(source: Memory, step: Any, target: Memory, pitch: Any) -> None:
+    """Copy a 16×16 block of floats. Its rows are `step` apart, and then `pitch`."""
+    rows = [source.load(step * n, WIDTH) for n in range(WIDTH)]
+    for _ in range(4):  # Four perfect shuffles of 2⁸ entries swap the two 4-bit indices.
+        pairs = zip(rows[: WIDTH // 2], rows[WIDTH // 2 :], strict=True)
+        rows = [shuffled(half, *pair) for pair in pairs for half in np.split(_ZIP, 2)]
+    for n, row in enumerate(rows):
+        target[pitch * n] = row
+
+
+def _untangled(z: _Lanes, mirror: _Lanes, roots: Memory, k: Value) -> _Lanes:
     """Between a real row's spectrum and that of its even and odd samples as one complex row."""
-    conjugate = scaled(mirror, 1, -1)
-    return (z + conjugate) + _turned(z - conjugate) * root
+    return (z + mirror.conjugate() + (z - mirror.conjugate()).turned().times(roots, k)) * 0.5
+
+
+@traced
+def _take_rows(
+    work: Memory, n: Value, source: Memory, top: Value, width: Value, roots: Memory, sign: Value
+) -> None:
+    z = work.aligned()
+    taken = where(sign < 0, z + (n + 1) * SLOT, z)
+    for j in span(width, WIDTH):
+        j = smaller(j, width - WIDTH)
+        _transpose(source + top * width + j, width, taken + j * WIDTH, WIDTH)
+    with when(sign < 0):
+        for k in span(n):
+            value = _Lanes.load(taken, k).conjugate()
+            value.store(z, k)
+            with when(width > 2 * n):
+                _untangled(value, _Lanes.load(taken, n - k).conjugate(), roots, k).store(z, k)
+
+
+@traced
+def _put_rows(
+    work: Memory,
+    n: Value,
+    target: Memory,
+    top: Value,
+    width: Value,
+    roots: Memory,
+    places: Memory,
+    sign: Value,
+    scale: Value,
+) -> None:
+    z = work.aligned()
+    ordered = z + (n + 1) * SLOT
+    for k in span(width // 2):
+        value = _Lanes.load(z, places[where(k < n, k, 0)])
+        (value.conjugate(sign) * scale).store(ordered, k)
+        with when(width > 2 * n):
+            mirror = _Lanes.load(z, places[where(k > 0, n - k, 0)])
+            _untangled(value, mirror, roots, k).store(ordered, k)
+    for j in span(width, WIDTH):
+        j = smaller(j, width - WIDTH)
+        _transpose(ordered + j * WIDTH, WIDTH, target + top * width + j, width)
+
+
+@traced
+def _take_columns(
+    work: Memory, n: Value, source: Memory, corner: Value, width: Value, sign: Value
+) -> None:
+    z, edge, count = work.aligned(), Memory.local(SLOT), smaller(width - corner % width, SLOT)
+    edge[0] = constant(np.zeros(SLOT))
+    for i in span(n):
+        row = source + corner + i * width
+        for j in span(count % SLOT):  # The last strip is narrow, and goes through `edge`.
+            edge[j] = row[j]
+        floats = where(count < SLOT, edge, row).load(0, SLOT)
+        _Lanes(floats[np.arange(0, SLOT, 2)], floats[np.arange(1, SLOT, 2)] * sign).store(z, i)
+
+
+@traced
+def _put_columns(
+    work: Memory,
+    n: Value,
+    target: Memory,
+    corner: Value,
+    width: Value,
+    places: Memory,
+    sign: Value,
+    scale: Value,
+) -> None:
+    z, edge, count = work.aligned(), Memory.local(SLOT), smaller(width - corner % width, SLOT)
+    for i in span(n):
+        row, value = target + corner + i * width, _Lanes.load(z, places[i]).conjugate(sign) * scale
+        where(count < SLOT, edge, row)[0] = shuffled(_ZIP, value.real, value.imag)
+        for j in span(count % SLOT):
+            row[j] = edge[j]
 
 
 @loop
-def rows(
+def strips(
     source: Array,
     target: Array,
-    radices: Array,
+    blocks: Array,
     roots: Array,
     places: Array,
-    inverse: bool,
+    down: bool,
+    sign: Any,
+    scale: Any,
     start: int,
     stop: int,
 ) -> None:
-    """Transform strips of rows, seen as floats. A real row is 2 floats shorter than its spectrum.
+    """Transform strips of rows, or `down` of columns, plane after plane. `sign` is −1 to invert.
 
-    A strip or block that would run past the end overlaps the one before instead.
+    Arrays are rows of floats. A real row is 2 floats shorter than its spectrum. A strip of rows
+    that would run past the end overlaps the one before instead.
     """
-    n, (height, width), out_width = places.size, source.shape, target.shape[1]
-    first, second = _buffer(n + 1), _buffer(n + 1)
-    sign, scale = (-1, 1 / n) if inverse else (1, 1.0)
+    n, (height, width) = places.size, source.shape
+    work, across = np.empty((2 * n + 3) * SLOT, np.float32), (width + SLOT - 1) // SLOT
     for strip in range(start, stop):
-        top = min(strip * WIDTH, height - WIDTH)
-        for j in range(0, width, WIDTH):
-            j = min(j, width - WIDTH)
-            transpose(source, top * width + j, width, first, j * WIDTH, WIDTH)
-        if inverse:
-            for k in range(n):
-                z = scaled(load(first, k * _SLOT), 1, -1)
-                if width > out_width:
-                    z = _untangled(z, scaled(load(first, (n - k) * _SLOT), 1, -1), roots[k]) * 0.5
-                store(second, k * _SLOT, z)
-            first, second = second, first
-        _transform(first, radices, roots)
-        for k in range(out_width // 2):
-            z = load(first, places[k if k < n else 0])
-            if out_width > width:
-                z = _untangled(z, load(first, places[n - k if k else 0]), roots[k]) * 0.5
-            store(second, k * _SLOT, scaled(z, scale, sign * scale))
-        for j in range(0, out_width, WIDTH):
-            j = min(j, out_width - WIDTH)
-            transpose(second, j * WIDTH, WIDTH, target, top * out_width + j, out_width)
-
-
-@loop
-def columns(
-    planes: Array, radices: Array, roots: Array, places: Array, inverse: bool, start: int, stop: int
-) -> None:
-    """Transform strips of complex columns in place; `planes` is (planes, rows, floats)."""
-    _, n, width = planes.shape
-    strips, flat = -(-width // _SLOT), planes.reshape(-1)
-    z, edge = _buffer(n), _buffer(1)
-    sign, scale = (-1, 1 / n) if inverse else (1, 1.0)
-    for strip in range(start, stop):
-        left = strip % strips * _SLOT
-        corner, count = strip // strips * n * width + left, min(width - left, _SLOT)
-        for i in range(n):
-            at = corner + i * width
-            if count < _SLOT:  # The last strip is narrow, and goes through `edge`.
-                for j in range(count):
-                    edge[j] = flat[at + j]
-            store(
-                z,
-                i * _SLOT,
-                scaled(unzipped(load(edge, 0) if count < _SLOT else load(flat, at)), 1, sign),
-            )
-        _transform(z, radices, roots)
-        for i in range(n):
-            at, value = corner + i * width, zipped(scaled(load(z, places[i]), scale, sign * scale))
-            if count < _SLOT:
-                store(edge, 0, value)
-                for j in range(count):
-                    flat[at + j] = edge[j]
-            else:
-                store(flat, at, value)
-        edge.fill(0)
+        top = strip * WIDTH if strip * WIDTH < height - WIDTH else height - WIDTH
+        corner = strip // across * n * width + strip % across * SLOT
+        if down:
+            _take_columns(work, n, source, corner, width, sign)
+        else:
+            _take_rows(work, n, source, top, width, roots, sign)
+        _transform(work, blocks, blocks.size - 1, roots)
+        if down:
+            _put_columns(work, n, target, corner, width, places, sign, scale)
+        else:
+            _put_rows(work, n, target, top, target.shape[1], roots, places, sign, scale)

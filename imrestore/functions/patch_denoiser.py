@@ -12,7 +12,6 @@ from imrestore.compiled.patches import GROUP, SIDE
 from imrestore.compiled.threads import bands, in_bands, thread_map
 from imrestore.functions.base import Function
 
-_SEARCH_RADIUS = 12
 _GRID_STEP = 4
 _REGROUP_EVERY = 3
 _HARD_THRESHOLD = 2.7
@@ -94,7 +93,7 @@ class PatchDenoiser(Function):
         brightness = self._planes(guide)[0]
         corners = self._corners(brightness.shape)
         self._groups = np.empty((len(corners), GROUP), np.int64)
-        arguments = brightness, corners, _SEARCH_RADIUS, self._groups
+        arguments = patches.bordered(brightness), corners, self._groups
         in_bands(patches.match, len(corners), self._groups.size * SIDE**2, *arguments)
 
     def _corners(self, shape: tuple[int, ...]) -> Array:
@@ -117,10 +116,13 @@ class PatchDenoiser(Function):
             groups = self._groups[band[0] : band[1]]
             rows = slice(groups.min() // columns, groups.max() // columns + SIDE)
             local = groups - rows.start * columns
-            return rows, patches.shrink_groups(plane[rows], sketch[rows], wiener, local, threshold)
+            part = np.zeros((*plane[rows].shape, 2), np.float32)
+            patches.shrink_groups(plane[rows], sketch[rows], wiener, local, threshold, part)
+            return rows, part
 
         work = self._groups.size * 8
-        sums, weights = total = np.zeros((2, *plane.shape), np.float32)
+        total = np.zeros((*plane.shape, 2), np.float32)
         for rows, part in thread_map(filter_band, bands(len(self._groups), work), 8 * work):
-            total[:, rows] += part
+            total[rows] += part
+        sums, weights = np.moveaxis(total, 2, 0)
         return np.divide(sums, weights, out=plane.copy(), where=weights > 0)

@@ -3,15 +3,21 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from imrestore.arrays import Array
 from imrestore.compiled import fft
-from imrestore.compiled.lanes import WIDTH
 from imrestore.compiled.threads import in_bands, threads_for
+
+
+def _scipy() -> Any:
+    """Its import takes as long as solving a small picture, and few runs need it."""
+    import scipy.fft
+
+    return scipy.fft
 
 
 @dataclass(frozen=True)
@@ -42,39 +48,37 @@ class Fourier:
         down, across = fft.plan(rows), fft.plan(columns // 2 if self.real else columns)
         return (down, across) if down and across else None
 
-    def _rows(self, source: Array, target: Array, plan: fft.Plan, inverse: bool) -> Array:
+    def _along(self, axis: int, source: Array, target: Array, inverse: bool) -> Array:
+        """Our own transform down (0) or across (1)."""
+        assert self._plans is not None
         floats = [a.view(np.float32).reshape(math.prod(a.shape[:-1]), -1) for a in (source, target)]
-        strips = -(-len(floats[0]) // WIDTH)
-        in_bands(fft.rows, strips, floats[0].size, *floats, *plan, inverse)
+        plan, (height, width) = self._plans[axis], floats[0].shape
+        length = plan.places.size
+        strips = -(-height // fft.WIDTH) if axis else height // length * -(-width // fft.SLOT)
+        factors = np.array([-1, 1 / length] if inverse else [1, 1], np.float32)
+        in_bands(fft.strips, strips, height * width, *floats, *plan, axis == 0, *factors)
         return target
-
-    def _columns(self, spectrum: Array, plan: fft.Plan, inverse: bool) -> Array:
-        planes = spectrum.reshape(-1, *spectrum.shape[-2:]).view(np.float32)
-        strips = len(planes) * -(-spectrum.shape[-1] // WIDTH)
-        in_bands(fft.columns, strips, planes.size, planes, *plan, inverse)
-        return spectrum
 
     def forward(self, x: Array) -> Array:
         if self._plans is None:
-            return (scipy.fft.rfft2 if self.real else scipy.fft.fft2)(
-                x, workers=threads_for(x.size)
-            )
+            transform = _scipy().rfft2 if self.real else _scipy().fft2
+            return transform(x, workers=threads_for(x.size))
         spectrum = np.empty((*x.shape[:-1], self.angles[1].size), np.complex64)
-        self._rows(np.ascontiguousarray(x, self.dtype), spectrum, self._plans[1], False)
-        return self._columns(spectrum, self._plans[0], False)
+        self._along(1, np.ascontiguousarray(x, self.dtype), spectrum, False)
+        return self._along(0, spectrum, spectrum, False)
 
     def inverse(self, spectrum: Array) -> Array:
         """The inverse of `forward`. It uses `spectrum` as its workspace."""
         if self._plans is not None:
-            half = self._columns(np.ascontiguousarray(spectrum, np.complex64), self._plans[0], True)
+            half = np.ascontiguousarray(spectrum, np.complex64)
             x = np.empty((*half.shape[:-1], self.shape[1]), self.dtype)
-            return self._rows(half, x, self._plans[1], True)
+            return self._along(1, self._along(0, half, half, True), x, True)
         workers = threads_for(spectrum.size * (2 if self.real else 1))
         if not self.real:
-            return scipy.fft.ifft2(spectrum, overwrite_x=True, workers=workers)
+            return _scipy().ifft2(spectrum, overwrite_x=True, workers=workers)
         # irfft2 would copy the spectrum first.
-        half = scipy.fft.ifft(spectrum, axis=-2, overwrite_x=True, workers=workers)
-        return scipy.fft.irfft(half, self.shape[1], workers=workers)
+        half = _scipy().ifft(spectrum, axis=-2, overwrite_x=True, workers=workers)
+        return _scipy().irfft(half, self.shape[1], workers=workers)
 
     @cached_property
     def angles(self) -> tuple[Array, Array]:
@@ -93,18 +97,16 @@ class Fourier:
 
 def fast_length(least: int, block: int = 1) -> int:
     """A multiple of `block`, from `least` up, that is quick to transform."""
-    blocks = -(-least // block)
-    length: int = scipy.fft.next_fast_len(blocks, real=True) * block
-    if length % 2 and length > 32:  # Real transforms are quickest at even lengths.
-        length = 2 * scipy.fft.next_fast_len(-(-blocks // 2), real=True)
-    return length
+    # Every number with no factors but 2, 3 and 5 divides a high power of 30.
+    lengths = (n * block for n in count(max(-(-least // block), 1)) if pow(30, 64, n) == 0)
+    return next(n for n in lengths if n % 2 == 0 or n <= 32)  # Real transforms like even ones.
 
 
 def centred_fft(x: Array) -> Array:
     """The unitary transform with both origins at index n // 2."""
-    shifted = scipy.fft.ifftshift(x, axes=(-2, -1))
-    spectrum = scipy.fft.fft2(shifted, norm="ortho", workers=threads_for(x.size))
-    return np.asarray(scipy.fft.fftshift(spectrum, axes=(-2, -1)))
+    shifted = np.fft.ifftshift(x, axes=(-2, -1))
+    spectrum = np.fft.fft2(shifted, norm="ortho")
+    return np.fft.fftshift(spectrum, axes=(-2, -1))
 
 
 def centred_ifft(spectrum: Array) -> Array:

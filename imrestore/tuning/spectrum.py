@@ -13,7 +13,6 @@ tiles, and the rest is fitted to the busiest part of the picture by Whittle's li
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from imrestore.arrays import Array, in_units
@@ -137,7 +136,7 @@ def _power(values: Array, window: Array) -> Array:
     """The periodogram. It is taken of the gradient, whose flat spectrum leaks little."""
     corner, total = values[..., :-1, :-1], 0.0
     for step in (values[..., 1:, :-1] - corner, values[..., :-1, 1:] - corner):
-        spectrum = scipy.fft.rfft2((step * window).astype(np.float32))
+        spectrum = np.fft.rfft2((step * window).astype(np.float32))
         total = total + spectrum.real**2 + spectrum.imag**2
     down, across = np.fft.fftfreq(len(window))[:, None], np.fft.rfftfreq(window.shape[1])
     # The last term is what the taper adds to the gain of the differences.
@@ -150,7 +149,7 @@ def _passed(kernel: Array, window: Array, kept: Array) -> Array:
     lags = [np.arange(1 - n, n) for n in kernel.shape]
     sides = [lag.size for lag in lags]
     own = np.fft.fftshift(np.fft.irfft2(abs(np.fft.rfft2(kernel, sides)) ** 2, sides))
-    overlap = scipy.fft.irfft2(abs(scipy.fft.rfft2(window)) ** 2, window.shape)
+    overlap = np.fft.irfft2(abs(np.fft.rfft2(window)) ** 2, window.shape)
     frequencies = np.fft.fftfreq(len(window)), np.fft.rfftfreq(window.shape[1])
     found = []
     for width in WIDTHS:

@@ -13,25 +13,37 @@ import imrestore
 from imrestore.compiled import patches
 
 
-def test_kernels_match_plain_numpy(rng):
-    plane = rng.normal(size=(20, 23)).astype(np.float32)
+@pytest.mark.parametrize("wiener", [False, True])
+@pytest.mark.parametrize(("top", "left"), [(3, 9), (14, 13), (29, 33)])
+def test_loops_match_plain_numpy(rng, top, left, wiener):
+    plane, sketch = rng.normal(size=(2, 37, 41)).astype(np.float32)
     groups = np.empty((1, 16), np.int64)
-    patches.match(plane, np.array([3 * 23 + 9]), 5, groups, 0, 1)
+    patches.match(patches.bordered(plane), np.array([top * 41 + left]), groups, 0, 1)
     windows = sliding_window_view(plane, (8, 8))
-    distances = ((windows[:9, 4:15] - windows[3, 9]) ** 2).sum(axis=(2, 3))
-    rows, columns = np.unravel_index(np.argsort(distances, axis=None)[:16], distances.shape)
-    np.testing.assert_array_equal(groups[0], rows * 23 + columns + 4)
+    distances = ((windows - windows[top, left]) ** 2).sum(axis=(2, 3))
+    down, across = np.indices(distances.shape)
+    distances[np.maximum(abs(down - top), abs(across - left)) > 12] = np.inf
+    rows, columns = np.divmod(groups[0], 41)
+    assert len(set(groups[0])) == 16
+    np.testing.assert_allclose(distances[rows, columns], np.sort(distances, None)[:16], rtol=2e-4)
 
-    spectra = scipy.fft.dctn(windows[rows, columns + 4], axes=(1, 2), norm="ortho")
-    bands = pywt.wavedec(spectra, "haar", axis=0)
-    kept = [band**9 / (band**8 + 1) for band in bands]
-    kept[0][0, 0, 0] = bands[0][0, 0, 0]
-    filtered = scipy.fft.idctn(pywt.waverec(kept, "haar", axis=0), axes=(1, 2), norm="ortho")
-    expected, taper = np.zeros((2, 20, 23)), np.outer(np.kaiser(8, 2), np.kaiser(8, 2))
-    for patch, i, j in zip(filtered, rows, columns + 4, strict=True):
-        expected[:, i : i + 8, j : j + 8] += [taper * patch, taper]
-    ours = patches.shrink_groups(plane, plane, False, groups, np.float32(1))
-    np.testing.assert_allclose(ours / ours[1].max(), expected / expected[1].max(), atol=1e-5)
+    def analysed(picture):
+        members = sliding_window_view(picture, (8, 8))[rows, columns]
+        return pywt.wavedec(scipy.fft.dctn(members, axes=(1, 2), norm="ortho"), "haar", axis=0)
+
+    bands = analysed(plane)
+    powers = [p**2 for p in analysed(sketch)] if wiener else [band**8 for band in bands]
+    gains = [power / (power + 1) for power in powers]
+    weight = 1 / sum((gain**2).sum() for gain in gains)
+    gains[0][0, 0, 0] = 1
+    kept = pywt.waverec([g * band for g, band in zip(gains, bands, strict=True)], "haar", axis=0)
+    filtered = scipy.fft.idctn(kept, axes=(1, 2), norm="ortho")
+    expected, taper = np.zeros((37, 41, 2)), np.outer(np.kaiser(8, 2), np.kaiser(8, 2))
+    for patch, i, j in zip(filtered, rows, columns, strict=True):
+        expected[i : i + 8, j : j + 8] += np.dstack([taper * patch, taper])
+    ours = np.zeros(expected.shape, np.float32)
+    patches.shrink_groups(plane, sketch, wiener, groups, np.float32(1), ours)
+    np.testing.assert_allclose(ours / weight, expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(("missing", "margin"), [(0.4, 1.5), (0.8, 0.6)])

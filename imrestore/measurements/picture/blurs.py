@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
@@ -14,7 +13,7 @@ from imrestore.limits import MAX_KERNEL_SIDE
 from imrestore.measurements.dataset import Source
 from imrestore.measurements.picture.measured_psf import check_placing, cleaned, moments
 from imrestore.operators.filters import convolution
-from imrestore.operators.fourier import Fourier
+from imrestore.operators.fourier import Fourier, fast_length
 from imrestore.options import specs
 
 
@@ -197,7 +196,7 @@ def blur(picture: Array, kernel: Array, periodic: bool) -> Array:
     if not periodic:
         for axis in (1, 2):
             size, reach = picture.shape[axis], kernel.shape[axis] // 2
-            padding[axis] = reach, scipy.fft.next_fast_len(size + 2 * reach, True) - size - reach
+            padding[axis] = reach, fast_length(size + 2 * reach) - size - reach
     (top, _), (left, _) = padding[1:]
     blurred = np.empty(picture.shape)
     for c, plane in enumerate(picture):  # One at a time, to save memory.
