@@ -1,6 +1,9 @@
 """Late imports, which keep scipy and numba out of `--help`."""
 
-from collections.abc import Callable, Mapping, Sequence
+import atexit
+import gc
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -21,6 +24,20 @@ def lazy_exports(package: str, modules: Mapping[str, Sequence[str]]) -> Callable
 def late(module: str, name: str) -> Callable[..., Any]:
     """A function of a module under `imrestore`, which is imported when it is first called."""
     return partial(_call, module, name)
+
+
+@contextmanager
+def lasting() -> Iterator[None]:
+    """For a command's imports. Searching them for garbage, now and at exit, is a fifth of a run."""
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _call(module: str, name: str, *arguments: Any) -> Any:

@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from PIL import Image
 
 from imrestore.cli import main
+from imrestore.report.terminal import Terminal
 
 settings.register_profile(
     "seeded",
@@ -34,6 +35,12 @@ def data():
 @pytest.fixture(scope="session")
 def cameraman(data):
     return np.array(Image.open(data / "classic/cameraman.png"))
+
+
+@pytest.fixture(autouse=True)
+def no_word_of_compiling(monkeypatch):
+    """What a command prints must not depend on which tests have run before."""
+    monkeypatch.setattr(Terminal, "compiling", lambda self: None)
 
 
 @pytest.fixture

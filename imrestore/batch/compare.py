@@ -9,6 +9,7 @@ from typing import Any
 from imrestore.batch.job import check_outputs, read_input, write_outputs
 from imrestore.batch.plan import Request, check_not_inputs, check_writable, make_plan
 from imrestore.batch.run import load_aloud
+from imrestore.compiled.compiler import on_compiling
 from imrestore.errors import DivergenceError, InputError, collect_warnings
 from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
@@ -88,7 +89,7 @@ def run_comparison(
     with collect_warnings() as read_warnings:
         picture, given = read_input(jobs[name], first, load_aloud(first, terminal))
     results: dict[str, Result | None] = {}
-    with terminal.live():
+    with terminal.live(), on_compiling(terminal.compiling):
         prepared = prepare(given, first, Hooks(approve=partial(check_outputs, jobs[name], picture)))
         for name, settings in contestants.items():
             try:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from imrestore.batch.job import Outcome, attempt_job, failure
 from imrestore.batch.plan import Job, Plan
+from imrestore.compiled.compiler import on_compiling
 from imrestore.errors import ClusterError, collect_warnings
 from imrestore.files.degradations import load
 from imrestore.measurements.dataset import Loaded
@@ -63,6 +64,7 @@ def run_plan(
         )
         outcomes = stack.enter_context(closing(files.map(function, plan.jobs, lambda status: None)))
         stack.enter_context(terminal.live())
+        stack.enter_context(on_compiling(terminal.compiling))
         overall = stack.enter_context(terminal.bar("all inputs", len(plan.jobs), shown=plan.batch))
         failures, waiting = [], dict(enumerate(plan.jobs))
         try:

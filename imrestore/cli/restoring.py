@@ -15,6 +15,7 @@ from imrestore.cli.options import (
     option,
     preset_option,
 )
+from imrestore.lazy import lasting
 from imrestore.pipeline.tasks import TASKS
 from imrestore.report.terminal import Terminal
 
@@ -43,9 +44,10 @@ def run(
     if not task.stack:  # Before numpy loads, so that BLAS starts no idle threads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    from imrestore.batch.plan import Request, make_plan
-    from imrestore.files.degradations import named_files
-    from imrestore.files.presets import resolve_settings
+    with lasting():
+        from imrestore.batch.plan import Request, make_plan
+        from imrestore.files.degradations import named_files
+        from imrestore.files.presets import resolve_settings
 
     request = Request(
         **{
@@ -57,6 +59,7 @@ def run(
     settings = resolve_settings(task, options)
     plan = make_plan(task, request, named_files(settings.degradation))
 
-    from imrestore.batch.run import run_plan
+    with lasting():
+        from imrestore.batch.run import run_plan
 
     return run_plan(plan, settings, Terminal(quiet, verbose), as_json, scheduler)

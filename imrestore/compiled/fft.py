@@ -1,4 +1,4 @@
-"""Single-precision FFTs of 16 rows or columns at a time, for lengths with factors 2, 3 and 5.
+"""Single-precision FFTs of 16 rows or columns at a time, for lengths with small factors.
 
 The FFT is most of an iteration, and scipy's wheels use only the narrowest vector instructions.
 Each strip is copied into a buffer of `_Lanes`, transformed there by decimation in frequency, and
@@ -15,6 +15,7 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.compiled.compiler import loop
 from imrestore.compiled.vectors import (
+    INDEX,
     Memory,
     Value,
     constant,
@@ -30,7 +31,8 @@ WIDTH = 16
 SLOT = 2 * WIDTH
 """Floats in one entry of a buffer: the real parts, and then the imaginary ones."""
 
-_RADICES = 4, 2, 3, 5
+# These stages are unrolled. Larger factors take a slower loop, and beyond the last scipy is faster.
+_RADICES, _LARGEST = (4, 2, 3, 5), 47
 _ZIP = np.arange(SLOT).reshape(2, WIDTH).T.ravel()
 
 
@@ -47,7 +49,7 @@ class Plan(NamedTuple):
 def plan(length: int) -> Plan | None:
     """None for a length that these loops cannot do."""
     blocks, digits, places = [length], np.arange(length), np.zeros(length, np.int64)
-    for radix in _RADICES:
+    for radix in (*_RADICES, *range(7, _LARGEST + 1, 2)):
         while blocks[-1] % radix == 0:
             blocks.append(blocks[-1] // radix)
             places += digits % radix * blocks[-1]
@@ -107,6 +109,32 @@ def _small_dft(v: list[_Lanes]) -> list[_Lanes]:
     return out
 
 
+def _odd_dft(z: Memory, n: Value, part: Value, roots: Memory, twiddle: Value, turn: Value) -> None:
+    """`_small_dft` of n entries that are `part` apart, in place and with the twiddle factors."""
+    pairs, sums, angle = (
+        Memory.local(_LARGEST * SLOT),
+        Memory.local(2 * SLOT),
+        Memory.local(1, INDEX),
+    )
+    head, half = _Lanes.load(z, 0), n // 2 + 1
+    for j in span(half, start=1):
+        both, gap = _small_dft([_Lanes.load(z, j * part), _Lanes.load(z, (n - j) * part)])
+        both.store(pairs, j)
+        gap.store(pairs, n - j)
+        (_Lanes.load(z, 0) + both).store(z, 0)
+    for k in span(half, start=1):
+        head.store(sums, 0)
+        sums[SLOT], angle[0] = constant(np.zeros(SLOT)), k
+        for j in span(half, start=1):
+            root = roots + 2 * angle[0] * part * turn
+            (_Lanes.load(sums, 0) + _Lanes.load(pairs, j) * root[0]).store(sums, 0)
+            (_Lanes.load(sums, 1) - _Lanes.load(pairs, n - j) * root[1]).store(sums, 1)
+            angle[0] = where(angle[0] + k < n, angle[0] + k, angle[0] + k - n)
+        outputs = _small_dft([_Lanes.load(sums, 0), _Lanes.load(sums, 1).turned()])
+        for m, value in zip((k, n - k), outputs, strict=True):
+            value.times(roots, twiddle * m).store(z, m * part)
+
+
 @traced
 def _transform(work: Memory, blocks: Memory, stages: Value, roots: Memory) -> None:
     z, n = work.aligned(), blocks[0]
@@ -120,6 +148,10 @@ def _transform(work: Memory, blocks: Memory, stages: Value, roots: Memory) -> No
                         entries = [first + j + m * part for m in range(radix)]
                         for m, value in enumerate(_small_dft([_Lanes.load(z, e) for e in entries])):
                             (value.times(roots, j * turn * m) if m else value).store(z, entries[m])
+        with when(block > part * max(_RADICES)):
+            for first in span(n, block):
+                for j in span(part):
+                    _odd_dft(z + (first + j) * SLOT, block // part, part, roots, j * turn, turn)
 
 
 def _transpose(source: Memory, step: Any, target: Memory, pitch: Any) -> None:

@@ -38,6 +38,8 @@ class Problem:
     """The part of x that matters, on which progress is measured."""
     refit: float = 0.0
     """With a denoiser, the share of the residual that is put back into each iterate."""
+    nearly_solved: bool = False
+    """Whether `start` is an earlier pass's result, so that a fifth of the inner steps will do."""
 
     def __post_init__(self) -> None:
         start = np.asarray(self.start)

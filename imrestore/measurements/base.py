@@ -51,8 +51,6 @@ class Measurement(ABC):
     """The data of one page. Its pictures have a channel axis, and then the grid's axes."""
 
     noise: Noise = GAUSSIAN
-    drifts = False
-    """Whether many pictures explain the data about equally well."""
     flatness = 3e-6
     """The share by which an objective that has converged may still waver."""
 

@@ -1,9 +1,9 @@
 """The SENSE model: what each receiver coil sees of an image, in k-space."""
 
+import math
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 
 from imrestore.arrays import Array
 from imrestore.compiled.threads import thread_map
@@ -23,7 +23,9 @@ class Coils(Operator):
 
     def __init__(self, maps: Array, fourier: Fourier) -> None:
         self.maps, self.fourier = maps.astype(fourier.complex_dtype), fourier
-        self._conjugates = self.maps.conj()
+        self._complex = Fourier(fourier.shape, fourier.complex_dtype)
+        root = math.sqrt(math.prod(fourier.shape))  # It makes the transform unitary.
+        self._encoding, self._decoding = self.maps / root, self.maps.conj() * root
         power = (abs(maps) ** 2).sum(axis=1)
         self._gain = float(power.max())
         shortfall = self._gain - power
@@ -35,10 +37,10 @@ class Coils(Operator):
         out = np.empty(self.range_shape(x), self.maps.dtype)
 
         def encode(coil: int) -> None:
-            np.multiply(self.maps[0, coil], x[0], out=out[coil])
-            for maps, part in zip(self.maps[1:], x[1:], strict=True):
+            np.multiply(self._encoding[0, coil], x[0], out=out[coil])
+            for maps, part in zip(self._encoding[1:], x[1:], strict=True):
                 out[coil] += maps[coil] * part
-            out[coil] = scipy.fft.fft2(out[coil], norm="ortho", overwrite_x=True)
+            out[coil] = self._complex.forward(out[coil])
 
         thread_map(encode, range(self.coils), 2 * out.size)
         np.multiply(self._rest, x[: len(self._rest)], out=out[self.coils :])
@@ -46,7 +48,7 @@ class Coils(Operator):
 
     def adjoint(self, y: Array) -> Array:
         def decode(coil: int) -> Array:
-            return self._conjugates[:, coil] * scipy.fft.ifft2(y[coil], norm="ortho")
+            return self._decoding[:, coil] * self._complex.inverse(y[coil].astype(self.maps.dtype))
 
         x, *others = thread_map(decode, range(self.coils), 2 * y.size)
         for other in others:

@@ -47,8 +47,6 @@ class Prior(ABC):
     """What `--NAME-weight` weighs; None if there is no such option."""
     structure: ClassVar[str] = "convex"
     """What an algorithm must be able to take: convex, denoiser, or the convex l1 or variation."""
-    drifts: ClassVar[bool] = False
-    """Whether many pictures are as good as each other by it."""
     enough: ClassVar[int | None] = None
     """The fused iterations after which more would not improve the picture, if that is known."""
 

@@ -81,4 +81,5 @@ class Patch(Prior):
         else:
             stiffness = self.stiffness / units.objective
             denoiser = PatchDenoiser(levels, stiffness, self.refined, estimate=guide)
-        return replace(problem, terms=[*problem.terms, Term(denoiser)], refit=self.refit)
+        terms = [*problem.terms, Term(denoiser)]
+        return replace(problem, terms=terms, refit=self.refit, nearly_solved=guide is not None)

@@ -10,6 +10,9 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.solvers.registry import find_algorithm
 
+# A weight that leaves nothing of any picture, and whose square single precision still holds.
+_FLATTENING = 1e12
+
 
 @dataclass(frozen=True)
 class Units:
@@ -43,4 +46,4 @@ class Units:
 
     def weight(self, weight: float) -> float:
         """A prior's weight, from the user's units to these."""
-        return weight * (self.value / self.objective)
+        return min(weight * (self.value / self.objective), _FLATTENING)

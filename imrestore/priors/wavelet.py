@@ -29,7 +29,7 @@ _ORTHOGONAL, _FLAT = 2.6, 0.8
 
 @dataclass(frozen=True)
 class Wavelet(Prior):
-    name, weight_help, structure, drifts = "wavelet", "the wavelet ℓ1 norm", "l1", True
+    name, weight_help, structure = "wavelet", "the wavelet ℓ1 norm", "l1"
 
     wavelet: str = option("haar", text, "Any orthogonal PyWavelets name.", "NAME")
     levels: str | int = option(

@@ -56,6 +56,9 @@ class Terminal:
         if not self.quiet:
             self._write(text)
 
+    def compiling(self) -> None:
+        self.say("compiling for this processor, which takes some seconds the first time only")
+
     def warn(self, text: str) -> None:
         if not self.quiet:
             self._write(f"warning: {text}", "yellow")

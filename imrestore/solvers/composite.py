@@ -17,6 +17,7 @@ from imrestore.solvers.links import Links, least_squares
 from imrestore.solvers.penalties import Penalties
 
 INNER = 10
+_RELAXED, _FEWER = 0.9, 5
 
 
 class Sum:
@@ -104,10 +105,30 @@ class Sum:
         return x
 
 
+class _Nearby(Sum):
+    """Least-squares fits, and any constraints, for points that are near the solution already.
+
+    At β = 1 one Peaceman-Rachford step is exact where data was measured. It is slow where none
+    was, but there is little left to find.
+    """
+
+    def _linked_prox(self, v: Array, step: float) -> Array:
+        self._betas = self._betas or [1.0 if term.data else 1 / step for term in self.terms]
+        self._links = self._links or Links(self.terms, v, _RELAXED, _RELAXED)
+        solve = self._solver(step, self._betas)
+        x = v if self._pull is None else solve(v / step + self._pull)
+        for _ in range(-(-self.inner // _FEWER)):
+            self._pull = self._links.pull(x, self._betas)
+            x = solve(v / step + self._pull)
+        return x
+
+
 def split(problem: Problem, inner: int = INNER, smooth: bool = True) -> tuple[Sum, Sum]:
     """f, the smooth terms, and g. Unless f must be `smooth`, it takes every data term too."""
     first = problem.first_terms(smooth)
-    return Sum(first, inner, fits=True), Sum([t for t in problem.terms if t not in first], inner)
+    nearby = problem.nearly_solved and all(term.smooth for term in first if term.data)
+    f = (_Nearby if nearby else Sum)(first, inner, fits=True)
+    return f, Sum([t for t in problem.terms if t not in first], inner)
 
 
 def natural_step(problem: Problem, g: Sum) -> float:

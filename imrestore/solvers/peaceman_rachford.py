@@ -30,8 +30,10 @@ def prsm(problem: Problem, **options: Any) -> Iterator[Iterate]:
     return _alternate(problem, 1.0, 1.0, **options)
 
 
-def sc_prsm(problem: Problem, alpha: float = 0.9, **options: Any) -> Iterator[Iterate]:
+def sc_prsm(problem: Problem, alpha: float | None = None, **options: Any) -> Iterator[Iterate]:
     """Strictly contractive Peaceman-Rachford splitting (1.5)."""
+    # A denoiser can expand a little, and at 0.9 it would swing ever wider about exact data.
+    alpha = (0.9 if problem.convex else 0.8) if alpha is None else alpha
     return _alternate(problem, alpha, alpha, **options)
 
 

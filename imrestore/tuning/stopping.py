@@ -12,11 +12,11 @@ from imrestore.priors.units import Units
 from imrestore.solvers.driver import Record, Rule
 from imrestore.solvers.registry import find_algorithm
 
-# Movement of this share of the error changes the PSNR by a few hundredths of a decibel.
-_SHARE_OF_ERROR = 0.05
-# After step k about k such steps remain, within these limits. Later movement is drift between
-# pictures that are as good as each other, of which a pure ℓ1 model has many.
-_FEWEST_STEPS, _MOST_STEPS, _MOST_DRIFTING_STEPS = 25, 120, 60
+# After step k, about k steps of its length remain, whether the algorithm is fast or slow. Most of
+# that movement is drift between equally good pictures, so this share of the error costs under
+# 0.1 dB. It was fitted on scikit-image's pictures; `benchmarks/stopping.py` reports on others.
+_SHARE_OF_ERROR = 0.2
+_FEWEST_STEPS = 8
 
 
 def automatic_stop(
@@ -27,12 +27,10 @@ def automatic_stop(
     if (enough := model.priors[0].enough) and find_algorithm(algorithm).fused:
         return lambda history: len(history) > enough
     rough, weight = problem.output(problem.rough), sum(p.weight or 0 for p in model.priors)
-    drifts = measurement.drifts and all(prior.drifts for prior in model.priors)
     return _Settled(
         _SHARE_OF_ERROR
         * measurement.likely_error(rough, weight, units.value)
         * math.sqrt(rough.size),
-        _MOST_DRIFTING_STEPS if drifts else _MOST_STEPS,
         measurement.flatness,
         8 * float(np.finfo(rough.dtype).eps),
     )
@@ -41,7 +39,6 @@ def automatic_stop(
 @dataclass
 class _Settled:
     distance: float
-    most_steps: int
     flatness: float
     round_off: float
     largest_step: float = 0.0
@@ -52,7 +49,7 @@ class _Settled:
         self.largest_step = max(self.largest_step, step)
         # A slow method's first steps are small too, so the steps must also have shrunk.
         slowed = step <= 0.1 * self.largest_step
-        remaining = step * min(max(last.iteration, _FEWEST_STEPS), self.most_steps)
+        remaining = step * max(last.iteration, _FEWEST_STEPS)
         settled = slowed and remaining <= self.distance
         return settled or last.change <= self.round_off or self._level(history)
 

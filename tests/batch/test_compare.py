@@ -4,6 +4,7 @@ import csv
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -32,7 +33,7 @@ def test_table_logs_and_figure(cli):
         count = int(rows[name]["iterations"])
         assert objectives[count] <= float(rows[name]["target"]) < min(objectives[:count])
     assert int(rows["sc-prsm"]["iterations"]) < int(rows["fista"]["iterations"])
-    assert Image.open("out/compare.png").width > 800
+    assert np.array(Image.open("out/compare.png")).shape[1] > 800
     assert "--overwrite" in cli.refuses(f"{RACE} --algorithms admm")
 
 

@@ -46,7 +46,7 @@ def test_log_summary_and_figures(cli, face):
     assert summary["ssim"] == pytest.approx(structural_similarity(x, t, data_range=255), abs=1e-4)
     assert summary == json.loads(Path("x.npy.run.json").read_text())
     assert (summary["format"], summary["noise"], summary["settings"]["tv_weight"]) == (1, 2, "auto")
-    assert Image.open("p.png").width > 800
+    assert np.array(Image.open("p.png")).shape[1] > 800
 
 
 def test_without_a_reference_the_figures_are_empty(cli):
@@ -204,4 +204,4 @@ def test_help_in_a_legacy_code_page():
 
 def test_a_presets_task_in_capitals(cli):
     Path("p.toml").write_text('task = "DEBLUR"\nkernel = "disk:1"')
-    assert cli("deblur face.png --preset p.toml")["kernel"] == "disk:1"
+    assert cli("deblur face.png --preset p.toml --noise 2")["kernel"] == "disk:1"

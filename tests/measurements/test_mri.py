@@ -18,6 +18,7 @@ from scoring import scan_psnr
 
 import imrestore
 from imrestore.arrays import inner
+from imrestore.measurements.mri.espirit import estimate_maps
 from imrestore.measurements.mri.phantom import phantom
 from imrestore.operators.coils import Coils
 from imrestore.operators.fourier import Fourier
@@ -82,6 +83,12 @@ def test_sense_under_every_algorithm(sense, name):
     assert result.summary["objective"] == pytest.approx(
         optimum, rel=1e-3 if name == "sc-prsm" else 1e-2
     )
+
+
+def test_estimated_maps_cover_the_object_and_not_the_corners():
+    seen = estimate_maps(SCAN, np.ones(HEAD.shape, bool), 1e-3).any(axis=(0, 1))
+    assert seen[HEAD > 0].all()
+    assert not seen[0, 0]
 
 
 @pytest.mark.parametrize("model", ["tv", "wavelet", "both", "patch"])

@@ -84,7 +84,16 @@ def test_orthogonal_wavelet_matches_pywavelets(rng):
 
 
 @pytest.mark.parametrize(
-    "shape", [(1, 16, 32), (3, 45, 60), (2, 2, 250, 96), (1, 64, 50), (1, 14, 33)]
+    "shape",
+    [
+        (1, 16, 32),
+        (3, 45, 60),
+        (2, 2, 250, 96),
+        (1, 64, 50),
+        (1, 14, 33),
+        (2, 77, 188),
+        (1, 53, 32),
+    ],
 )
 @pytest.mark.parametrize("dtype", [np.float32, np.complex64])
 def test_our_fft_matches_numpys(shape, dtype, rng):

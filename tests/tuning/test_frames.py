@@ -113,7 +113,7 @@ def test_dyes_do_not_leak(strands, rng):
     both = imrestore.deblur(np.stack([red, green]), "gaussian:2;gaussian:1.2", axes="cyx")
     alone = imrestore.deblur(green, "gaussian:1.2")
     assert both.summary["channels"][1]["noise"] == alone.summary["noise"] != both.summary["noise"]
-    assert frames.psnr(both.image[1], alone.image) > 45
+    np.testing.assert_allclose(both.image[1], alone.image, atol=1e-3 * alone.image.max())
 
 
 def measured(rng, shift=0):

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from imrestore.arrays import Array, energy, in_units
 from imrestore.errors import InputError
@@ -148,5 +147,5 @@ class KSpace(Measurement):
         status = np.zeros(b.shape, bool)
         status[: operator.coils] = np.fft.ifftshift(self.measured)
         views = centred_ifft(in_units(self.data, unit, b.dtype))
-        b[: operator.coils] = scipy.fft.fft2(views, norm="ortho")
+        b[: operator.coils] = np.fft.fft2(views, norm="ortho")
         return Term(SquaredDistance(b, status), operator, data=True)

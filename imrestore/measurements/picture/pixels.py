@@ -58,7 +58,7 @@ class Pixels(Measurement):
     filled: Array | None = None
     """The data with its holes interpolated, if a larger picture has told how."""
 
-    drifts, flatness = True, 1e-4
+    flatness = 1e-4
 
     @property
     def observed(self) -> Array:
@@ -94,7 +94,8 @@ class Pixels(Measurement):
 
     @cached_property
     def contrast(self) -> float:
-        return float(self.seen().std(dtype=np.float64))
+        seen = self.seen()  # A tile may lie wholly within a hole.
+        return float(seen.std(dtype=np.float64)) if seen.size else 0.0
 
     def brightness(self, zero: float) -> tuple[float, float]:
         """Above `zero`: the mean value, and the mean weighted by the values: where the light is."""
