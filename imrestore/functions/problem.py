@@ -40,6 +40,8 @@ class Problem:
     """With a denoiser, the share of the residual that is put back into each iterate."""
     nearly_solved: bool = False
     """Whether `start` is an earlier pass's result, so that a fifth of the inner steps will do."""
+    quick_values: bool = False
+    """Whether the terms may be reported at an iterate as it was before it was made feasible."""
 
     def __post_init__(self) -> None:
         start = np.asarray(self.start)
@@ -76,7 +78,7 @@ class Problem:
             step = self.refit / (sum(term.lipschitz for term in data) or 1)
             x = x - step * sum(term.gradient(x) for term in data)
         x = self.feasible(x)
-        known = iterate.values if x is iterate.x else None
+        known = iterate.values if x is iterate.x or self.quick_values else None
         return iterate._replace(
             x=x,
             values=known if known and not math.isnan(sum(known)) else self.values(x),

@@ -61,16 +61,12 @@ def solve(part: Part, progress: Progress) -> Solved:
     canvas = part.canvas(solving.dtype)
     guide = _guide(part, canvas, progress)
     problem = model.problem(measurement, canvas, units, solving, guide)
-    certificate, stop = (
-        None,
-        0.0
-        if solving.certify
-        else automatic_stop(problem, measurement, model, units, solving.algorithm),
-    )
+    certificate = None
+    stop = automatic_stop(problem, measurement, model, units, solving.algorithm)
     if solving.certify:
         exact = model.problem(measurement, part.canvas("float64"), units, solving, guide)
-        certificate = Certificate(exact, solving.certify)
-    frame = problem.output
+        certificate, stop = Certificate(exact, solving.certify), 0.0
+    frame, problem.quick_values = problem.output, bool(part.tile)  # Its log is scaled below.
     problem.output = lambda x: frame(x)[:, *kept]
     try:
         solution = recorder.run(problem, stop, certificate)

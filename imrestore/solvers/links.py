@@ -33,6 +33,10 @@ class Pull:
     def sweep(self, term: Term, x: Array, state: Array, steps: Steps) -> float:
         return term.sweep(x, state, steps, self.pull)
 
+    def sampled(self, term: Term, x: Array) -> Array:
+        """`sample(Lx)`, for the x of the latest sweep."""
+        return term.operator.sampled(x)
+
 
 class XStep(Pull):
     """argmin f(x) + Σ βᵢ/2 ‖Lᵢx − tᵢ‖², given the links' pull."""
@@ -105,10 +109,13 @@ class _SpectralXStep(XStep):
             return super().sweep(term, x, state, steps)
         fourier = self._filter.fourier
         a = self._filter(x) if self._spectrum is None else fourier.inverse(self._spectrum)
-        self._spectrum = None
+        self._spectrum, self._sample = None, sample(a)
         value = term.function.sweep(a, state, steps)
         self._spectrum = fourier.forward(a)
         return value
+
+    def sampled(self, term: Term, x: Array) -> Array:
+        return self._sample if term is self._term else super().sampled(term, x)
 
     def value(self, term: Term, x: Array) -> float:
         return self._value
@@ -208,5 +215,5 @@ class TwoBlocks:
         return found
 
     def _look(self, i: int) -> tuple[Array, Array]:
-        y = self.linked[i].operator.sampled(self._x)  # y itself is not kept, and Lx is near it.
+        y = self.x_step.sampled(self.linked[i], self._x)  # y is not kept, and Lx is near it.
         return y, self.penalties.betas[i] * (sample(self._links.states[i]) - self.before * y)

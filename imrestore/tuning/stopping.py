@@ -14,9 +14,10 @@ from imrestore.solvers.registry import find_algorithm
 
 # After step k, about k steps of its length remain, whether the algorithm is fast or slow. Most of
 # that movement is drift between equally good pictures, so this share of the error costs under
-# 0.1 dB. It was fitted on scikit-image's pictures; `benchmarks/stopping.py` reports on others.
-_SHARE_OF_ERROR = 0.2
-_FEWEST_STEPS = 8
+# 0.1 dB. The constants were fitted on scikit-image's pictures; benchmarks/stopping.py tries others.
+_SHARE_OF_ERROR, _FEWEST_STEPS = 0.2, 8
+# Movement of the whole error is only drift, if the objective moves by no more than this share.
+_DRIFT = 7e-4
 
 
 def automatic_stop(
@@ -28,8 +29,7 @@ def automatic_stop(
         return lambda history: len(history) > enough
     rough, weight = problem.output(problem.rough), sum(p.weight or 0 for p in model.priors)
     return _Settled(
-        _SHARE_OF_ERROR
-        * measurement.likely_error(rough, weight, units.value)
+        measurement.likely_error(rough, weight, units.value)
         * math.sqrt(rough.size),
         measurement.flatness,
         8 * float(np.finfo(rough.dtype).eps),
@@ -38,7 +38,7 @@ def automatic_stop(
 
 @dataclass
 class _Settled:
-    distance: float
+    error: float
     flatness: float
     round_off: float
     largest_step: float = 0.0
@@ -50,13 +50,15 @@ class _Settled:
         # A slow method's first steps are small too, so the steps must also have shrunk.
         slowed = step <= 0.1 * self.largest_step
         remaining = step * max(last.iteration, _FEWEST_STEPS)
-        settled = slowed and remaining <= self.distance
-        return settled or last.change <= self.round_off or self._level(history)
+        allowed = 1.0 if _level(history, 1 / 4, _DRIFT) else _SHARE_OF_ERROR
+        settled = slowed and remaining <= allowed * self.error
+        # An inexact prox keeps x astir for ever.
+        stuck = len(history) >= 100 and _level(history, 1 / 2, self.flatness)
+        return settled or stuck or last.change <= self.round_off
 
-    def _level(self, history: list[Record]) -> bool:
-        """Whether the objective stood still for half the run. An inexact prox keeps x astir."""
-        count = len(history)
-        if count < 100 or count % 20:
-            return False
-        objectives = [record.objective for record in history[count // 2 :]]
-        return max(objectives) - min(objectives) <= self.flatness * min(objectives)
+
+def _level(history: list[Record], share: float, flatness: float) -> bool:
+    """Whether the objective stood still for this last share of the run."""
+    recent = history[int((1 - share) * history[-1].iteration) :]
+    objectives = [record.objective for record in recent[:: -(1 + len(recent) // 50)]]
+    return len(history) > _FEWEST_STEPS and max(objectives) <= (1 + flatness) * min(objectives)
