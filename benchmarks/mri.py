@@ -1,10 +1,15 @@
 """imrestore's defaults against the best of a sweep of BART, for the tables of docs/mri.md."""
 
 import os
+import shutil
+import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from glob import glob
+from itertools import product
+from timeit import timeit
 
 import numpy as np
 import scipy.io
@@ -80,17 +85,24 @@ def quality():
 
 
 def speed():
-    scan, times = DATA / "brain_8coil", {"BART": [], "tv": [], "wavelet": [], "auto": []}
-    kspace = read_cfl(scan).squeeze()
+    """Ten copies of a scan, from files to files, as whole processes."""
     with tempfile.TemporaryDirectory() as folder:
-        for _ in range(3):
-            began = time.perf_counter()
-            bart(f"ecalib -m 1 {scan.absolute()} maps", folder)
-            bart(f"pics -S -l1 -r 0.005 -i 100 {scan.absolute()} maps x", folder)
-            times["BART"].append(time.perf_counter() - began)
-            for model in list(times)[1:]:
-                times[model].append(imrestore.mri(kspace, model=model).summary["solve_seconds"])
-    ratios = [f"{min(times[model]) / min(times['BART']):.2f}" for model in list(times)[1:]]
+        for number, suffix in product(range(10), ("cfl", "hdr")):
+            shutil.copyfile(DATA / f"brain_8coil.{suffix}", f"{folder}/{number}.{suffix}")
+
+        def ours(model, pattern="?.cfl"):
+            words = ["mri", *glob(f"{folder}/{pattern}"), "--model", model, "-q", "--overwrite"]
+            subprocess.run([sys.executable, "-m", "imrestore", *words], check=True)
+
+        def theirs():
+            for number in range(10):
+                bart(f"ecalib -m 1 {number} maps", folder)
+                bart(f"pics -S -l1 -r 0.005 -i 100 {number} maps picture", folder)
+
+        ratios, rival = [], timeit(theirs, number=1)
+        for model in ("tv", "wavelet", "auto"):
+            ours(model, "0.cfl")  # Compiles what is needed.
+            ratios.append(f"{timeit(partial(ours, model), number=1) / rival:.2f}")
     return ("", "`tv`", "`wavelet`", "Default"), [("Our time over BART's", *ratios)]
 
 

@@ -11,7 +11,6 @@ import pylops
 import pyproximal
 import sigpy.mri
 from bart import bart, read_cfl, write_cfl
-from problems import BOX
 from sporco.admm.tvl2 import TVL2Deconv, TVL2Denoise
 
 MOST_ITERATIONS = 3000
@@ -28,8 +27,9 @@ def sporco(problem, rho, report):
         return TVL2Denoise(problem.b, weight, TVL2Denoise.Options(options)).solve()
     # It takes backward differences and an uncentred kernel.
     options["Callback"] = lambda solver: report(solver.X[::-1, ::-1])
-    b = np.roll(problem.b[::-1, ::-1], (4, 4), (0, 1))
-    return TVL2Deconv(BOX.astype("f4"), b, weight, TVL2Deconv.Options(options)).solve()
+    kernel = problem.case.kernel.astype("f4")
+    b = np.roll(problem.b[::-1, ::-1], len(kernel) // 2, (0, 1))
+    return TVL2Deconv(kernel, b, weight, TVL2Deconv.Options(options)).solve()
 
 
 class DataProx(pyproximal.ProxOperator):

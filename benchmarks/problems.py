@@ -13,7 +13,12 @@ from imrestore.layout import Layout
 from imrestore.measurements.mri.sampling import measured_samples
 from imrestore.options.specs import parse
 
-BOX = np.full((9, 9), 1 / 81)
+_BELL = np.exp(-(np.arange(-6, 7) ** 2) / 8)
+BLURS = {
+    "box": (np.full((9, 9), 1 / 81), 0.56, 0.025),
+    "Gaussian": (np.outer(_BELL, _BELL) / _BELL.sum() ** 2, 1.0, 0.06),
+}
+"""The kernel, the noise and the weight."""
 HAAR_GAINS = (1, 0.25)
 
 
@@ -28,14 +33,20 @@ class Case:
     size: int
     boundary: str = "periodic"
     tv: str = "isotropic"
+    blur: str = "box"
 
     def __str__(self):
         model = self.model if self.tv == "isotropic" else "anisotropic tv"
-        return f"{self.task}, {model}, {self.size}², {self.boundary}"
+        task = self.task if self.blur == "box" else f"{self.blur} deblur"
+        return f"{task}, {model}, {self.size}², {self.boundary}"
+
+    @property
+    def kernel(self):
+        return BLURS[self.blur][0]
 
     @property
     def weights(self):
-        weight = {"deblur": 0.025, "inpaint": 0.5, "mri": 0.5}[self.task]
+        weight = {"deblur": BLURS[self.blur][2], "inpaint": 0.5, "mri": 0.5}[self.task]
         parts = ("tv", "wavelet") if self.model == "both" else (self.model,)
         return {f"{part}_weight": weight / len(parts) for part in parts}
 
@@ -58,12 +69,13 @@ class Case:
             seen = rng.random(truth.shape) > 0.4
             return (seen * (truth + 2 * noise[0])).astype("f4"), seen
         mode = "wrap" if self.boundary == "periodic" else "reflect"
-        return (ndimage.convolve(truth, BOX, mode=mode) + 0.56 * noise[0]).astype("f4"), seen
+        blurred = ndimage.convolve(truth, self.kernel, mode=mode)
+        return (blurred + BLURS[self.blur][1] * noise[0]).astype("f4"), seen
 
     @property
     def options(self):
         seen = self.data[1]
-        own = {"deblur": {"kernel": "uniform:9"}, "inpaint": {"mask": ~seen}, "mri": {}}[self.task]
+        own = {"deblur": {"kernel": self.kernel}, "inpaint": {"mask": ~seen}, "mri": {}}[self.task]
         return own | self.weights | {"boundary": self.boundary, "tv": self.tv}
 
     def restore(self, **limits):
@@ -84,8 +96,8 @@ class Statement:
             )
             self.seen = np.ones_like(seen)
         elif case.task == "deblur":
-            kernel = np.pad(BOX, [(0, n - 9) for n in self.shape])
-            self.symbol = scipy.fft.rfft2(np.roll(kernel, (-4, -4), (0, 1))).real
+            kernel = np.pad(case.kernel, [(0, n - len(case.kernel)) for n in self.shape])
+            self.symbol = scipy.fft.rfft2(np.roll(kernel, -(len(case.kernel) // 2), (0, 1))).real
 
     def filter(self, x, symbol):
         symbol = symbol.astype(x.real.dtype, copy=False)

@@ -18,6 +18,7 @@ from imrestore.solvers import minimise
 
 CASES = [
     *(Case("deblur", "tv", size) for size in (512, 256, 509, 4096)),
+    Case("deblur", "tv", 512, blur="Gaussian"),
     Case("deblur", "wavelet", 256),
     Case("deblur", "both", 512),
     Case("deblur", "tv", 256, "unknown"),

@@ -20,7 +20,8 @@ class Box(Function):
         return 0.0
 
     def prox(self, v: Array, step: float) -> Array:
-        return np.clip(v, self.low, self.high)
+        raised = np.maximum(v, self.low)  # Several times as fast as `clip` with an array.
+        return np.minimum(raised, self.high, out=raised)
 
     def conjugate(self, p: Array) -> float:
         return float(np.sum(p * np.where(p > 0, self.high, np.where(p < 0, self.low, 0))))

@@ -14,9 +14,12 @@ from imrestore.arrays import Array, energy
 from imrestore.functions.base import Term
 from imrestore.functions.problem import Problem
 
-_GUESSED = {"lengths": 0.6, "other": 0.2}
+# A sum of lengths is "alone" where the x-step takes the data exactly. It then gains by starting
+# softer and stiffening more.
+_GUESSED = {"lengths": 0.6, "alone": 0.35, "other": 0.2}
 # The objective falls fastest with a stiff link, and x itself settles fastest with a softer one.
-_EARLY, _LATE = {"lengths": 1.2, "other": 0.7}, {"lengths": 0.85, "other": 0.5}
+_EARLY = {"lengths": 1.2, "alone": 2.1, "other": 0.7}
+_LATE = {"lengths": 0.85, "alone": 0.85, "other": 0.5}
 _LAST_EARLY = 45
 _FIRST_MEASUREMENT = 3
 _LARGEST_MOVE = 3.0
@@ -36,6 +39,7 @@ class Penalties:
         linked: Sequence[Term],
         beta: float | None = None,
         beta2: float | None = None,
+        exact_data: bool = False,
     ) -> None:
         self._linked = linked
         self._pinned = [(beta2 if term.data else None) or beta or term.penalty for term in linked]
@@ -44,6 +48,8 @@ class Penalties:
         self._seen: dict[int, tuple[Array, Array]] = {}
         self.betas = [pinned or 1.0 for pinned in self._pinned]
         counts = [count for _, count in self._slopes]
+        alone = exact_data and all(counts)
+        self._kind = "alone" if alone else "lengths"
         rough = [t(problem.rough) if n else 0.0 for t, n in zip(linked, counts, strict=True)]
         self.betas = self._guessed(rough, math.inf)
 
@@ -69,7 +75,7 @@ class Penalties:
         betas, stiffness = list(self.betas), 0.0
         for i, (weight, count) in enumerate(self._slopes):
             if count and values[i] > 0 and not self._pinned[i]:
-                balanced = _GUESSED["lengths"] * weight**2 * count / values[i]
+                balanced = _GUESSED[self._kind] * weight**2 * count / values[i]
                 betas[i] = min(balanced, largest_rise * betas[i], 1e6 * weight) or betas[i]
             if count and not self._linked[i].data:
                 stiffness += betas[i] * self._linked[i].operator.norm ** 2
@@ -91,6 +97,6 @@ class Penalties:
             return beta
         factors = _EARLY if self._iteration <= _LAST_EARLY else _LATE
         move = (
-            factors["lengths" if self._slopes[i][1] else "other"] * math.sqrt(dual / primal)
+            factors[self._kind if self._slopes[i][1] else "other"] * math.sqrt(dual / primal)
         ) ** 0.6
         return float(beta * min(max(move, 1 / _LARGEST_MOVE), _LARGEST_MOVE))

@@ -134,7 +134,7 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _TABLE = [
     Algorithm(
         "sc-prsm", "peaceman_rachford", "Strictly contractive Peaceman-Rachford splitting",
-        {"alpha": Parameter("both multiplier steps (0.9; 0.8 with a denoiser)", theory=(0, 1)), **_TWO_BLOCKS},
+        {"alpha": Parameter("multiplier steps (0.9; patch 0.8)", theory=(0, 1)), **_TWO_BLOCKS},
         "set alpha below 1", denoisers=True,
     ),
     Algorithm(

@@ -134,7 +134,7 @@ def _boxed(values: Array) -> Array:
 
 def _power(values: Array, window: Array) -> Array:
     """The periodogram. It is taken of the gradient, whose flat spectrum leaks little."""
-    corner, total = values[..., :-1, :-1], 0.0
+    corner, total = values[..., :-1, :-1], np.zeros((), np.float32)
     for step in (values[..., 1:, :-1] - corner, values[..., :-1, 1:] - corner):
         spectrum = np.fft.rfft2((step * window).astype(np.float32))
         total = total + spectrum.real**2 + spectrum.imag**2

@@ -29,8 +29,7 @@ def automatic_stop(
         return lambda history: len(history) > enough
     rough, weight = problem.output(problem.rough), sum(p.weight or 0 for p in model.priors)
     return _Settled(
-        measurement.likely_error(rough, weight, units.value)
-        * math.sqrt(rough.size),
+        measurement.likely_error(rough, weight, units.value) * math.sqrt(rough.size),
         measurement.flatness,
         8 * float(np.finfo(rough.dtype).eps),
     )

@@ -73,6 +73,19 @@ def test_processes_share_a_cold_cache(cli, folder, tmp_path):
     assert list((tmp_path / "cache").rglob("*.nbc"))
 
 
+def test_only_a_first_run_compiles_and_it_says_so(cli, folder, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    words = [*PROGRAM, *f"deblur in/0.png {BLUR} --overwrite".split()]
+    first, second = (
+        subprocess.run(words, env=environment | extra, capture_output=True, text=True, check=True)
+        for extra in ({}, {"PYTHONPROFILEIMPORTTIME": "1"})
+    )
+    assert first.stderr.count("compiling") == 1
+    assert "compiling" not in second.stderr
+    assert "numba" in second.stderr
+    assert not {"scipy.fft", "scipy.linalg", "scipy.ndimage", "skimage"} & {*second.stderr.split()}
+
+
 def test_loops_compile_with_nowhere_to_cache_them():
     from imrestore.compiled.compiler import loop
 

@@ -61,4 +61,12 @@ def test_default_stop_is_as_good_as_convergence(face, task, options, model):
     stopped = restore(face, simulate=True, model=model, **options).summary
     converged = restore(face, simulate=True, model=model, tol=0, **options).summary
     assert stopped["stop"] == "converged"
-    assert stopped["psnr"] == pytest.approx(converged["psnr"], abs=0.05)
+    assert stopped["psnr"] > converged["psnr"] - 0.05
+
+
+@pytest.mark.parametrize(("algorithm", "most"), [("sc-prsm", 40), ("fista", 400), ("ista", 3000)])
+def test_the_default_stop_is_early_but_waits_for_slow_algorithms(face, algorithm, most):
+    options = {"kernel": "gaussian:1.5", "simulate": True, "noise": 2}
+    stopped = imrestore.deblur(face, algorithm=algorithm, **options).summary
+    assert stopped["iterations"] < most
+    assert stopped["psnr"] > imrestore.deblur(face, tol=1e-6, **options).summary["psnr"] - 0.1
