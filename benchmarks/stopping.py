@@ -1,7 +1,4 @@
-"""What the default stop loses against a long run, for docs/models.md.
-
-The rule was fitted on scikit-image's pictures, and these are others.
-"""
+"""What the default stop loses against a long run, for docs/models.md."""
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial

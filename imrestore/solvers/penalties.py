@@ -13,6 +13,7 @@ import numpy as np
 from imrestore.arrays import Array, energy
 from imrestore.functions.base import Term
 from imrestore.functions.problem import Problem
+from imrestore.operators.filters import Filter
 
 # A sum of lengths is "alone" where the x-step takes the data exactly. It then gains by starting
 # softer and stiffening more.
@@ -21,6 +22,8 @@ _GUESSED = {"lengths": 0.6, "alone": 0.35, "other": 0.2}
 _EARLY = {"lengths": 1.2, "alone": 2.1, "other": 0.7}
 _LATE = {"lengths": 0.85, "alone": 0.85, "other": 0.5}
 _LAST_EARLY = 45
+# Against the data's curvature. Any stiffer, and the unmeasured margin creeps, unseen by the stop.
+_STIFFEST_BLUR = 0.1
 _FIRST_MEASUREMENT = 3
 _LARGEST_MOVE = 3.0
 # Convergence proofs hold once the penalties stand still.
@@ -99,4 +102,7 @@ class Penalties:
         move = (
             factors[self._kind if self._slopes[i][1] else "other"] * math.sqrt(dual / primal)
         ) ** 0.6
-        return float(beta * min(max(move, 1 / _LARGEST_MOVE), _LARGEST_MOVE))
+        beta, term = float(beta * min(max(move, 1 / _LARGEST_MOVE), _LARGEST_MOVE)), self._linked[i]
+        if term.data and isinstance(term.operator, Filter) and factors is _EARLY:
+            return min(beta, _STIFFEST_BLUR * term.function.curvature)
+        return beta

@@ -10,7 +10,7 @@ nulls towards its mean round each ring, as a slightly wrong kernel does. N is me
 tiles, and the rest is fitted to the busiest part of the picture by Whittle's likelihood.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -134,7 +134,8 @@ def _boxed(values: Array) -> Array:
 
 def _power(values: Array, window: Array) -> Array:
     """The periodogram. It is taken of the gradient, whose flat spectrum leaks little."""
-    corner, total = values[..., :-1, :-1], np.zeros((), np.float32)
+    corner = values[..., :-1, :-1]
+    total: Any = 0.0
     for step in (values[..., 1:, :-1] - corner, values[..., :-1, 1:] - corner):
         spectrum = np.fft.rfft2((step * window).astype(np.float32))
         total = total + spectrum.real**2 + spectrum.imag**2

@@ -28,8 +28,9 @@ def automatic_stop(
     if (enough := model.priors[0].enough) and find_algorithm(algorithm).fused:
         return lambda history: len(history) > enough
     rough, weight = problem.output(problem.rough), sum(p.weight or 0 for p in model.priors)
+    error = measurement.likely_error(rough, weight, units.value) * math.sqrt(rough.size)
     return _Settled(
-        measurement.likely_error(rough, weight, units.value) * math.sqrt(rough.size),
+        error / max(prior.patience for prior in model.priors),
         measurement.flatness,
         8 * float(np.finfo(rough.dtype).eps),
     )
