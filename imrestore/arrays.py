@@ -32,7 +32,8 @@ def scalars(like: Array, *values: float) -> tuple[Any, ...]:
 def in_units(values: Array, unit: float, dtype: np.dtype[Any]) -> Array:
     """values / unit as a new array, with no double-precision copy on the way."""
     out = np.empty(values.shape, dtype)
-    wide = np.result_type(values, dtype)
+    exact = math.frexp(unit)[0] == 0.5  # Otherwise round once, whatever type the values came in.
+    wide = np.result_type(values, dtype, np.float32 if exact else np.float64)
     return np.asarray(np.multiply(values, 1 / unit, out=out, dtype=wide, casting="same_kind"))
 
 

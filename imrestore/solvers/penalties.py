@@ -42,8 +42,10 @@ class Penalties:
         linked: Sequence[Term],
         beta: float | None = None,
         beta2: float | None = None,
-        exact_data: bool = False,
+        two_blocks: bool = False,
     ) -> None:
+        """`two_blocks` is for an exact x-step, for which there are finer rules."""
+        self._two_blocks = two_blocks
         self._linked = linked
         self._pinned = [(beta2 if term.data else None) or beta or term.penalty for term in linked]
         self._slopes = [t.function.slopes(t.operator.range_shape(problem.start)) for t in linked]
@@ -51,7 +53,7 @@ class Penalties:
         self._seen: dict[int, tuple[Array, Array]] = {}
         self.betas = [pinned or 1.0 for pinned in self._pinned]
         counts = [count for _, count in self._slopes]
-        alone = exact_data and all(counts)
+        alone = two_blocks and all(counts) and not any(term.data for term in linked)
         self._kind = "alone" if alone else "lengths"
         rough = [t(problem.rough) if n else 0.0 for t, n in zip(linked, counts, strict=True)]
         self.betas = self._guessed(rough, math.inf)
@@ -103,6 +105,11 @@ class Penalties:
             factors[self._kind if self._slopes[i][1] else "other"] * math.sqrt(dual / primal)
         ) ** 0.6
         beta, term = float(beta * min(max(move, 1 / _LARGEST_MOVE), _LARGEST_MOVE)), self._linked[i]
-        if term.data and isinstance(term.operator, Filter) and factors is _EARLY:
+        if (
+            self._two_blocks
+            and term.data
+            and isinstance(term.operator, Filter)
+            and factors is _EARLY
+        ):
             return min(beta, _STIFFEST_BLUR * term.function.curvature)
         return beta

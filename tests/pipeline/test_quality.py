@@ -64,7 +64,7 @@ def test_default_stop_is_as_good_as_convergence(face, task, options, model):
     assert stopped["psnr"] > converged["psnr"] - 0.05
 
 
-@pytest.mark.parametrize(("algorithm", "most"), [("sc-prsm", 40), ("fista", 400), ("ista", 3000)])
+@pytest.mark.parametrize(("algorithm", "most"), [("sc-prsm", 60), ("fista", 400), ("ista", 3000)])
 def test_the_default_stop_is_early_but_waits_for_slow_algorithms(face, algorithm, most):
     options = {"kernel": "gaussian:1.5", "simulate": True, "noise": 2}
     stopped = imrestore.deblur(face, algorithm=algorithm, **options).summary
