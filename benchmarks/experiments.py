@@ -122,7 +122,8 @@ def hty_inpainting(data, algorithm):
     """SNR and iterations when the objective changes by less than 1e-4 of itself."""
     options = {"preset": "hty-inpaint", "algorithm": algorithm, "iterations": 200}
     history = imrestore.inpaint(classic(data, "peppers"), text_mask(), **options).history
-    k = 1 + first(abs(np.diff(history.objective)) < 1e-4 * history.objective[:-1])
+    level = abs(np.diff(history.objective)) < 1e-4 * history.objective[:-1]
+    k = 1 + first(level[:-1] & level[1:])  # Once can be a mere turning point.
     return history.snr_centered[k], k
 
 

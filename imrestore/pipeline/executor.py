@@ -48,7 +48,7 @@ class Threads:
         self, function: Callable[[T, Progress], R], items: Sequence[T], progress: Progress
     ) -> Generator[tuple[int, R], None, None]:
         jobs, stopping = self.at_once(len(items)), threading.Event()
-        threads = self._threads or max(thread_count() // jobs, 1)
+        cores, odd = thread_count(), len(items) % jobs
         unfinished: list[tuple[int, R]] = []
 
         def attempt(index: int) -> tuple[int, R]:
@@ -57,8 +57,10 @@ class Threads:
                     raise KeyboardInterrupt
                 progress(f"{status}, part {index + 1} of {len(items)}" if items[1:] else status)
 
+            # The last few, which cannot fill every job, share all the cores.
+            sharing = odd if index >= len(items) - odd else jobs
             try:
-                with thread_limit(threads):
+                with thread_limit(self._threads or max(cores // sharing, 1)):
                     return index, function(items[index], report)
             except Unfinished as stop:
                 unfinished.append((index, stop.outcome))

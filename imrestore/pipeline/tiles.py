@@ -74,7 +74,7 @@ def _cores(grid: tuple[int, ...], side: int) -> list[Window]:
 
 
 def overlap(footprint: Footprint, reach: int) -> int:
-    return _FADE + reach + footprint.reach
+    return _FADE + 3 * reach // 2 + footprint.reach
 
 
 def tile_side(
@@ -83,7 +83,7 @@ def tile_side(
     """The side of the cores for these channels and this grid; None to solve the picture whole."""
     if not isinstance(tiling.side, str):
         return tiling.side if tiling.side < max(shape[1:]) else None
-    side = max(int(math.sqrt(_TILE_VALUES / min(shape[0], 2))), 16 * margin)
+    side = max(int(math.sqrt(_TILE_VALUES / min(shape[0], 2))), 14 * margin)
     if tiling.side == "off" or math.prod(shape[1:]) < 3 * side**2:
         return None
     # A periodic problem is promised at its exact size, so it is cut only if it must be.

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from imrestore.arrays import Array, energy
+from imrestore.arrays import Array, energy, sample
 from imrestore.functions.base import Term
 from imrestore.functions.problem import Problem
 from imrestore.operators.filters import Filter
@@ -22,8 +22,11 @@ _GUESSED = {"lengths": 0.6, "alone": 0.35, "other": 0.2}
 _EARLY = {"lengths": 1.2, "alone": 2.1, "other": 0.7}
 _LATE = {"lengths": 0.85, "alone": 0.85, "other": 0.5}
 _LAST_EARLY = 45
-# Against the data's curvature. Any stiffer, and the unmeasured margin creeps, unseen by the stop.
-_STIFFEST_BLUR = 0.1
+# Against the data's curvature, for a blur that passes every frequency. Any stiffer, and ghosts of
+# the unmeasured margin fade too slowly for the stop to notice. A soft blur casts no ghosts.
+_STIFFEST_BLUR = 0.025
+# It holds for these iterations, once a stiffer link has settled the inside of the frame.
+_MARGIN = range(12, _LAST_EARLY + 1)
 _FIRST_MEASUREMENT = 3
 _LARGEST_MOVE = 3.0
 # Convergence proofs hold once the penalties stand still.
@@ -104,12 +107,11 @@ class Penalties:
         move = (
             factors[self._kind if self._slopes[i][1] else "other"] * math.sqrt(dual / primal)
         ) ** 0.6
-        beta, term = float(beta * min(max(move, 1 / _LARGEST_MOVE), _LARGEST_MOVE)), self._linked[i]
-        if (
-            self._two_blocks
-            and term.data
-            and isinstance(term.operator, Filter)
-            and factors is _EARLY
-        ):
-            return min(beta, _STIFFEST_BLUR * term.function.curvature)
-        return beta
+        moved = float(beta * min(max(move, 1 / _LARGEST_MOVE), _LARGEST_MOVE))
+        return min(moved, self._stiffest(self._linked[i]))
+
+    def _stiffest(self, term: Term) -> float:
+        if self._two_blocks and self._iteration in _MARGIN and isinstance(term.operator, Filter):
+            passed = max(float(np.mean(sample(term.operator.gram) > 1e-4)), 0.2)
+            return _STIFFEST_BLUR * term.function.curvature / passed if term.data else math.inf
+        return math.inf

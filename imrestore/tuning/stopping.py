@@ -14,8 +14,10 @@ from imrestore.solvers.registry import find_algorithm
 
 # After step k, about k steps of its length remain, whether the algorithm is fast or slow. Most of
 # that movement is drift between equally good pictures, so this share of the error costs under
-# 0.1 dB. The constants were fitted on scikit-image's pictures; benchmarks/stopping.py tries others.
-_SHARE_OF_ERROR, _FEWEST_STEPS = 0.2, 8
+# 0.1 dB. The constants were fitted on scikit-image's pictures; see benchmarks/stopping.py.
+_SHARE_OF_ERROR, _FEWEST_STEPS = 0.25, 8
+# Other algorithms than those of the fused sweeps still gain at steps this many times smaller.
+_PATIENCE = 3
 # Movement of the whole error is only drift, if the objective moves by no more than this share.
 _DRIFT = 7e-4
 
@@ -25,10 +27,12 @@ def automatic_stop(
 ) -> float | Rule:
     if not model.convex:
         return math.inf  # Iterates are provisional until the denoiser has taken all its steps.
-    if (enough := model.priors[0].enough) and find_algorithm(algorithm).fused:
+    fused = find_algorithm(algorithm).fused
+    if (enough := model.priors[0].enough) and fused:
         return lambda history: len(history) > enough
     rough, weight = problem.output(problem.rough), sum(p.weight or 0 for p in model.priors)
     error = measurement.likely_error(rough, weight, units.value) * math.sqrt(rough.size)
+    error /= 1 if fused else _PATIENCE
     return _Settled(
         error / max(prior.patience for prior in model.priors),
         measurement.flatness,

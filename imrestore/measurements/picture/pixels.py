@@ -125,7 +125,15 @@ class Pixels(Measurement):
         if self.noise.quadratic:  # From the weight, so that pinning it changes nothing.
             sigma = (weight / self.rough_weight(1.0, self.contrast or 1.0)) ** (2 / 3)
         # What a blur or a mask removed stays lost.
-        return blended_error(detail, max(3 * sigma / unit, detail / 3))
+        return blended_error(detail, max(3 * sigma / unit, detail / 3)) / math.sqrt(self._passed)
+
+    @property
+    def _passed(self) -> float:
+        """The share of the spectrum that the kernel lets through, but at least a sixth."""
+        if self.kernel is None:
+            return 1.0
+        sides = [max(2 * n, 32) for n in self.kernel.shape[1:]]
+        return max(float(np.mean(abs(np.fft.rfft2(self.kernel, sides)) > 0.01)), 1 / 6)
 
     def limits(self, low: float, high: float) -> tuple[float, float]:
         if self.holes is not None and (low, high) != (-math.inf, math.inf):
