@@ -119,7 +119,7 @@ class Measurement(ABC):
 def gradient_power(picture: Array) -> tuple[float, float]:
     """The mean squared gradient, and the mean squared mixed second difference, over some rows."""
     skip = max(1, picture.shape[-2] // 128)
-    here = picture[..., :-1:skip, :-1]
+    here = picture[..., :-1:skip, :-1].astype(np.result_type(picture, np.float32), copy=False)
     down, across = picture[..., 1::skip, :-1] - here, picture[..., :-1:skip, 1:] - here
     count = max(here.size, 1)
     return (energy(down) + energy(across)) / count, energy(np.diff(down)) / count

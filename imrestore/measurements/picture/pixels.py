@@ -57,6 +57,8 @@ class Pixels(Measurement):
     keeps_flux: bool = False
     filled: Array | None = None
     """The data with its holes interpolated, if a larger picture has told how."""
+    least_detail: float = 0.0
+    """A larger picture's `_detail`. Beside its error, that of a calm part hardly counts."""
 
     flatness = 1e-4
 
@@ -115,11 +117,14 @@ class Pixels(Measurement):
         """Within a factor of about 3 of the best weight for a grey picture."""
         return sigma * math.sqrt(sigma / contrast) * (0.35 + 1.2 * self.sharpness)
 
-    def likely_error(self, rough: Array, weight: float, unit: float) -> float:
+    def _detail(self, rough: Array) -> float:
         power, mixed = gradient_power(rough)
         if self.kernel is not None:  # What varies in both directions at once is then noise.
             power = max(power - mixed, power / 8)
-        detail, sigma = math.sqrt(power), 0.1 * self.contrast
+        return math.sqrt(power)
+
+    def likely_error(self, rough: Array, weight: float, unit: float) -> float:
+        detail, sigma = max(self._detail(rough), self.least_detail / unit), 0.1 * self.contrast
         if self.holes is not None:
             return 0.5 * detail * math.sqrt(self.holes.mean())
         if self.noise.quadratic:  # From the weight, so that pinning it changes nothing.
@@ -169,8 +174,9 @@ class Pixels(Measurement):
         return replace(self, data=self.data[None, c], kernel=kernel)
 
     def crops(self, windows: list[Window], dtype: np.dtype[Any]) -> list[Self]:
-        whole = self
-        if self.known is not None:  # A hole can be larger than a tile.
+        if self.known is None:
+            whole = replace(self, least_detail=self._detail(self.data))
+        else:  # A hole can be larger than a tile.
             values = self.data.astype(np.result_type(self.data, dtype))
             whole = replace(self, filled=interpolate(values, self.known))
         return [whole.crop(window) for window in windows]
