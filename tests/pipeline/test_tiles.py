@@ -7,6 +7,7 @@ from reference import psnr
 
 import imrestore
 from imrestore.compiled import threads
+from imrestore.measurements.picture.pixels import Pixels
 
 PICTURE = skimage.data.astronaut()[:230, 100:370]
 GREY = PICTURE[..., 1]
@@ -35,6 +36,14 @@ def test_no_seams_and_one_log(task, picture, options):
     close = 0.05 if "frame" in options else 0.01
     assert tiled.summary["objective"] == pytest.approx(whole.summary["objective"], rel=close)
     assert tiled.history["isnr"][0] == pytest.approx(whole.history["isnr"][0], abs=0.05)
+
+
+def test_a_calm_tile_is_judged_by_the_whole_pictures_error(face):
+    page = Pixels(np.hstack([face, np.full_like(face, 100)])[None], np.full((1, 3, 3), 1 / 9))
+    window = slice(0, 64), slice(64, 128)
+    (tile,), alone = page.crops([window], np.dtype("f4")), page.crop(window)
+    errors = [each.likely_error(each.data / 256, 0.1, 256) for each in (page, tile, alone)]
+    assert errors[1] > errors[0] / 2 > errors[2]
 
 
 def test_a_hole_larger_than_a_tile():
