@@ -128,7 +128,7 @@ class _Terms(Blocks):
         linked = [term for term in problem.terms if term not in kept]
         self._x = _XBlock(kept, linked, problem.start)
         start = dict(enumerate(self._x.outputs))
-        self._penalties = Penalties(problem, linked, beta, beta2)
+        self._penalties = Penalties(problem, linked, beta, beta2, exact_x=x_first)
         self.betas = self._penalties.betas
         self.u = Rows({row: np.zeros_like(a) for row, a in start.items()})
         y, z = (

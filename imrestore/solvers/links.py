@@ -179,7 +179,7 @@ class TwoBlocks:
         self.terms, self.before = problem.terms, before
         self.linked = [term for term in self.terms if not least_squares(term)]
         kept = [term for term in self.terms if least_squares(term)]
-        self.penalties = Penalties(problem, self.linked, beta, beta2, two_blocks=True)
+        self.penalties = Penalties(problem, self.linked, beta, beta2, exact_x=True)
         self.x_step = x_step(kept, self.linked, problem.start)
         # From y = Lx and λ = 0 an x-step might not move, so the y-block goes first.
         self._x, self._links = problem.start, Links(self.linked, problem.start, before, after)

@@ -45,10 +45,10 @@ class Penalties:
         linked: Sequence[Term],
         beta: float | None = None,
         beta2: float | None = None,
-        two_blocks: bool = False,
+        exact_x: bool = False,
     ) -> None:
-        """`two_blocks` is for an exact x-step, for which there are finer rules."""
-        self._two_blocks = two_blocks
+        """`exact_x` says that x goes first and is minimised exactly, which has finer rules."""
+        self._exact_x = exact_x
         self._linked = linked
         self._pinned = [(beta2 if term.data else None) or beta or term.penalty for term in linked]
         self._slopes = [t.function.slopes(t.operator.range_shape(problem.start)) for t in linked]
@@ -56,7 +56,7 @@ class Penalties:
         self._seen: dict[int, tuple[Array, Array]] = {}
         self.betas = [pinned or 1.0 for pinned in self._pinned]
         counts = [count for _, count in self._slopes]
-        alone = two_blocks and all(counts) and not any(term.data for term in linked)
+        alone = exact_x and all(counts) and not any(term.data for term in linked)
         self._kind = "alone" if alone else "lengths"
         rough = [t(problem.rough) if n else 0.0 for t, n in zip(linked, counts, strict=True)]
         self.betas = self._guessed(rough, math.inf)
@@ -111,7 +111,7 @@ class Penalties:
         return min(moved, self._stiffest(self._linked[i]))
 
     def _stiffest(self, term: Term) -> float:
-        if self._two_blocks and self._iteration in _MARGIN and isinstance(term.operator, Filter):
+        if self._exact_x and self._iteration in _MARGIN and isinstance(term.operator, Filter):
             passed = max(float(np.mean(sample(term.operator.gram) > 1e-4)), 0.2)
             return _STIFFEST_BLUR * term.function.curvature / passed if term.data else math.inf
         return math.inf

@@ -17,7 +17,7 @@ from imrestore.solvers.registry import find_algorithm
 # 0.1 dB. The constants were fitted on scikit-image's pictures; see benchmarks/stopping.py.
 _SHARE_OF_ERROR, _FEWEST_STEPS = 0.25, 8
 # Other algorithms than those of the fused sweeps still gain at steps this many times smaller.
-_PATIENCE = 3
+_PATIENCE = 2.5
 # Movement of the whole error is only drift, if the objective moves by no more than this share.
 _DRIFT = 7e-4
 
