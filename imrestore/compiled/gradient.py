@@ -49,8 +49,10 @@ def add_adjoint(y: Array, out: Array, start: int, stop: int) -> None:
 
 
 @loop
-def isotropic_norm(x: Array, down: Array, across: Array, start: int, stop: int) -> float:
-    """Σ |∇x|, with the channels coupled."""
+def isotropic_norm(
+    x: Array, down: Array, across: Array, rows: Array, columns: Array, start: int, stop: int
+) -> float:
+    """Σ rows · columns · |∇x|, with the channels coupled."""
     vertical, horizontal = np.empty_like(x[0, 0]), np.empty_like(x[0, 0])
     size = np.zeros_like(across)
     total = 0.0
@@ -59,15 +61,15 @@ def isotropic_norm(x: Array, down: Array, across: Array, start: int, stop: int) 
             _differences(x, c, i, vertical, horizontal)
             for j in range(size.size):
                 size[j] += down[i] * square(vertical[j]) + across[j] * square(horizontal[j])
-        total += _sum_roots_and_clear(size)
+        total += rows[i] * _sum_roots_and_clear(size, columns)
     return total
 
 
 @helper
-def _sum_roots_and_clear(squares: Array) -> Any:
+def _sum_roots_and_clear(squares: Array, weights: Array) -> Any:
     total = squares[0] - squares[0]
     for j in range(squares.size):
-        total += math.sqrt(squares[j])
+        total += weights[j] * math.sqrt(squares[j])
         squares[j] = 0
     return total
 

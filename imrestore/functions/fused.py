@@ -52,7 +52,12 @@ class TotalVariation(Term):
     def __call__(self, x: Array) -> float:
         if self.function.sigma:
             return super().__call__(x)
-        sums = in_bands(gradient.isotropic_norm, x.shape[1], x.size, x, *self._lines)
+        return self.within(x, *map(np.ones_like, self._lines))
+
+    def within(self, x: Array, rows: Array, columns: Array) -> float:
+        """The part of its value that lies in these rows and columns, which are marked by 1."""
+        kept = (np.asarray(line, self._lines[0].dtype) for line in (rows, columns))
+        sums = in_bands(gradient.isotropic_norm, x.shape[1], x.size, x, *self._lines, *kept)
         return self._weight * float(sum(sums))
 
     def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:

@@ -115,6 +115,15 @@ class Measurement(ABC):
         """Parts to be solved alone, in this precision. Needed only if there is a `reach`."""
         raise NotImplementedError
 
+    @property
+    def can_fade(self) -> bool:
+        """Whether its crops are solved faster when `faded`."""
+        return False
+
+    def faded(self, margin: int) -> Self:
+        """This crop, given that nothing within `margin` of its edges will be kept."""
+        return self
+
 
 def gradient_power(picture: Array) -> tuple[float, float]:
     """The mean squared gradient, and the mean squared mixed second difference, over some rows."""

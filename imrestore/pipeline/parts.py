@@ -26,12 +26,13 @@ def divide(data: Dataset[M], model: Model, solving: Solving, tiling: Tiling) -> 
             if not model.convex and unbounded and tiling.side != "off" and page.holes is not None:
                 tiles = hole_tiles(page.holes)
             needed = working_bytes(model, solving, page.shape, tiling.periodic)
-            tiles = tiles or grid_tiles(tiling, model.footprint, page.shape, page.reach, needed)
+            tiles = tiles or grid_tiles(tiling, model.footprint, page, needed)
         if not tiles:
             yield whole
             continue
         crops = page.crops([tile.window for tile in tiles], np.dtype(solving.dtype))
         for tile, crop in zip(tiles, crops, strict=True):
+            crop = crop.faded(tile.margin) if tile.fades else crop
             own = None if truth is None else truth[:, *tile.core]
             yield replace(whole, measurement=crop, tile=tile, truth=own)
 
@@ -47,7 +48,7 @@ def gather(
                 part = parts[index]
                 if len(parts) == 1 and not part.tile:
                     return outcome.picture[None], [outcome]
-                if pages is None:  # What no tile covers stays as observed.
+                if pages is None:  # What no tile reaches stays as observed.
                     observed = [page.observed for page in data.pages]
                     pages = np.stack(observed, dtype=outcome.picture.dtype, casting="unsafe")
                 pages[part.place][:, *(part.tile.core if part.tile else ())] = outcome.picture

@@ -2,7 +2,7 @@
 
 import math
 from functools import reduce
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +10,19 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.errors import InputError
 from imrestore.functions.fits import Fit
+from imrestore.functions.fused import TotalVariation
 from imrestore.functions.problem import Problem
 from imrestore.limits import available_memory
-from imrestore.measurements.base import Footprint, Window
+from imrestore.measurements.base import Footprint, Measurement, Window
 from imrestore.pipeline.settings import Settings
 
 _HOLE_TILE, _HOLE_MARGIN = 128, 20
 # Tiles of about this many values stay in the processor's cache, and overlap little.
 _TILE_VALUES = 800_000
 # How far beyond the kernel's reach a tile's edge is felt.
-_FADE = 24
+_BEYOND = 24
+# A tile that fades out needs this many times the margin, but far fewer iterations.
+_FADING = 2.0
 
 
 class Tiling(NamedTuple):
@@ -44,6 +47,13 @@ class Tile(NamedTuple):
 
     window: Window
     core: Window
+    fades: bool = False
+
+    @property
+    def margin(self) -> int:
+        """How far the window exceeds the core on its nearest side."""
+        spans = zip(self.core, self.window, strict=True)
+        return min(min(core.start - own.start, own.stop - core.stop) for core, own in spans)
 
     @property
     def kept(self) -> Window:
@@ -64,17 +74,19 @@ def _around(
     return Tile(tuple(spans), core)
 
 
-def _cores(grid: tuple[int, ...], side: int) -> list[Window]:
-    """Cells of equal size, none longer than `side`."""
+def _cores(grid: tuple[int, ...], side: int, rim: int = 0) -> list[Window]:
+    """Cells of equal size, none longer than `side`, inside a `rim` of narrow ones."""
     spans = []
     for size in grid:
-        count = -(-size // side)
-        spans.append([slice(size * i // count, size * (i + 1) // count) for i in range(count)])
+        inside = size - 2 * rim if size > 4 * rim else size
+        count, first = -(-inside // side), (size - inside) // 2
+        cuts = {0, size, *(first + inside * i // count for i in range(count + 1))}
+        spans.append([slice(*ends) for ends in pairwise(sorted(cuts))])
     return list(product(*spans))
 
 
 def overlap(footprint: Footprint, reach: int) -> int:
-    return _FADE + 3 * reach // 2 + footprint.reach
+    return _BEYOND + 3 * reach // 2 + footprint.reach
 
 
 def tile_side(
@@ -91,14 +103,22 @@ def tile_side(
 
 
 def grid_tiles(
-    tiling: Tiling, footprint: Footprint, shape: tuple[int, ...], reach: int, untiled_bytes: float
+    tiling: Tiling, footprint: Footprint, page: Measurement, untiled_bytes: float
 ) -> list[Tile] | None:
-    """Tiles that cover the picture; None if it is better solved whole."""
-    margin, grid = overlap(footprint, reach), shape[1:]
-    if side := tile_side(tiling, shape, margin, untiled_bytes):
-        cores = _cores(grid, side)
-        return [_around(core, margin, grid, footprint.block, tiling.periodic) for core in cores]
-    return None
+    """Tiles that cover the picture, largest first; None if it is better solved whole."""
+    margin, grid = overlap(footprint, page.reach or 0), page.shape[1:]
+    side = tile_side(tiling, page.shape, margin, untiled_bytes)
+    if not side:
+        return None
+    # Only the tiles that touch the picture's edge then pay for an unknown boundary.
+    fades = page.can_fade and tiling.side == "auto" and not tiling.periodic
+    rim, tiles = round(_FADING * margin) * fades, []
+    for core in _cores(grid, side, rim):
+        wide = _around(core, rim, grid, footprint.block)
+        fading = fades and wide.margin >= rim
+        usual = _around(core, margin, grid, footprint.block, tiling.periodic)
+        tiles.append(wide._replace(fades=True) if fading else usual)
+    return sorted(tiles, key=lambda tile: -math.prod(s.stop - s.start for s in tile.window))
 
 
 def hole_tiles(holes: Array) -> list[Tile] | None:
@@ -129,6 +149,9 @@ def core_values(
         lines.append(np.pad(line, pad, "edge"))
     mine, values = reduce(np.multiply.outer, lines), []
     for term in problem.terms:
+        if isinstance(term, TotalVariation):  # Its own loop is many times as fast.
+            values.append(term.within(x, *lines))
+            continue
         a = term.operator(x)
         if isinstance(term.function, Fit):
             values.append(term.function(np.where(mine, a, term.function.b)))

@@ -8,6 +8,7 @@ from reference import psnr
 import imrestore
 from imrestore.compiled import threads
 from imrestore.measurements.picture.pixels import Pixels
+from imrestore.pipeline import tiles
 
 PICTURE = skimage.data.astronaut()[:230, 100:370]
 GREY = PICTURE[..., 1]
@@ -36,6 +37,23 @@ def test_no_seams_and_one_log(task, picture, options):
     close = 0.05 if "frame" in options else 0.01
     assert tiled.summary["objective"] == pytest.approx(whole.summary["objective"], rel=close)
     assert tiled.history["isnr"][0] == pytest.approx(whole.history["isnr"][0], abs=0.05)
+
+
+def test_inner_tiles_fade_out(monkeypatch):
+    monkeypatch.setattr(tiles, "tile_side", lambda tiling, *_: 200 * (tiling.side == "auto"))
+    fades, original = [], Pixels.faded
+    monkeypatch.setattr(Pixels, "faded", lambda *a: fades.append(original(*a)) or fades[-1])
+    picture, options = skimage.data.camera(), BLUR | {"simulate": True, "tol": 1e-4}
+    whole, tiled = (imrestore.deblur(picture, tile=tile, **options) for tile in ("off", "auto"))
+    assert [crop.fade > 0 for crop in fades] == [True] * 4
+    assert psnr(tiled.image, whole.image) > 50
+    assert tiled.summary["objective"] == pytest.approx(whole.summary["objective"], rel=0.01)
+
+
+@pytest.mark.parametrize(("side", "fades"), [(2, True), (3, False)])
+def test_a_saturated_area_keeps_its_tile_from_fading(side, fades):
+    data = np.pad(np.full((1, side, side), 255), ((0, 0), (20, 20), (20, 20)))
+    assert bool(Pixels(data, np.ones((1, 3, 3)) / 9, ceiling=255).faded(10).fade) == fades
 
 
 def test_a_calm_tile_is_judged_by_the_whole_pictures_error(face):

@@ -30,6 +30,17 @@ from imrestore.operators.fourier import Fourier, fast_length
 
 # Rounding to whole numbers leaves this much noise, though flat areas do not show it.
 _QUANTISATION = 12**-0.5
+# The share of a tile's margin over which it fades. The errors of fading die out in the rest.
+_FADED = 0.7
+
+
+def _faded(values: Array, width: int) -> Array:
+    """In place, towards each channel's mean."""
+    mean, rise = sample(values).mean(axis=(1, 2), keepdims=True), np.hanning(2 * width + 1)[:width]
+    for lines in (values, values.swapaxes(1, 2)):
+        for ends in (lines[:, :width], lines[:, : -width - 1 : -1]):
+            ends[...] = mean + rise[:, None] * (ends - mean)
+    return values
 
 
 @dataclass(frozen=True)
@@ -59,6 +70,8 @@ class Pixels(Measurement):
     """The data with its holes interpolated, if a larger picture has told how."""
     least_detail: float = 0.0
     """A larger picture's `_detail`. Beside its error, that of a calm part hardly counts."""
+    fade: int = 0
+    """Over this many pixels from its edges the data may be faded out, so that it can wrap."""
 
     flatness = 1e-4
 
@@ -181,13 +194,27 @@ class Pixels(Measurement):
             whole = replace(self, filled=interpolate(values, self.known))
         return [whole.crop(window) for window in windows]
 
+    @property
+    def can_fade(self) -> bool:
+        return self.noise == GAUSSIAN and self.kernel is not None and self.known is None
+
+    def faded(self, margin: int) -> Self:
+        """Data that wraps and has no gaps takes half the transforms, and half the iterations."""
+        clipped = np.zeros(self.shape, bool) if self.ceiling is None else self.data >= self.ceiling
+        # Light that is really over the ceiling is spread by the blur. Lone pixels are noise.
+        for axis in (1, 1, 2, 2) if clipped.any() else ():
+            clipped = clipped & np.roll(clipped, 1, axis)
+        if clipped.any():
+            return self
+        return replace(self, fade=round(_FADED * margin), ceiling=None)
+
     def _padding(self, footprint: Footprint) -> tuple[tuple[int, int], ...]:
         grid, block = self.shape[1:], footprint.block
         if self.periodic or (footprint.denoiser and self.kernel is None):
             return ((0, 0),) * len(grid)
         padding = []
         for axis, size in enumerate(grid, 1):
-            blur = 0 if self.kernel is None else self.kernel.shape[axis] // 2
+            blur = 0 if self.kernel is None or self.fade else self.kernel.shape[axis] // 2
             needed = max(2 * blur, footprint.reach)
             # Whole blocks go before the frame, so that every tile sees one grid of wavelets.
             before = -(-(needed // 2) // block) * block
@@ -208,7 +235,9 @@ class Pixels(Measurement):
         padding = self._padding(footprint)
         frame = [slice(p[0], p[0] + n) for p, n in zip(padding, self.shape[1:], strict=True)]
         margins = ((0, 0), *padding)
-        if np.any(padding):
+        if self.fade:
+            b = np.pad(_faded(b, self.fade), margins, "edge")
+        elif np.any(padding):
             status = np.pad(np.ones((1, *b.shape[1:]), bool) if status is None else status, margins)
             b = np.pad(b, margins, "edge")
         fourier, low = Fourier(b.shape[1:], real_dtype), None
