@@ -16,7 +16,8 @@ from imrestore.pipeline.tasks import TASKS
 def deblur(image: ArrayLike, kernel: Any = None, **options: Any) -> Result:
     """Deblur an array. `kernel` is a spec such as "gaussian:2", a file's name or an array.
 
-    The other options are those of `imrestore deblur`, with underscores for hyphens.
+    With none it is found, and is the result's `kernel`. The other options are those of `imrestore
+    deblur`, with underscores for hyphens.
     """
     return _run("deblur", image, kernel=kernel, **options)
 

@@ -14,6 +14,7 @@ from imrestore.errors import DivergenceError, InputError, collect_warnings
 from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
 from imrestore.files.capture import as_input
+from imrestore.files.kernels import kernel_writers
 from imrestore.files.picture import Admit, Picture, full_scale
 from imrestore.files.reading import read_picture
 from imrestore.files.video import read_video
@@ -61,6 +62,8 @@ def read_input(job: Job, settings: Settings, loaded: Loaded) -> tuple[Picture, I
 def check_outputs(job: Job, picture: Picture, data: Dataset[Any]) -> None:
     for path in filter(None, (job.output, job.degraded, job.foreground)):
         check_format(path, data.shape, picture)
+    if job.kernel and data.middle.kernel is not None:
+        kernel_writers(job.kernel, data.middle.kernel)
     if job.maps:
         data.companions["maps"]()  # It refuses if there are none.
 
@@ -133,6 +136,9 @@ def write_outputs(job: Job, result: Result, picture: Picture, earlier: list[str]
         summary.update(output_scale=outputs[0].scale, warnings=warnings)
 
         writers: dict[Path, Writer] = {k: v for each in outputs for k, v in each.writers().items()}
+        if job.kernel:
+            kernel = data.middle.kernel
+            writers |= kernel_writers(job.kernel, np.ones((1, 1, 1)) if kernel is None else kernel)
         if job.plot:
             from imrestore.report.figure import write_figure
 

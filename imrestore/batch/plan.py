@@ -14,7 +14,9 @@ from imrestore.files.atomic import probe_folder
 from imrestore.pipeline.tasks import Task
 
 FIGURE_EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-_OUR_OUTPUT = re.compile(r"\.(restored|degraded|maps|plot|interrupted(-\d+)?)\.")
+KERNEL_EXTENSIONS = (".npy", ".tif", ".tiff", ".png", ".csv", ".tsv", ".txt")
+_COMPANIONS = ("degraded", "plot", "foreground", "maps", "kernel")
+_OUR_OUTPUT = re.compile(r"\.(restored|degraded|kernel|maps|plot|interrupted(-\d+)?)\.")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Request:
     plot: str | None = None
     foreground: str | None = None
     save_maps: str | None = None
+    save_kernel: str | None = None
     no_log: bool = False
     overwrite: bool = False
     skip_existing: bool = False
@@ -46,6 +49,7 @@ class Job:
     logged: bool = True
     foreground: Path | None = None
     maps: Path | None = None
+    kernel: Path | None = None
     directory: str = field(default_factory=os.getcwd)
 
     def located(self) -> "Job":
@@ -54,7 +58,7 @@ class Job:
             return self
         paths: dict[str, Any] = {
             name: type(path)(os.path.join(self.directory, path))
-            for name in ("source", "output", "reference", "degraded", "plot", "foreground", "maps")
+            for name in ("source", "output", "reference", *_COMPANIONS)
             if (path := getattr(self, name)) and not str(path).startswith("sample:")
         }
         return replace(self, **paths)
@@ -70,7 +74,7 @@ class Job:
     @property
     def outputs(self) -> list[Path]:
         logs = [self.log, self.summary] if self.logged else []
-        named = self.output, *logs, self.degraded, self.plot, self.foreground, self.maps
+        named = self.output, *logs, *(getattr(self, name) for name in _COMPANIONS)
         return [each for path in named if path for each in formats.with_header(path)]
 
 
@@ -145,11 +149,16 @@ def _job(task: Task, source: str, request: Request, batch: bool, references: dic
         raise InputError(f"-o {output} is not a {chosen} file: drop --format, or name a folder")
     formats.output_format(output)
 
-    def companion(given: str | None, kind: str, extension: str) -> Path | None:
+    def companion(
+        given: str | None, kind: str, extension: str, only: tuple[str, ...] = ()
+    ) -> Path | None:
         if not given:
             return None
         path = Path(given, f"{stem}.{kind}{extension}") if _is_folder(given, batch) else Path(given)
-        formats.output_format(path)
+        if not only:
+            formats.output_format(path)
+        elif path.suffix.lower() not in only:
+            raise InputError(f"cannot write the {kind} {path}: end its name in {', '.join(only)}")
         return path
 
     own = formats.extension(output)
@@ -159,13 +168,8 @@ def _job(task: Task, source: str, request: Request, batch: bool, references: dic
     for path in (degraded, maps) if task.complex_data else ():
         if path and "complex" not in formats.output_format(path).keeps:
             raise InputError(f"k-space and coil maps are complex: end {path} in .npy or .cfl")
-    plot = None
-    if request.plot:
-        plot = Path(request.plot)
-        if _is_folder(request.plot, batch):
-            plot /= f"{stem}.plot.png"
-        if plot.suffix.lower() not in FIGURE_EXTENSIONS:
-            raise InputError(f"cannot draw {plot}: end --plot in {', '.join(FIGURE_EXTENSIONS)}")
+    plot = companion(request.plot, "plot", ".png", FIGURE_EXTENSIONS)
+    kernel = companion(request.save_kernel, "kernel", ".tif", KERNEL_EXTENSIONS)
     reference = request.reference
     if reference and batch:
         if stem not in references:
@@ -173,7 +177,8 @@ def _job(task: Task, source: str, request: Request, batch: bool, references: dic
                 f"{reference} has no picture named {stem}: add it, or drop --reference"
             )
         reference = references[stem]
-    return Job(source, output, reference, degraded, plot, not request.no_log, foreground, maps)
+    logged = not request.no_log
+    return Job(source, output, reference, degraded, plot, logged, foreground, maps, kernel)
 
 
 def _identity(path: str | Path) -> object:

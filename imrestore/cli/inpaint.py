@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from imrestore.cli.options import save_kernel_option
 from imrestore.cli.restoring import restoring_command, run
 
 EXAMPLES = """
@@ -13,6 +14,7 @@ imrestore inpaint sample:camera --simulate --mask random:missing=0.3 --kernel ga
 
 
 @restoring_command("inpaint", EXAMPLES)
+@save_kernel_option
 def inpaint(**options: Any) -> int:
     """Fill in missing pixels, and remove any blur.
 

@@ -123,6 +123,7 @@ preset_option = file_option(
     "NAME",
 )
 reference_option = file_option("--reference", "The true picture, for the quality figures.")
+save_kernel_option = file_option("--save-kernel", "Write the kernel as it was used.")
 overwrite_option = option("Files", "--overwrite", is_flag=True, help="Replace existing outputs.")
 format_option = option("Files", "--format", metavar="EXT", help="Of outputs named automatically.")
 

@@ -83,6 +83,7 @@ def sweep_isotropic(
     across: Array,
     threshold: Any,
     floor: Any,
+    hard: bool,
     steps: Any,
     start: int,
     stop: int,
@@ -90,7 +91,7 @@ def sweep_isotropic(
     """Gradient, shrinkage, multipliers and divergence in one pass over the rows.
 
     Returns Σ |∇x|, and the row after the band with what the caller must still add to its pull:
-    that row belongs to another thread.
+    that row belongs to another thread. `hard` shrinkage leaves a long gradient whole.
     """
     channels, _, columns = x.shape
     a = np.zeros((3, channels, columns), x.dtype)
@@ -110,7 +111,8 @@ def sweep_isotropic(
         row = counted - counted
         for j in range(columns):
             row += math.sqrt(size[j])
-            cut[j] = removed(math.sqrt(cut[j]), threshold, floor)
+            share = removed(math.sqrt(cut[j]), threshold, floor)
+            cut[j] = share - share if hard & (cut[j] > square(threshold)) else share
         total += row
         for c in range(channels):
             a0, a1, s0, s1 = a[turn, c], a[2, c], state[0, c, i], state[1, c, i]

@@ -29,6 +29,7 @@ _NEVER = (
     "overwrite",
     "plot",
     "save_degraded",
+    "save_kernel",
     "save_maps",
 )
 

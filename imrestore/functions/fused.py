@@ -4,6 +4,8 @@ Unless they `wrap`, coefficients that join opposite edges of the grid are left f
 itself still wraps, so that the FFT diagonalises it.
 """
 
+import math
+
 import numpy as np
 
 from imrestore.arrays import Array, scalars
@@ -46,7 +48,7 @@ class TotalVariation(Term):
     def __init__(self, weight: float, fourier: Fourier, wrap: bool) -> None:
         where = None if wrap else _inner_differences(fourier)
         super().__init__(Norm(weight, axes=(0, 1), where=where), Gradient(fourier))
-        self._weight = weight
+        self.weight = weight
         self._lines = _penalised(fourier, 0 if wrap else 1)
 
     def __call__(self, x: Array) -> float:
@@ -58,10 +60,15 @@ class TotalVariation(Term):
         """The part of its value that lies in these rows and columns, which are marked by 1."""
         kept = (np.asarray(line, self._lines[0].dtype) for line in (rows, columns))
         sums = in_bands(gradient.isotropic_norm, x.shape[1], x.size, x, *self._lines, *kept)
-        return self._weight * float(sum(sums))
+        return self.weight * float(sum(sums))
 
     def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
-        shrinkage = *scalars(x, self._weight / steps.beta), self.function.floor(x)
+        return self.weight * self._sweep(x, state, steps, pull, self.weight / steps.beta, False)
+
+    def _sweep(
+        self, x: Array, state: Array, steps: Steps, pull: Array, threshold: float, hard: bool
+    ) -> float:
+        shrinkage = *scalars(x, threshold), self.function.floor(x), hard
         arguments = x, state, pull, *self._lines, *shrinkage, steps.coefficients(x)
         total = 0.0
         for part, row, carried in in_bands(
@@ -69,7 +76,18 @@ class TotalVariation(Term):
         ):
             pull[:, row] += carried
             total += part
-        return self._weight * total
+        return total
+
+
+class EdgeCount(TotalVariation):
+    """weight · the number of pixels where ∇x ≠ 0. It is not convex, and favours clean steps."""
+
+    def __call__(self, x: Array) -> float:
+        return self.weight * np.count_nonzero(self.function.lengths(self.operator(x)))
+
+    def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
+        self._sweep(x, state, steps, pull, math.sqrt(2 * self.weight / steps.beta), True)
+        return math.nan
 
 
 class Bounds(Term):

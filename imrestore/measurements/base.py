@@ -51,6 +51,8 @@ class Measurement(ABC):
     """The data of one page. Its pictures have a channel axis, and then the grid's axes."""
 
     noise: Noise = GAUSSIAN
+    kernel: Array | None = None
+    """The blur, if there is one, with a channel axis."""
     flatness = 3e-6
     """The share by which an objective that has converged may still waver."""
 

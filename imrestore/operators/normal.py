@@ -101,13 +101,17 @@ class _WarmConjugateGradients:
 
 
 def conjugate_gradients(
-    apply: Solve, r: Array, enough: float, precondition: Solve = np.asarray
+    apply: Solve,
+    r: Array,
+    enough: float,
+    precondition: Solve = np.asarray,
+    iterations: int = _CG_ITERATIONS,
 ) -> Array:
     """Solve apply(x) = r until the squared residual is `enough`. Any shape, real or complex."""
     x = direction = np.zeros_like(r)
     previous = 1.0
-    for _ in range(_CG_ITERATIONS):
-        if energy(r) <= enough:
+    for _ in range(iterations):
+        if enough and energy(r) <= enough:
             break
         z = precondition(r)
         size = inner(r, z)

@@ -82,6 +82,9 @@ class Degradation:
         None, _source, f"The blur: {specs.usage('kernel')}, or a file.", "SPEC", on="blur"
     )
     flip_kernel: bool = option(False, flag, "Turn the kernel by 180°.", on="blur")
+    refine_kernel: bool = option(
+        False, flag, "Take the kernel as a guess, and correct it from the picture.", on="blind"
+    )
     mask: Any = option(
         None, _source,
         "A file in which white marks the missing pixels; alpha (transparent is missing); nan; "
@@ -138,6 +141,15 @@ class Degradation:
     decimal: str = option(
         "auto", Choice("auto", "point", "comma"), "The decimal mark in text tables."
     )
+
+    @property
+    def wanted_kernel(self) -> Mapping[str, Any] | None:
+        """The fields of `--kernel auto`; None if a kernel is given."""
+        named = isinstance(self.kernel, str) and specs.is_spec("kernel", self.kernel)
+        if not named or ";" in self.kernel:
+            return None
+        name, fields = specs.parse("kernel", self.kernel)
+        return fields if name == "auto" else None
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,24 @@
 """The small language of `--kernel`, `--mask`, `--sampling` and `--noise`: NAME:VALUE,KEY=VALUE."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from imrestore.errors import InputError, unknown_name
 from imrestore.limits import MAX_KERNEL_SIDE
-from imrestore.values import NON_NEGATIVE, POSITIVE, Converter, Number, convert
+from imrestore.values import NON_NEGATIVE, POSITIVE, Choice, Converter, Number, convert
 
 _SIDE = Number(1, MAX_KERNEL_SIDE, whole=True)
 _CENTRE = Number(0, whole=True)
 
 
 class Form(NamedTuple):
-    """One kind of spec. Its first field is required, and may be given without its name."""
+    """One kind of spec. Its first field may be given without its name."""
 
     usage: str
     fields: Mapping[str, Converter] = {}
+    required: int = 1
+    """So many of the first fields."""
 
 
 class Spec(NamedTuple):
@@ -24,6 +27,11 @@ class Spec(NamedTuple):
 
 
 KERNELS = {
+    "auto": Form(
+        "auto[:shake|disk|gaussian][,size=N]",
+        {"family": Choice("shake", "disk", "gaussian"), "size": Number(5, 161, whole=True)},
+        required=0,
+    ),
     "uniform": Form("uniform:N", {"size": _SIDE}),
     "gaussian": Form(
         "gaussian:SIGMA[,size=N]",
@@ -72,13 +80,18 @@ def usage(kind: str) -> str:
 
 def is_spec(kind: str, text: str) -> bool:
     """Whether the text starts with the name of a spec, as opposed to naming a file."""
-    return text.partition(":")[0].strip().lower() in FORMS.get(kind, ())
+    return _split(text)[0] in FORMS.get(kind, ())
+
+
+def _split(text: str) -> tuple[str, str]:
+    """The name and the fields. With no first value a comma may stand for the colon."""
+    name, _, rest = re.sub(r"^(\w+),(?=\w+=)", r"\1:", text.strip().lower()).partition(":")
+    return name.strip(), rest
 
 
 def parse(kind: str, text: str) -> Spec:
     """Split and check a spec."""
-    name, _, rest = text.strip().lower().partition(":")
-    name = name.strip()
+    name, rest = _split(text)
     if name not in FORMS[kind]:
         raise unknown_name(kind, name, FORMS[kind])
     form = FORMS[kind][name]
@@ -91,7 +104,7 @@ def parse(kind: str, text: str) -> Spec:
         if field is None or field not in form.fields or field in arguments:
             raise malformed
         arguments[field] = convert(f"--{kind} {name}: {field}", form.fields[field], value)
-    if first and first not in arguments:
+    if not arguments.keys() >= set(list(form.fields)[: form.required]):
         raise malformed
     return Spec(name, arguments)
 

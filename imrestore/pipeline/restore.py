@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from imrestore.compiled.compiler import clock
 from imrestore.compiled.threads import serial_blas, thread_limit
 from imrestore.errors import collect_warnings
+from imrestore.lazy import late
 from imrestore.measurements.dataset import Dataset, Input
 from imrestore.pipeline.executor import Executor, Progress, Threads
 from imrestore.pipeline.parts import divide, gather
@@ -15,6 +16,8 @@ from imrestore.pipeline.settings import Settings
 from imrestore.pipeline.solving import solve
 from imrestore.pipeline.tiles import Tiling
 from imrestore.priors.model import Model
+
+_find_kernel = late("tuning.blind.stage", "with_kernel")
 
 
 class Hooks(NamedTuple):
@@ -47,6 +50,8 @@ def prepare(given: Input, settings: Settings, hooks: Hooks) -> Prepared:
         data = task.measure(given, settings.degradation, settings.weighted)
         task.check_memory(data.shape, settings)
         hooks.approve(data)
+        if settings.degradation.wanted_kernel is not None or settings.degradation.refine_kernel:
+            data = _find_kernel(data, settings.degradation, hooks.progress)
         groups = []
         for group in task.assess(data, model):
             own = settings.model(group.suggested) if group.suggested else model

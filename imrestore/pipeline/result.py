@@ -37,6 +37,12 @@ class Result:
     data: Dataset[Any] = field(repr=False)
     """What was restored, for the figure and the other outputs. It is not public."""
 
+    @property
+    def kernel(self) -> Array:
+        """The blur as used, with a first axis if each channel has its own; [[1]] for none."""
+        kernel = self.data.middle.kernel
+        return np.ones((1, 1)) if kernel is None else kernel[0] if len(kernel) == 1 else kernel
+
     def __repr__(self) -> str:
         shown = ", ".join(f"{k}={self.summary[k]!r}" for k in ("model", "iterations", "stop"))
         return f"Result(shape={self.image.shape}, {shown})"

@@ -80,6 +80,13 @@ class Settings:
         def group(kind: Any) -> Any:
             return kind(**{name: values[name] for name in declared(kind)})
 
+        if group(Degradation).wanted_kernel is not None:
+            if values["simulate"]:
+                raise InputError("--simulate needs a blur to apply: give --kernel, such as disk:3")
+            if "blind" not in task.topics:
+                raise InputError(
+                    f"{task.name} cannot find a kernel: give --kernel the blur, or none"
+                )
         group(Solving).parameters()
         priors = {name: values[name] for name in model_options()}
         return cls(task, group(Degradation), priors, *map(group, (Modelling, Solving, Execution)))

@@ -32,12 +32,12 @@ class Task:
 _DEBLUR = Task(
     "deblur", late("measurements.picture.measure", "measure"),
     late("tuning.pictures", "assess"), late("tuning.pictures", "difficulty"),
-    topics=("prior", "blur"), required="kernel",
+    topics=("prior", "blur", "blind"), defaults={"kernel": "auto"},
 )  # fmt: skip
 _TABLE = [
     _DEBLUR,
     replace(
-        _DEBLUR, name="inpaint",
+        _DEBLUR, name="inpaint", defaults={},
         models=("patch", "tv", "wavelet"), topics=("prior", "blur", "mask"), required="mask",
     ),
     Task(

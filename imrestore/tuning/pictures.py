@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from imrestore.arrays import sample
 from imrestore.errors import warn
 from imrestore.measurements.dataset import Dataset
 from imrestore.measurements.noise import EXACT, GAUSSIAN, Impulse, Poisson
@@ -20,6 +21,7 @@ from imrestore.tuning.weight_rule import best_weights
 
 # White noise alone can seem to exceed itself by this factor.
 _CHANCE = 1.08
+_BURNT = 0.005
 
 
 def assess(data: Dataset[Pixels], model: Model) -> list[Dataset[Pixels]]:
@@ -28,7 +30,8 @@ def assess(data: Dataset[Pixels], model: Model) -> list[Dataset[Pixels]]:
     if data.shape[1] > 1 and (model.automatic or data.dyes):
         channels = [_channel(data, c) for c in range(data.shape[1])]
     found = [frames.as_frame(each, model) for each in channels]
-    if not (data.dyes or sum(map(bool, found)) > len(found) / 2 or _one_dye(channels, found)):
+    glows = sum(map(bool, found)) > len(found) / 2 and not _night_scene(data.middle)
+    if not (data.dyes or glows or _one_dye(channels, found)):
         channels, found = [data], [None]
     return [
         _mended_frame(frame) if frame else _as_photograph(each, model)
@@ -39,6 +42,12 @@ def assess(data: Dataset[Pixels], model: Model) -> list[Dataset[Pixels]]:
 def _channel(data: Dataset[Pixels], c: int) -> Dataset[Pixels]:
     truth = None if data.truth is None else data.truth[:, None, c]
     return replace(data, pages=[p.channel(c) for p in data.pages], truth=truth, channel=c, notes=())
+
+
+def _night_scene(page: Pixels) -> bool:
+    """Whether it is in 8-bit colour with lamps burnt out to white, as no frame is exposed."""
+    burnt = np.mean(sample(page.data).min(axis=0) >= 0.98 * page.extremes[1])
+    return len(page.data) == 3 and not page.deep and bool(burnt > _BURNT)
 
 
 def _one_dye(channels: list[Dataset[Pixels]], found: list[Dataset[Pixels] | None]) -> bool:

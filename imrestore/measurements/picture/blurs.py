@@ -62,18 +62,26 @@ _MAKERS: dict[str, Callable[..., Array]] = {
 }
 
 
+def from_spec(spec: specs.Spec) -> Array:
+    """One channel, not yet scaled."""
+    return _MAKERS[spec.name](**spec.arguments)[None]
+
+
 def make_kernel(
     source: Source | None, flip: bool, shape: tuple[int, ...], notes: list[str]
 ) -> Array | None:
-    """The kernel for pictures of `shape` (channels, rows, columns); None if it does not blur."""
-    if source is None:
+    """The kernel for pictures of `shape` (channels, rows, columns); None if it does not blur,
+    or has yet to be found."""
+    if source is None or (isinstance(source, specs.Spec) and source.name == "auto"):
         return None
     if isinstance(source, list):
+        if any(isinstance(each, specs.Spec) and each.name == "auto" for each in source):
+            raise InputError("--kernel auto finds one blur for all channels: give it alone")
         return _stacked([make_kernel(each, flip, (1, *shape[1:]), notes) for each in source], shape)
     if isinstance(source, specs.Spec):
         if (longest := _length(source)) > 2 * max(shape[1:]):  # Refuse before building it.
             raise _too_large(f"{longest:.0f} long", shape)
-        kernel = _MAKERS[source.name](**source.arguments)[None]
+        kernel = from_spec(source)
     else:
         kernel = np.stack([cleaned(psf, notes) for psf in _arranged(source, shape[0])])
         for psf in kernel if kernel.any() and not _wraps(abs(kernel).sum(axis=0)) else ():

@@ -48,7 +48,8 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
 
     ceiling = _ceiling(array, options, given.lossy and not ideal)
     tone, quantum = None, float(array.dtype.kind in "ui" and not simulate)
-    from_camera = given.from_camera and kernel is not None and not ideal
+    blurred = kernel is not None or options.wanted_kernel is not None or options.refine_kernel
+    from_camera = given.from_camera and blurred and not ideal
     if options.light == "linear" or (options.light == "auto" and from_camera):
         tone = ToneCurve.of(array, given.gamma)
         pages, quantum = tone.linear(pages), quantum * _SHADOW_STEP

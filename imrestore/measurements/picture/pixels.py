@@ -153,6 +153,10 @@ class Pixels(Measurement):
         sides = [max(2 * n, 32) for n in self.kernel.shape[1:]]
         return max(float(np.mean(abs(np.fft.rfft2(self.kernel, sides)) > 0.01)), 1 / 6)
 
+    def panels(self) -> dict[str, Array]:
+        shown = {} if self.kernel is None else {"kernel": self.kernel.clip(0) ** 0.7}
+        return shown | super().panels()
+
     def limits(self, low: float, high: float) -> tuple[float, float]:
         if self.holes is not None and (low, high) != (-math.inf, math.inf):
             kept = self.observed[:, ~self.holes]
