@@ -22,6 +22,9 @@ from imrestore.tuning.weight_rule import best_weights
 # White noise alone can seem to exceed itself by this factor.
 _CHANCE = 1.08
 _BURNT = 0.005
+# The errors were fitted for kernels at least this sharp. Sweeps on disks of 8 to 22 pixels show
+# that under a wider one they count for less.
+_WIDE = 0.11
 
 
 def assess(data: Dataset[Pixels], model: Model) -> list[Dataset[Pixels]]:
@@ -104,6 +107,8 @@ def _allowing_for_errors(data: Dataset[Pixels]) -> Dataset[Pixels]:
     if width < 1:
         spectrum = fit_spectrum(data.middle, white) if width else None
     factor = float(equivalent_noise(errors_of(spectrum, data.middle.lossy))) if spectrum else 1.0
+    share = min(data.middle.sharpness / _WIDE, 1) ** 1.8
+    factor = math.sqrt(1 + share * (factor**2 - 1))
     factor = factor if factor > _CHANCE else 1.0
     note = (
         f"compression, grain or an inexact kernel count as noise of {factor * white:.3g}; "

@@ -17,9 +17,12 @@ from imrestore.tuning.blind.polish import polished
 from imrestore.tuning.blind.shake import LARGEST, find_shake
 from imrestore.tuning.blind.shapes import balanced, framed, odd, spread, widened
 
-# Sharp photographs are as soft as a Gaussian of up to this many pixels, and as streaked as this.
-_SOFT, _STREAKED = 0.86, 1.6
-_LEAST_ROUND_GAIN = 0.04
+# The spectrum of a sharp photograph can be as soft as a Gaussian of this many pixels. It is usually
+# as soft as the second, but then it has crisp edges too.
+_SOFT, _USUALLY_SOFT, _CRISP = 0.86, 0.55, 2.25
+# It can seem drawn out by this deviation.
+_STREAKED = 1.6
+_LEAST_ROUND_GAIN, _LEAST_FREE_GAIN = 0.04, 0.025
 # A free kernel also fits the picture's own spectrum, so it must lead a family by this much, and by
 # this share of the gain.
 _LEAD, _LEAD_SHARE = 0.012, 0.015
@@ -38,6 +41,18 @@ def _round(evidence: Evidence, grey: Grey, family: str | None, largest: int) -> 
         return (best_disk if family == "disk" else best_gaussian)(evidence, room)
     disk, gaussian = best_disk(evidence, room), best_gaussian(evidence, room)
     return disk if evidence.gain(disk.kernel) > evidence.gain(gaussian.kernel) + 0.003 else gaussian
+
+
+def _crispness(grey: Grey) -> float:
+    """How many times steeper the crispest of the strong edges are than when they are smoothed."""
+    from scipy import ndimage
+
+    fine, coarse = (
+        ndimage.maximum_filter(np.hypot(*np.gradient(values)), side)
+        for values, side in ((grey.values, 3), (ndimage.gaussian_filter(grey.values, 1.5), 5))
+    )
+    strong = coarse >= np.quantile(coarse, 0.8)
+    return float(np.quantile(fine[strong] / (coarse[strong] + 1e-9), 0.9))
 
 
 def _leads(gain: float, rival: float) -> bool:
@@ -61,7 +76,8 @@ def estimated(
     rival = evidence.gain(plain.kernel)
     if family in ("disk", "gaussian"):  # The user knows that it is blurred.
         return plain if rival > _LEAD else SHARP
-    wide = spread(plain.kernel)[1][1] > _SOFT
+    softness = spread(plain.kernel)[1][1]
+    wide = softness > _SOFT or (softness > _USUALLY_SOFT and _crispness(grey) < _CRISP)
     fallback = plain if wide and rival > _LEAST_ROUND_GAIN and not family else SHARP
     rival = 0.0 if family else max(rival, 0.0)
     rough = find_shake(grey, largest, progress)
@@ -69,10 +85,13 @@ def estimated(
         return fallback
     progress("refining the kernel")
     kernel = polished(grey, rough, largest)
-    gains, length = sorted(map(evidence.gain, (rough, kernel))), spread(kernel)[1][1]
+    gains = sorted(evidence.gain(each) - evidence.sprawl(each) for each in (rough, kernel))
+    length = spread(kernel)[1][1]
     if length < _STREAKED or gains[0] < rival or not _leads(gains[1], rival):
         return fallback
-    if length > _GHOST and 9 * widened(kernel, 3).max() > 0.5:
+    # Stripes look like a long blur along them, so the longer it is the more it must explain.
+    weak = gains[0] < _LEAST_FREE_GAIN + length / min(grey.values.shape)
+    if weak or (length > _GHOST and 9 * widened(kernel, 3).max() > 0.5):
         return DOUBTFUL
     return _simplest(evidence, kernel)
 

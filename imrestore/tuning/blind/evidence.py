@@ -29,6 +29,8 @@ _USUAL = np.array([0, -0.4, 0, 0, 0, 0, 0, 0, 0])
 _FIRMNESS = 0.003 * np.array([1e-4, 1, 2, 2, 2, 2, 0.2, 0.3, 1])
 # Gradients whose power falls faster than this are more likely blurred than sharp.
 _STEEPEST, _STEEP_COST = -1.4, 0.05
+# A hand's path covers up to this many pixels for each along the picture's side.
+_PATH, _SPRAWL = 0.3, 0.25
 _PHASE, _TAPER = 0.15, 0.08
 
 
@@ -149,4 +151,8 @@ class Evidence:
         inside = (slice(n // 16, n - n // 16) for n in self._shape)
         strength = (self._fourier.inverse(self._spectra * undoing)[:, *inside] ** 2).sum(0) + 1e-20
         sparseness = np.log(np.sqrt(np.sqrt(strength)).mean() ** 4 / strength.mean())
-        return float(misfit[0] + _PHASE * sparseness)
+        return float(misfit[0] + _PHASE * sparseness) + self.sprawl(kernel)
+
+    def sprawl(self, kernel: Array) -> float:
+        """What a free kernel pays for covering more than a path would. It may be picture."""
+        return _SPRAWL * max(1 / (energy(kernel) * min(self._shape)) - _PATH, 0)

@@ -16,28 +16,29 @@ from imrestore.arrays import Array, energy
 from imrestore.tuning.blind.level import Grey, Level, power
 from imrestore.tuning.blind.shapes import framed, odd, pruned, support, widened
 
-_ROUNDS, _DAMPING = 12, 0.7
+_ROUNDS, _DAMPING = 20, 0.7
 # The gradients of a sharp picture are not quite white: their power falls as this power of f.
-_RED = 0.6
+_RED = 0.8
 # Shares of the blurred gradients' power that are left to noise, and of the texture's vote.
-_UNEXPLAINED, _TEXTURE = 0.02, 0.3
+_UNEXPLAINED, _TEXTURE = 0.025, 0.3
 # Compression and demosaicing can make the noise's power this many times its white level.
 _NOISIEST = 10
 # A halo would explain the picture's own softness, so entries far from the kernel's path cost this.
-_SPARSITY, _ON_PATH = 0.02, 0.03
-_SMOOTHING, _LEAST, _FINALLY_LEAST = 0.003, 0.02, 0.03
+_SPARSITY, _ON_PATH = 0.05, 0.03
+_LEAST, _FINALLY_LEAST, _ISLAND = 0.01, 0.015, 0.02
 
 
-def polished(grey: Grey, kernel: Array, largest: int, rounds: int = _ROUNDS) -> Array:
+def polished(grey: Grey, kernel: Array, largest: int) -> Array:
     kernel = framed(kernel, min(odd(1.1 * support(kernel) + 4), largest - 1 | 1))
-    level = Level(grey, len(kernel))
+    level, peak = Level(grey, len(kernel)), kernel.max()
+    cost = _SPARSITY * peak / (1 + (widened(kernel, 3) / (_ON_PATH * peak)) ** 2)
     fourier, gradient, b = level.fourier, level.gradient, level.b
     slope = gradient.gram + np.float32(1e-9)
     unit, red = np.sqrt(slope / b.size), (slope + 0.01) ** (-_RED / 2)
     usual, red = energy(gradient(b)) / (2 * b.size) + 1e-12, red / red.mean()
     r, texture, noisiness = np.zeros((2, *b.shape), b.dtype), 2 * usual, 1.0
     edges = np.zeros(slope.shape, np.complex64)
-    for i in range(rounds):
+    for i in range(_ROUNDS):
         blur, seen = level.blur(kernel), fourier.forward(b)[0] * unit
         k, t = blur.symbol[0], texture * red
         weight = 1 / (blur.gram[0] * t + (noisiness * grey.sigma**2) * slope + _UNEXPLAINED * usual)
@@ -49,7 +50,7 @@ def polished(grey: Grey, kernel: Array, largest: int, rounds: int = _ROUNDS) -> 
             curvature = weight * power(edges) + _TEXTURE * passed * gain
             score = weight * edges.conj() * residual + (_TEXTURE * gain * surprise) * k
             curvature[0, 0], score[0, 0] = 4 * curvature[:2, :2].max(), 0  # The sum stays 1.
-            kernel = _stepped(level, kernel, curvature, score + curvature * k)
+            kernel = _stepped(level, kernel, curvature, score + curvature * k, cost)
         sharp = (edges + k.conj() * residual * gain) / unit
         sharp[0, 0] = b.sum()
         x, blurred = fourier.inverse(np.stack([sharp, sharp * k]))
@@ -64,7 +65,7 @@ def polished(grey: Grey, kernel: Array, largest: int, rounds: int = _ROUNDS) -> 
         texture += step * (kept * variance / (1 - kept) - texture)
         edges = fourier.forward(gradient.adjoint(r))[0] / (unit * b.size)
         edges[0, 0] = 0
-    return pruned(kernel, _FINALLY_LEAST)
+    return pruned(kernel, _FINALLY_LEAST, _ISLAND)
 
 
 def _noisiness(factor: float, share: Array, surprise: Array) -> float:
@@ -72,11 +73,8 @@ def _noisiness(factor: float, share: Array, surprise: Array) -> float:
     return float(np.clip(factor * np.exp(step.clip(-1, 1)), 1, _NOISIEST))
 
 
-def _stepped(level: Level, kernel: Array, curvature: Array, pull: Array) -> Array:
-    peak = kernel.max()
-    cost = _SPARSITY * peak / (1 + widened(kernel, 3) / (_ON_PATH * peak))
-    smoothing = _SMOOTHING * curvature.mean() * level.gradient.gram
-    kernel = level.fitted(kernel, curvature + smoothing, pull, 20, cost)
+def _stepped(level: Level, kernel: Array, curvature: Array, pull: Array, cost: Array) -> Array:
+    kernel = level.fitted(kernel, curvature, pull, 20, cost)
     kernel = kernel * (kernel > _LEAST * kernel.max())
     return kernel / kernel.sum()
 

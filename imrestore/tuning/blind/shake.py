@@ -70,7 +70,7 @@ def find_shake(grey: Grey, largest: int, progress: Callable[[str], None]) -> Arr
         for i, scale in enumerate(coarse):
             progress(f"finding the kernel, scale {i + 1} of {len(scales)}")
             kernel = boxed(improve(scale, kernel))
-            if i in judges and judges[i].gain(kernel) < -_RUNAWAY:
+            if i in judges and judges[i].gain(kernel) < judges[i].sprawl(kernel) - _RUNAWAY:
                 kernel = spike()
         return kernel
 

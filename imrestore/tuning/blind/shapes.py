@@ -6,8 +6,6 @@ import numpy as np
 
 from imrestore.arrays import Array
 
-_ISLAND = 0.05
-
 
 def odd(size: float) -> int:
     return math.ceil(size) | 1
@@ -50,14 +48,14 @@ def spread(kernel: Array) -> tuple[Array, Array, float]:
     return places @ weights / weights.sum(), np.sqrt(variances.clip(0)), angle
 
 
-def pruned(kernel: Array, share: float) -> Array:
-    """Without values under this share of the peak, or islands of little mass. It sums to 1."""
+def pruned(kernel: Array, share: float, island: float = 0.05) -> Array:
+    """Without values under this share of the peak, or islands under that of the mass. It sums to 1."""
     from scipy import ndimage
 
     kernel = kernel * (kernel > share * kernel.max())
     islands, _ = ndimage.label(kernel, np.ones((3, 3)))
     masses = np.bincount(islands.ravel(), kernel.ravel())
-    kernel = kernel * (masses >= min(_ISLAND * masses.sum(), masses.max()))[islands]
+    kernel = kernel * (masses >= min(island * masses.sum(), masses.max()))[islands]
     return kernel / kernel.sum()
 
 
