@@ -4,8 +4,9 @@ BIN := .venv/bin
 .PHONY: demo test floors benchmarks
 
 demo: .venv/demo
-	$(BIN)/imrestore deblur sample:astronaut --simulate --kernel motion:21,angle=30 --noise 2 \
-		-o demo/restored.png --save-degraded demo/shaken.png --plot demo/report.png --overwrite
+	$(BIN)/imrestore deblur sample:astronaut --simulate --kernel docs/shake.csv --noise 1.5 \
+		-o demo/known.png --save-degraded demo/shaken.png --overwrite --quiet
+	$(BIN)/imrestore deblur demo/shaken.png -o demo/restored.png --plot demo/report.png --overwrite
 
 test: .venv/test
 	$(BIN)/ruff check .

@@ -3,11 +3,11 @@
 Name `quality`, `captures` or `time` to measure only that, and `fit` to print the other half.
 """
 
-import os
 import resource
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -90,8 +90,7 @@ def times():
     kernel, rows = wandering(np.random.default_rng(3), 20).astype("f4"), []
     large = np.pad(data.astronaut(), ((0, 2510), (0, 3510), (0, 0)), "symmetric")
     small = np.pad(data.camera(), len(kernel) // 2, "symmetric")
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
         np.save("kernel.npy", kernel)
         for name, truth, runs in ("512² grey", small, 7), ("12 megapixels of colour", large, 3):
             save_shaken(truth, kernel)

@@ -71,14 +71,15 @@ def credible_width(spectrum: Spectrum, kernel: Array) -> float:
     width = float(WIDTHS[best])
     better = min(spectrum.misfit[STATED], spectrum.ideal_misfit) - spectrum.misfit[best]
     narrower = _likelihoods(spectrum) @ WIDTHS <= _PLAINLY_NARROWER
-    if not (narrower and better >= _PLAINLY_BETTER and spectrum.sharp[best].max() > _DETAILED):
+    spread = moments(abs(kernel).sum(axis=0))[1].max()
+    plainly = narrower and better >= _PLAINLY_BETTER and spread >= _NATURAL_SPREAD
+    if not (plainly and spectrum.sharp[best].max() > _DETAILED):
         return 1.0
     if 0 < best < STATED:  # Too narrow is mild, and too wide rings.
         bend, slope, _ = np.polyfit(
             WIDTHS[best - 1 : best + 2], spectrum.misfit[best - 1 : best + 2], 2
         )
         width = min(width, round(-slope / (2 * bend), 2))
-    spread = moments(abs(kernel).sum(axis=0))[1].max()
     return 0.0 if width <= _REMNANT and width * spread < _NATURAL_SPREAD else width
 
 

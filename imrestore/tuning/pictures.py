@@ -107,7 +107,7 @@ def _allowing_for_errors(data: Dataset[Pixels]) -> Dataset[Pixels]:
     if width < 1:
         spectrum = fit_spectrum(data.middle, white) if width else None
     factor = float(equivalent_noise(errors_of(spectrum, data.middle.lossy))) if spectrum else 1.0
-    share = min(data.middle.sharpness / _WIDE, 1) ** 1.8
+    share = min(data.middle.sharpness / _WIDE, 1) ** 1.35
     factor = math.sqrt(1 + share * (factor**2 - 1))
     factor = factor if factor > _CHANCE else 1.0
     note = (

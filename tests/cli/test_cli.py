@@ -133,7 +133,7 @@ def test_transparent_and_nan_pixels_are_masks(cli, face):
     [
         ("deblur absent.png --kernel disk:2", "absent.png does not exist"),
         ("deblur junk.png --kernel disk:2", "junk.png"),
-        ("deblur face.png", "--kernel"),
+        ("deblur face.png --simulate", "--kernel"),
         ("deblur face.png --kernel gausian:2", "did you mean 'gaussian'"),
         ("deblur face.png --kernel gaussian:-2", "sigma"),
         ("deblur face.png --kernel motion:5,tilt=3", "motion:LENGTH[,angle=DEG]"),

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.arrays import Array, energy
 
 # A pure power is infinitely steep at black, so it starts as a line of this slope, as Adobe's does.
 _TOE = 1 / 32
 # Shares of the darkest light nearby.
 _DARKEST, _DARKEST_BY_LAMP = 0.4, 0.85
+# A kernel with less energy than this, as of a disk of radius 7, can hide a thin black line.
+_WIDE = 0.006
 # A clipped area that fills less than this share of its surroundings is a lamp, and more is a sky.
 _LAMP_AREA = 0.3
 
@@ -62,7 +64,7 @@ def floor(light: Array, kernel: Array, ceiling: float | None) -> Array:
     from scipy import ndimage
 
     window = (1, *(n | 1 for n in kernel.shape[1:]))
-    share: Array | float = _DARKEST
+    share: Array | float = _DARKEST * min(energy(kernel) / len(kernel) / _WIDE, 1)
     if ceiling is not None and (clipped := (light >= ceiling).any(axis=0, keepdims=True)).any():
         near = ndimage.uniform_filter(clipped.astype(np.float32), [2 * n - 1 for n in window])
         lamp = ((near > 1e-5) & (near < _LAMP_AREA)).astype(np.float32)

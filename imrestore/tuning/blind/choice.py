@@ -15,7 +15,7 @@ from imrestore.tuning.blind.families import Candidate, best_disk, best_gaussian,
 from imrestore.tuning.blind.level import Grey, Level
 from imrestore.tuning.blind.polish import polished
 from imrestore.tuning.blind.shake import LARGEST, find_shake
-from imrestore.tuning.blind.shapes import balanced, framed, odd, spread, widened
+from imrestore.tuning.blind.shapes import balanced, framed, in_phase, odd, spread, widened
 
 # The spectrum of a sharp photograph can be as soft as a Gaussian of this many pixels. It is usually
 # as soft as the second, but then it has crisp edges too.
@@ -108,9 +108,9 @@ def refined(grey: Grey, guess: Array, progress: Callable[[str], None]) -> Candid
     guess = framed(guess, side)
     centre = spread(guess)[0]
     kernel = by_steps(Level(grey, side), guess.clip(0), max(1e-3, 0.05 * grey.sigma), 3, 0.035)
-    kernel = polished(grey, kernel, side + 4)
+    kernel = polished(grey, in_phase(kernel, centre), side + 4)
     best, gain = _simplest(evidence, kernel, centre), evidence.gain(kernel)
     plain = _round(evidence, grey, None, 4 * side)
     if not _leads(gain, evidence.gain(plain.kernel)):
         best = plain if abs(centre).max() < 0.5 else Candidate(balanced(plain.kernel, centre))
-    return best if evidence.gain(best.kernel) > evidence.gain(guess) else None
+    return best if evidence.gain(best.kernel) > evidence.gain(guess) + _LEAD / 3 else None

@@ -14,6 +14,8 @@ from imrestore.tuning.blind.shapes import spread
 
 # A kernel is worth trying as a streak if it is this many times as long as it is wide.
 _STRAIGHT = 3.5
+# This much of a Gaussian is the sharp picture's, and removing it would only amplify noise.
+_OWN_SOFTNESS = 0.35
 
 
 class Candidate(NamedTuple):
@@ -60,7 +62,9 @@ def best_disk(evidence: Evidence, largest: float) -> Candidate:
 def best_gaussian(evidence: Evidence, largest: float) -> Candidate:
     sigmas = _sizes(0.3, largest / 8)[:, None]
     misfits = evidence.ring_misfits(lambda f: np.exp(-((sigmas * f) ** 2)) + 1e-7)
-    return Candidate.of(f"gaussian:{sigmas[misfits.argmin(), 0]:.3g}")
+    sigma = float(sigmas[misfits.argmin(), 0])
+    own = _OWN_SOFTNESS * (sigma > 1)  # A smaller one is all but lost in it.
+    return Candidate.of(f"gaussian:{math.sqrt(sigma**2 - own**2):.3g}")
 
 
 def streaks(evidence: Evidence, kernel: Array) -> list[Candidate]:

@@ -40,6 +40,15 @@ def balanced(kernel: Array, centre: Array | float = 0.0) -> Array:
     return framed(wide, support(wide))
 
 
+def in_phase(kernel: Array, centre: Array | float = 0.0) -> Array:
+    """Shifted by under half a pixel, so that `balanced` can put it right on `centre`."""
+    kernel = framed(kernel, len(kernel) + 2)
+    shifts = (centre - spread(kernel)[0] + 0.5) % 1 - 0.5
+    steps = np.subtract.outer(*[np.arange(len(kernel))] * 2)
+    down, across = (np.maximum(1 - abs(steps - shift), 0) for shift in shifts)
+    return (down @ kernel @ across.T).astype(np.float32)
+
+
 def spread(kernel: Array) -> tuple[Array, Array, float]:
     """The centre of mass, the deviations across and along it, and its angle in degrees."""
     places, weights = np.indices(kernel.shape).reshape(2, -1) - len(kernel) // 2, kernel.ravel()
@@ -49,7 +58,7 @@ def spread(kernel: Array) -> tuple[Array, Array, float]:
 
 
 def pruned(kernel: Array, share: float, island: float = 0.05) -> Array:
-    """Without values under this share of the peak, or islands under that of the mass. It sums to 1."""
+    """Without values under a share of the peak, or islands under one of the mass. Sums to 1."""
     from scipy import ndimage
 
     kernel = kernel * (kernel > share * kernel.max())
