@@ -1,9 +1,14 @@
-"""Fit the coefficients in imrestore/tuning/frames.py, on the even-numbered simulated frames."""
+"""Fit the coefficients in imrestore/tuning/frames.py, on the even-numbered simulated frames.
+
+With the word `stacks` it fits those for volumes.
+"""
 
 import math
+import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+import stacks
 from common import measured
 from fit_weights import fit
 from frames import make_frame, psnr
@@ -39,6 +44,10 @@ def frame_curve(number):
     return curve(make_frame(number))
 
 
+def stack_curve(number):
+    return curve(stacks.make_stack(number), **stacks.options(number))
+
+
 def report(curves):
     table, parabolas = map(np.array, zip(*filter(None, curves), strict=True))
     coefficients, lost = fit(parabolas, np.ones(len(table)), table)
@@ -50,4 +59,6 @@ def report(curves):
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
-        report(pool.map(frame_curve, range(0, 2 * CASES, 2)))
+        report(
+            pool.map(stack_curve if "stacks" in sys.argv else frame_curve, range(0, 2 * CASES, 2))
+        )

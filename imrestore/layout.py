@@ -5,6 +5,7 @@ maps. Any but c and the grid's counts pages.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,10 +26,12 @@ class Labelled(NamedTuple):
 
     values: Array
     axes: str
+    voxel: Mapping[str, float] = {}
+    """The steps along them that the file gives, in micrometres."""
 
 
-def labelled(values: Array, axes: str | None) -> Labelled | Array:
-    return Labelled(values, axes) if axes else values
+def labelled(values: Array, axes: str | None, voxel: Mapping[str, float] = {}) -> Labelled | Array:
+    return Labelled(values, axes, voxel) if axes else values
 
 
 def unlabelled(array: Labelled | Array) -> Array:
@@ -36,7 +39,7 @@ def unlabelled(array: Labelled | Array) -> Array:
     if not isinstance(array, Labelled):
         return array
     last = "yx" + "c" * ("c" in array.axes)
-    return arranged(*array, "".join(a for a in array.axes if a not in last) + last)
+    return arranged(*array[:2], "".join(a for a in array.axes if a not in last) + last)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Carry out one job: read, restore, write."""
 
+import math
 import os
 from dataclasses import replace
 from functools import partial
@@ -61,7 +62,8 @@ def read_input(job: Job, settings: Settings, loaded: Loaded) -> tuple[Picture, I
 
 def check_outputs(job: Job, picture: Picture, data: Dataset[Any]) -> None:
     for path in filter(None, (job.output, job.degraded, job.foreground)):
-        check_format(path, data.shape, picture)
+        pages, channels, *deep, rows, columns = data.shape
+        check_format(path, (math.prod([pages, *deep]), channels, rows, columns), picture)
     if job.kernel and data.middle.kernel is not None:
         kernel_writers(job.kernel, data.middle.kernel)
     if job.maps:

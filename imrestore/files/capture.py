@@ -5,6 +5,7 @@ import math
 import struct
 from contextlib import suppress
 
+from imrestore.files.geometry import micrometres
 from imrestore.files.picture import Picture
 from imrestore.layout import labelled
 from imrestore.measurements.dataset import Input, Loaded
@@ -24,6 +25,7 @@ def as_input(picture: Picture, loaded: Loaded, reference: Picture | None) -> Inp
         None if reference is None else labelled(reference.pixels, reference.axes),
         picture.axes,
         guessed=bool(metadata.get("guessed")),
+        voxel=micrometres(metadata),
         notes=picture.notes,
         dyes=bool(metadata.get("dyes")),
         size=metadata.get("size", {}),

@@ -8,6 +8,7 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.errors import InputError, unknown_name
 from imrestore.files.formats import split_variable
+from imrestore.files.geometry import micrometres
 from imrestore.files.reading import read_picture
 from imrestore.layout import Labelled, labelled
 from imrestore.limits import MAX_KERNEL_SIDE
@@ -70,4 +71,4 @@ def _read(kind: str, name: str, options: Degradation) -> Array | Labelled:
         if kind == "mask" and not ((values != unmarked) & (alpha > 0)).any():
             values = white - values  # Ink of any one colour marks.
         values = values * opacity + (1 - opacity) * unmarked
-    return labelled(values, picture.axes)
+    return labelled(values, picture.axes, micrometres(picture.metadata))

@@ -35,6 +35,12 @@ def spacing_of(**steps: tuple[Any, str | None]) -> dict[str, Step]:
     return {axis: Step(size, unit) for axis, (size, unit) in known.items() if 0 < size < np.inf}
 
 
+def micrometres(metadata: Mapping[str, Any]) -> dict[str, float]:
+    """The voxel's size along each axis for which it is a length."""
+    sizes = {axis: step.to("um") for axis, step in (metadata.get("spacing") or {}).items()}
+    return {axis: size for axis, size in sizes.items() if size}
+
+
 def scanner_geometry(
     millimetres: Mapping[str, Any], directions: Mapping[str, Any], origin: Any
 ) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -47,12 +47,25 @@ class Canvas(NamedTuple):
     """The distance between pixels along each axis, if they are not square."""
 
 
+class View(NamedTuple):
+    """Something that a figure can draw."""
+
+    place: str
+    """To follow its title."""
+    values: Array
+    """(channels, rows, columns)."""
+    aspect: float = 1.0
+    """A pixel's height over its width."""
+
+
 class Measurement(ABC):
     """The data of one page. Its pictures have a channel axis, and then the grid's axes."""
 
     noise: Noise = GAUSSIAN
     kernel: Array | None = None
     """The blur, if there is one, with a channel axis."""
+    enough: ClassVar[int | None] = None
+    """The fused iterations after which its picture gains too little to wait for, if known."""
     flatness = 3e-6
     """The share by which an objective that has converged may still waver."""
 
@@ -102,6 +115,9 @@ class Measurement(ABC):
     def panels(self) -> dict[str, Array]:
         """What a figure shows before the result, by title."""
         return {"before": self.observed}
+
+    def views(self, picture: Array) -> list[View]:
+        return [View("", picture)]
 
     @property
     def reach(self) -> int | None:

@@ -34,6 +34,8 @@ class Input:
     axes: str | None = None
     guessed: bool = False
     """Whether those axes are only the usual ones for the format."""
+    voxel: Mapping[str, float] = field(default_factory=dict)
+    """The steps along them that the file gives, in micrometres."""
     notes: Sequence[str] = ()
     dyes: bool = False
     """Whether its channels have nothing to do with each other."""

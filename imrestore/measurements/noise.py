@@ -1,7 +1,7 @@
 """The kinds of noise: the data term that each calls for, and how it is simulated."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -22,7 +22,7 @@ class Noise:
     """As `--noise` calls it, if a standard deviation does not describe it."""
     quadratic = True
     """Whether the data term is in the data's units squared."""
-    lowest = -math.inf
+    lowest: float = field(default=-math.inf, kw_only=True)
     """The least value that x can have."""
 
     def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
@@ -55,7 +55,7 @@ class Poisson(Noise):
     gain: float
     offset: float = 0.0
     read: float = 0.0
-    lowest: float = math.nan
+    lowest: float = field(default=math.nan, kw_only=True)
     """By default the offset."""
     shift: float = 0.0
     """How much further down the zero is put."""

@@ -1,6 +1,7 @@
 """Maps that multiply the spectrum: periodic blur and k-space sampling."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,13 +39,14 @@ class Filter(Operator):
 
 
 def convolution(kernel: Array, fourier: Fourier) -> Filter:
-    """True periodic convolution with a (channels, rows, columns) kernel centred at n // 2."""
+    """True periodic convolution with a kernel of channels and a grid, centred at n // 2."""
     padded = np.zeros((len(kernel), *fourier.shape), fourier.dtype)
-    rows, columns = (
-        (np.arange(n) - n // 2) % size
-        for n, size in zip(kernel.shape[1:], fourier.shape, strict=True)
-    )
-    padded[:, rows[:, None], columns] = kernel
+    sides = list(zip(kernel.shape[1:], fourier.shape, strict=True))
+    places: Any = slice(None), *np.ix_(*((np.arange(n) - n // 2) % size for n, size in sides))
+    if any(n > size for n, size in sides):  # It wraps on to itself.
+        np.add.at(padded, places, kernel)
+    else:
+        padded[places] = kernel
     return Filter(fourier.forward(padded), fourier)
 
 

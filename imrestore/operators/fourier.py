@@ -22,7 +22,7 @@ def _scipy() -> Any:
 
 @dataclass(frozen=True)
 class Fourier:
-    """The unnormalised transform over the last two axes; half the spectrum for real arrays."""
+    """The unnormalised transform over the last axes; half the spectrum for real arrays."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -39,60 +39,73 @@ class Fourier:
     def complex_dtype(self) -> np.dtype[Any]:
         return np.result_type(self.dtype, np.complex64)
 
+    @property
+    def _axes(self) -> tuple[int, ...]:
+        return tuple(range(-len(self.shape), 0))
+
     @cached_property
-    def _plans(self) -> tuple[fft.Plan, fft.Plan] | None:
-        """For our own loops, down and across; None where scipy must do the work."""
-        rows, columns = self.shape
+    def _plans(self) -> list[Any] | None:
+        """For our own loops, one for each axis; None where scipy must do the work."""
+        *others, columns = self.shape
         if self.real_dtype != np.float32 or (self.real and columns % 2):
             return None
-        down, across = fft.plan(rows), fft.plan(columns // 2 if self.real else columns)
-        return (down, across) if down and across else None
+        plans = [fft.plan(n) for n in (*others, columns // 2 if self.real else columns)]
+        return plans if all(plans) else None
 
     def _along(self, axis: int, source: Array, target: Array, inverse: bool) -> Array:
-        """Our own transform down (0) or across (1)."""
+        """Our own transform along one axis, which is counted from the end."""
         assert self._plans is not None
-        floats = [a.view(np.float32).reshape(math.prod(a.shape[:-1]), -1) for a in (source, target)]
-        plan, (height, width) = self._plans[axis], floats[0].shape
+        down = axis < -1
+        height = math.prod(source.shape[: axis + 1 if down else -1])
+        floats = [a.view(np.float32).reshape(height, -1) for a in (source, target)]
+        plan, width = self._plans[axis], floats[0].shape[1]
         length = plan.places.size
-        strips = -(-height // fft.WIDTH) if axis else height // length * -(-width // fft.SLOT)
+        strips = height // length * -(-width // fft.SLOT) if down else -(-height // fft.WIDTH)
         factors = np.array([-1, 1 / length] if inverse else [1, 1], np.float32)
-        in_bands(fft.strips, strips, height * width, *floats, *plan, axis == 0, *factors)
+        in_bands(fft.strips, strips, height * width, *floats, *plan, down, *factors)
         return target
 
     def forward(self, x: Array) -> Array:
         if self._plans is None:
-            transform = _scipy().rfft2 if self.real else _scipy().fft2
-            return transform(x, workers=threads_for(x.size))
-        spectrum = np.empty((*x.shape[:-1], self.angles[1].size), np.complex64)
-        self._along(1, np.ascontiguousarray(x, self.dtype), spectrum, False)
-        return self._along(0, spectrum, spectrum, False)
+            transform = _scipy().rfftn if self.real else _scipy().fftn
+            return transform(x, axes=self._axes, workers=threads_for(x.size))
+        spectrum = np.empty((*x.shape[:-1], self.angles[-1].size), np.complex64)
+        self._along(-1, np.ascontiguousarray(x, self.dtype), spectrum, False)
+        for axis in self._axes[:-1]:
+            self._along(axis, spectrum, spectrum, False)
+        return spectrum
 
     def inverse(self, spectrum: Array) -> Array:
         """The inverse of `forward`. It uses `spectrum` as its workspace."""
         if self._plans is not None:
             half = np.ascontiguousarray(spectrum, np.complex64)
-            x = np.empty((*half.shape[:-1], self.shape[1]), self.dtype)
-            return self._along(1, self._along(0, half, half, True), x, True)
+            for axis in self._axes[:-1]:
+                self._along(axis, half, half, True)
+            return self._along(
+                -1, half, np.empty((*half.shape[:-1], self.shape[-1]), self.dtype), True
+            )
         workers = threads_for(spectrum.size * (2 if self.real else 1))
         if not self.real:
-            return _scipy().ifft2(spectrum, overwrite_x=True, workers=workers)
-        # irfft2 would copy the spectrum first.
-        half = _scipy().ifft(spectrum, axis=-2, overwrite_x=True, workers=workers)
-        return _scipy().irfft(half, self.shape[1], workers=workers)
+            return _scipy().ifftn(spectrum, axes=self._axes, overwrite_x=True, workers=workers)
+        # irfftn would copy the spectrum first.
+        half = _scipy().ifftn(spectrum, axes=self._axes[:-1], overwrite_x=True, workers=workers)
+        return _scipy().irfft(half, self.shape[-1], workers=workers)
 
     @cached_property
-    def angles(self) -> tuple[Array, Array]:
-        """The vertical and horizontal frequencies in radians, as a column and a row."""
-        across = (np.fft.rfftfreq if self.real else np.fft.fftfreq)(self.shape[1])
-        return 2 * np.pi * np.fft.fftfreq(self.shape[0])[:, None], 2 * np.pi * across
+    def angles(self) -> tuple[Array, ...]:
+        """Each axis's frequencies in radians, shaped to broadcast against a spectrum."""
+        *others, columns = self.shape
+        across = (np.fft.rfftfreq if self.real else np.fft.fftfreq)(columns)
+        lines = np.ix_(*(2 * np.pi * np.fft.fftfreq(n) for n in others), across)
+        return *lines[:-1], 2 * np.pi * across
 
     @cached_property
     def counts(self) -> Array:
         """Weights for the spectrum's columns such that ‖x‖² = Σ counts · |X|²."""
-        counts = np.ones(self.angles[1].size)
+        counts = np.ones(self.angles[-1].size)
         if self.real:
-            counts[1 : (self.shape[1] + 1) // 2] = 2
-        return (counts / (self.shape[0] * self.shape[1])).astype(self.real_dtype)
+            counts[1 : (self.shape[-1] + 1) // 2] = 2
+        return (counts / math.prod(self.shape)).astype(self.real_dtype)
 
 
 def fast_length(least: int, block: int = 1) -> int:

@@ -56,6 +56,20 @@ def _bounds(value: Any) -> str | None:
     return value if isinstance(value, str) else ":".join(map(repr, parse_bounds(value)))
 
 
+def parse_voxel(value: Any) -> tuple[float, ...]:
+    try:
+        sizes = tuple(map(float, value.split(",") if isinstance(value, str) else value))
+    except (TypeError, ValueError, OverflowError):
+        sizes = ()
+    if len(sizes) not in (2, 3) or not all(1e-4 <= size <= 1e6 for size in sizes):
+        raise ValueError("Z,Y,X in micrometres, such as 0.25,0.1,0.1, or Y,X for a picture")
+    return sizes
+
+
+def _voxel(value: Any) -> str:
+    return ",".join(map(repr, parse_voxel(value)))
+
+
 def _algorithm(value: Any) -> str:
     return find_algorithm(text(value)).name
 
@@ -85,6 +99,10 @@ class Degradation:
     refine_kernel: bool = option(
         False, flag, "Take the kernel as a guess, and correct it from the picture.", on="blind"
     )
+    voxel: str | None = option(
+        None, _voxel, "The voxel's size in micrometres; by default the file's own.", "Z,Y,X",
+        on="blur",
+    )  # fmt: skip
     mask: Any = option(
         None, _source,
         "A file in which white marks the missing pixels; alpha (transparent is missing); nan; "

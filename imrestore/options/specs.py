@@ -10,6 +10,13 @@ from imrestore.values import NON_NEGATIVE, POSITIVE, Choice, Converter, Number, 
 
 _SIDE = Number(1, MAX_KERNEL_SIDE, whole=True)
 _CENTRE = Number(0, whole=True)
+_SIGMA, _WAVELENGTH = Number(0, MAX_KERNEL_SIDE / 8, strict=True), Number(100, 20_000)
+_OBJECTIVE: dict[str, Converter] = {"na": Number(0.01, 2), "wavelength": _WAVELENGTH}
+_MEDIA: dict[str, Converter] = {
+    "index": Number(1, 2.5),
+    "sample_index": Number(1, 2.5),
+    "depth": Number(0, 5000),
+}
 
 
 class Form(NamedTuple):
@@ -34,8 +41,7 @@ KERNELS = {
     ),
     "uniform": Form("uniform:N", {"size": _SIDE}),
     "gaussian": Form(
-        "gaussian:SIGMA[,size=N]",
-        {"sigma": Number(0, MAX_KERNEL_SIDE / 8, strict=True), "size": _SIDE},
+        "gaussian:SIGMA[,size=N][,z=SIGMA]", {"sigma": _SIGMA, "size": _SIDE, "z": _SIGMA}
     ),
     "disk": Form("disk:RADIUS", {"radius": Number(0, MAX_KERNEL_SIDE / 2, strict=True)}),
     "motion": Form(
@@ -44,6 +50,16 @@ KERNELS = {
     ),
     "rational": Form("rational:N", {"size": _SIDE}),
     "identity": Form("identity"),
+    "widefield": Form(
+        "widefield:na=NA,wavelength=NM[,index=N][,sample_index=N][,depth=UM]",
+        _OBJECTIVE | _MEDIA,
+        required=2,
+    ),
+    "confocal": Form(
+        "confocal:na=NA,wavelength=NM,excitation=NM[,pinhole=AIRY][,index=N,…]",
+        _OBJECTIVE | {"excitation": _WAVELENGTH, "pinhole": Number(0, 100)} | _MEDIA,
+        required=3,
+    ),
 }
 MASKS = {
     "alpha": Form("alpha"),

@@ -15,6 +15,8 @@ from imrestore.solvers.registry import find_algorithm
 # Arrays the size of the canvas that the default solver holds, and how many times more the solvers
 # without fused loops do.
 _ARRAYS, _UNFUSED = 15, 2.5
+# A volume's margins, and the larger state of its differences, take this many times more.
+_VOLUME = 2.5
 # The kernel may not have been made yet.
 _USUAL_KERNEL = 25
 
@@ -25,7 +27,7 @@ def working_bytes(model: Model, solving: Solving, shape: tuple[int, ...], period
     arrays *= 1 if find_algorithm(solving.algorithm).fused else _UNFUSED
     reach, block, _ = model.footprint
     canvas = shape[0] * math.prod(max(n + reach * (not periodic), block) for n in shape[1:])
-    return arrays * np.dtype(solving.dtype).itemsize * canvas
+    return arrays * (_VOLUME if len(shape) > 3 else 1) * np.dtype(solving.dtype).itemsize * canvas
 
 
 def held_bytes(shape: tuple[int, ...], settings: Settings) -> float:

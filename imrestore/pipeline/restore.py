@@ -48,6 +48,7 @@ def prepare(given: Input, settings: Settings, hooks: Hooks) -> Prepared:
     with collect_warnings() as warnings, thread_limit(settings.execution.threads), serial_blas:
         model = settings.model()
         data = task.measure(given, settings.degradation, settings.weighted)
+        model.check_grid(len(data.layout.grid))
         task.check_memory(data.shape, settings)
         hooks.approve(data)
         if settings.degradation.wanted_kernel is not None or settings.degradation.refine_kernel:

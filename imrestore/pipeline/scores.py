@@ -59,7 +59,8 @@ class Scorer:
         return dict(zip(FIGURES, (*decibels, error / self.count), strict=True))
 
     def ssim(self, pages: Array, truth: Array) -> float | None:
-        """The mean structural similarity; None for a picture too small or flat to have one."""
+        """The planes' mean structural similarity; None if they are too small or flat."""
+        pages, truth = (each.reshape(len(each), -1, *each.shape[-2:]) for each in (pages, truth))
         if min(truth.shape[2:]) < _SSIM_WINDOW or not self.peak:
             return None
         from skimage.metrics import structural_similarity

@@ -19,6 +19,7 @@ from imrestore.pipeline.settings import Settings
 _HOLE_TILE, _HOLE_MARGIN = 128, 20
 # Tiles of about this many values stay in the processor's cache, and overlap little.
 _TILE_VALUES = 800_000
+_VOLUME_BYTES = 3.5 * 2**30
 # How far beyond the kernel's reach a tile's edge is felt.
 _BEYOND = 24
 # A tile that fades out needs this many times the margin, but far fewer iterations.
@@ -95,11 +96,23 @@ def tile_side(
     """The side of the cores for these channels and this grid; None to solve the picture whole."""
     if not isinstance(tiling.side, str):
         return tiling.side if tiling.side < max(shape[1:]) else None
+    if len(shape) > 3 and tiling.side == "auto":
+        return _volume_side(shape, margin, untiled_bytes)
     side = max(int(math.sqrt(_TILE_VALUES / min(shape[0], 2))), 14 * margin)
     if tiling.side == "off" or math.prod(shape[1:]) < 3 * side**2:
         return None
     # A periodic problem is promised at its exact size, so it is cut only if it must be.
     return side if not tiling.periodic or untiled_bytes > available_memory() else None
+
+
+def _volume_side(shape: tuple[int, ...], margin: int, untiled_bytes: float) -> int | None:
+    """A volume's tiles overlap so much that it is cut only to save memory."""
+    budget = min(_VOLUME_BYTES, available_memory() / 2)
+    if untiled_bytes <= budget:
+        return None
+    voxels = budget / 2 / untiled_bytes * math.prod(shape[1:])  # Two are solved at once.
+    side = max(math.sqrt(voxels / shape[1]), voxels ** (1 / 3)) - 2 * margin
+    return int(max(side, 2 * margin))
 
 
 def grid_tiles(

@@ -47,6 +47,8 @@ class Prior(ABC):
     """What `--NAME-weight` weighs; None if there is no such option."""
     structure: ClassVar[str] = "convex"
     """What an algorithm must be able to take: convex, denoiser, or the convex l1 or variation."""
+    volumes: ClassVar[bool] = False
+    """Whether it works on three axes."""
     patience: ClassVar[float] = 1.0
     """How many times less movement than for TV shows that its picture has settled."""
     enough: ClassVar[int | None] = None

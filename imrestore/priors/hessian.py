@@ -26,7 +26,7 @@ def hessian_norm(canvas: Canvas, weight: float | Array) -> Term:
 
 @dataclass(frozen=True)
 class Hessian(Prior):
-    name = "hessian"
+    name, volumes = "hessian", True
     patience = 3.0  # It leaves smooth errors nearly free, so they fade slowly.
     weight_help: ClassVar[str | None] = "the norm of the second differences"
 

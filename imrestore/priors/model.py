@@ -54,6 +54,14 @@ class Model:
         own = {prior.name: prior.weight for prior in self.priors}
         return {f"{p.name}_weight": own.get(p.name) for p in all_priors() if p.weight_help}
 
+    def check_grid(self, axes: int) -> None:
+        if axes > 2 and not all(prior.volumes for prior in self.priors):
+            able = [name for name, kinds in MODELS.items() if all(kind.volumes for kind in kinds)]
+            raise InputError(
+                f"the {self.name} model cannot work in three dimensions: "
+                f"use --model {' or '.join(able)}, or a 2-D kernel"
+            )
+
     def weighed(self, difficulty: Difficulty) -> "Model":
         strength = self.strength * (_SHARED if len(self.priors) > 1 else 1)
         return replace(self, priors=tuple(p.weighed(difficulty, strength) for p in self.priors))

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from imrestore.arrays import Array
+from imrestore.measurements.base import View
 from imrestore.pipeline.result import Result
 from imrestore.pipeline.scores import scored
 from imrestore.report.terminal import plain
@@ -16,14 +17,15 @@ from imrestore.report.terminal import plain
 _LONGEST_SIDE = 1500
 
 
-def show(axes: Axes, picture: Array, title: str, low: float, high: float) -> None:
-    """Draw (channels, rows, columns) with `low` black and `high` white."""
+def show(axes: Axes, view: View, title: str, low: float, high: float) -> None:
+    """Draw with `low` black and `high` white."""
+    picture = view.values
     step = -(-max(picture.shape[1:]) // _LONGEST_SIDE)
     values = scored(picture[:, ::step, ::step]).astype(np.float64)
     shown = np.clip((values - low) / (high - low or 1), 0, 1)
     shown = np.moveaxis(shown[:3], 0, -1) if len(shown) >= 3 else shown[0]
-    axes.imshow(shown, cmap="gray", vmin=0, vmax=1)
-    axes.set_title(title)
+    axes.imshow(shown, cmap="gray", vmin=0, vmax=1, aspect=view.aspect)
+    axes.set_title(title + view.place)
     axes.set_axis_off()
 
 
@@ -35,7 +37,7 @@ def label(axes: Axes, x: str, y: str) -> None:
 
 
 def write_figure(file: BinaryIO, extension: str, result: Result, name: str) -> None:
-    """Before, after and the convergence curves; of a stack, the middle page is shown."""
+    """Before, after and the convergence curves; of several pages, the middle one is shown."""
     data, history, summary = result.data, result.history, result.summary
     middle = len(data.pages) // 2
     gain = "" if summary["isnr"] is None else f" (ISNR {summary['isnr']:.2f} dB)"
@@ -45,15 +47,17 @@ def write_figure(file: BinaryIO, extension: str, result: Result, name: str) -> N
         pictures.append(("reference", data.truth[middle]))
     low, high = np.quantile(scored(pictures[-1][1]).astype(np.float64), [0.001, 0.999])
 
-    figure = Figure(figsize=(4.2 * len(diagrams + pictures), 7.5), layout="constrained")
+    views = data.middle.views
+    rows = len(views(before[1]))
+    figure = Figure(figsize=(4.2 * len(diagrams + pictures), 4.5 + 3 * rows), layout="constrained")
     title = f"{name}: {summary['task']}, {summary['model']}, {summary['algorithm']}"
     figure.suptitle(plain(title), parse_math=False)
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 2]).flat
-    panels = list(top.subplots(1, len(diagrams + pictures)))
-    for caption, diagram in diagrams:
-        show(panels.pop(0), diagram, caption, 0, float(diagram.max()))
-    for axes, (caption, picture) in zip(panels, pictures, strict=True):
-        show(axes, picture, caption, low, high)
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.5 + 1.5 * rows, 2]).flat
+    columns = top.subplots(rows, len(diagrams + pictures), squeeze=False).T
+    ranges = [(0, float(each.max())) for _, each in diagrams] + [(low, high)] * len(pictures)
+    for column, (caption, each), ends in zip(columns, diagrams + pictures, ranges, strict=True):
+        for axes, view in zip(column, views(each), strict=True):
+            show(axes, view, caption, *ends)
 
     curves = {"objective": "objective", "change": "change"}
     if data.truth is not None:

@@ -1,5 +1,7 @@
 """Small parts of a picture that can stand for the whole."""
 
+from itertools import product
+
 import numpy as np
 
 from imrestore.arrays import evenly_spread
@@ -7,19 +9,18 @@ from imrestore.measurements.picture.pixels import Pixels
 
 
 def crops_by_detail(page: Pixels, side: int) -> list[Pixels]:
-    """Up to 144 crops of about `side` pixels, spread over the picture, from calm to busy."""
+    """Crops of about `side` pixels, up to 12 along each axis, from calm to busy."""
     spans = []
     for size in page.data.shape[1:]:
         length = size if size < 1.5 * side else side
         starts = np.linspace(0, size - length, min(round(size / length), 12)).astype(int)
         spans.append([slice(start, start + length) for start in starts])
-    crops = [page.crop((rows, columns)) for rows in spans[0] for columns in spans[1]]
-    return sorted(crops, key=_detail)
+    return sorted(map(page.crop, product(*spans)), key=_detail)
 
 
 def _detail(crop: Pixels) -> float:
-    coarse = crop.data[:, ::4, ::4].astype(np.float64)
-    return float(abs(np.diff(coarse, axis=1)).sum() + abs(np.diff(coarse, axis=2)).sum())
+    coarse = crop.data[..., ::4, ::4].astype(np.float64)
+    return float(abs(np.diff(coarse, axis=-2)).sum() + abs(np.diff(coarse, axis=-1)).sum())
 
 
 def representative_crops(page: Pixels, side: int, count: int) -> list[Pixels]:

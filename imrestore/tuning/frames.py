@@ -1,4 +1,4 @@
-"""The choices for a microscope's or telescope's frame: things that glow, on a linear sensor."""
+"""The choices for a frame or a volume: things that glow, on a linear sensor."""
 
 import math
 from dataclasses import replace
@@ -7,13 +7,14 @@ import numpy as np
 
 from imrestore.arrays import Array, evenly_spread
 from imrestore.measurements.dataset import Dataset
-from imrestore.measurements.noise import GAUSSIAN, Poisson
+from imrestore.measurements.noise import GAUSSIAN, Impulse, Poisson
 from imrestore.measurements.picture import sensor
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.priors.base import Difficulty
 from imrestore.priors.hessian import OF_TV
 from imrestore.priors.model import Model
 from imrestore.tuning.crops import crops_by_detail
+from imrestore.tuning.volumes import pilot_features
 
 # The share of the range, from the dark end, within which half of a dark-field picture lies, and
 # nine tenths of a picture of a few bright objects.
@@ -27,7 +28,12 @@ _CALM = 2.0
 # Noise that is this much larger at twice the scale has been resampled.
 _RESAMPLED = 1.3
 
-COEFFICIENTS = {2: (1.043, -0.827, -0.068, 1.375, 0.213, -0.136)}
+_CROP_SIDE = {2: 256, 3: 48}
+
+COEFFICIENTS = {
+    2: (1.043, -0.827, -0.068, 1.375, 0.213, -0.136),
+    3: (-0.929, -0.397, -0.372, 0.621, -0.117, -0.263, -0.971, 0.284, -0.043, 0.186, 0.983),
+}
 """log(weight / σ) against `features`, by the number of axes; see `benchmarks/fit_frames.py`."""
 
 
@@ -35,7 +41,7 @@ def _crops(data: Dataset[Pixels]) -> list[tuple[Array, Array]]:
     """Up to about a million values, the brightest among them, and which are usable."""
     found = []
     for page in data.some_pages:
-        crops = crops_by_detail(page, 256)
+        crops = crops_by_detail(page, _CROP_SIDE[page.data.ndim - 1])
         for crop in evenly_spread(crops[:-1], 8 // len(data.some_pages)) + crops[-1:]:
             usable = (crop.data > crop.extremes[0]) | (crop.data.dtype.kind == "u")
             usable = usable & (crop.data < crop.extremes[1])
@@ -52,10 +58,12 @@ def _darkness(page: Pixels) -> Array:
 def as_frame(data: Dataset[Pixels], model: Model) -> Dataset[Pixels] | None:
     """One channel with its noise and its floor, if it is a frame and not a photograph."""
     page, noise, notes = data.middle, data.middle.noise, list(data.notes)
-    if page.lossy or page.tone or page.kernel is None or not model.automatic:
+    if page.kernel is None or not model.automatic or isinstance(noise, Impulse):
+        return None
+    if (page.lossy or page.tone) and not page.hazy:
         return None
     half, most = _darkness(page)
-    dark, deep = half < _DARK_FIELD, page.deep
+    dark, deep = half < _DARK_FIELD or page.hazy, page.deep
     if isinstance(noise, Poisson):
         if not (dark or noise.offset or noise.read):
             return None
@@ -63,7 +71,9 @@ def as_frame(data: Dataset[Pixels], model: Model) -> Dataset[Pixels] | None:
         return None
     crops = _crops(data)
     sigma, resampling = sensor.ground_noise(crops)
-    excess = resampling if dark and resampling > _RESAMPLED and not data.ideal else 1.0
+    excess = (
+        resampling if dark and resampling > _RESAMPLED and not (data.ideal or page.hazy) else 1.0
+    )
     if noise == GAUSSIAN:
         free = not (data.ideal or model.gaussian_only)
         if free and (found := sensor.photon_noise(*sensor.fine_and_level(crops))):
@@ -71,20 +81,23 @@ def as_frame(data: Dataset[Pixels], model: Model) -> Dataset[Pixels] | None:
             least = 0.0 if page.data.dtype.kind == "u" else -math.inf
             noise = Poisson(gain * excess**2, zero, lowest=max(zero, least))
             notes.append(f"the variance grows with the level, as for --noise {noise}")
-        elif not (deep and most < _SPARSE and sigma):
+        elif not (page.hazy or (deep and most < _SPARSE and sigma)):
             return None
     if isinstance(noise, Poisson):  # Values cut off at the zero would add to the flux.
         darkest = min(float(np.quantile(each.seen(), 0.001)) for each in data.some_pages)
         noise = noise.reaching(darkest)
-    if apart := dark and most < _APART:
+    elif page.hazy and not model.gaussian_only:  # Noise alone takes a black ground below 0.
+        noise = replace(noise, lowest=min(float(np.quantile(page.seen(), 0.01)) + 3 * sigma, 0))
+    if apart := dark and most < _APART and not page.hazy:
         notes.append("the result is kept above the local background")
-    keeps = model.open and model.bounds == (-math.inf, math.inf)
+    keeps = model.open and not page.hazy and model.bounds == (-math.inf, math.inf)
     pages = [
         replace(each, noise=noise, floor="ground" if apart else None, keeps_flux=keeps)
         for each in data.pages
     ]
     sigma = sigma * excess if data.sigma is None else data.sigma
-    return replace(data, pages=pages, sigma=sigma, notes=notes, glowing=True, suggested=("glow",))
+    suggested = ("hessian" if page.hazy else "glow",)  # In haze, brightness is a poor guide.
+    return replace(data, pages=pages, sigma=sigma, notes=notes, glowing=True, suggested=suggested)
 
 
 def features(data: Dataset[Pixels]) -> tuple[Array, Difficulty]:
@@ -113,10 +126,11 @@ def features(data: Dataset[Pixels]) -> tuple[Array, Difficulty]:
     height = lit - ground + sigma
     found = height / sigma, bend / height, page.sharpness, (lit - dark) / (ground - dark)
     logarithms = np.log([math.e, *found, height / (above.mean() + 0.01 * height)])
-    levels_used = dark, ground, lit
-    return logarithms, Difficulty(
-        sigma, data.contrast, curvature=curvature, levels=levels_used, ground_weight=calming
+    known = Difficulty(
+        sigma, data.contrast, curvature=curvature, levels=(dark, ground, lit), ground_weight=calming
     )
+    more = pilot_features(page, logarithms, known) if page.hazy else ()
+    return np.r_[logarithms, more], known
 
 
 def difficulty(data: Dataset[Pixels]) -> Difficulty:

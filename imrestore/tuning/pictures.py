@@ -59,7 +59,7 @@ def _one_dye(channels: list[Dataset[Pixels]], found: list[Dataset[Pixels] | None
 
 
 def _mended_frame(data: Dataset[Pixels]) -> Dataset[Pixels]:
-    if data.ideal:
+    if data.ideal or data.middle.hazy:
         return data
     data = _without_hot_pixels(data)
     sigma = data.sigma or 0.0
@@ -68,7 +68,7 @@ def _mended_frame(data: Dataset[Pixels]) -> Dataset[Pixels]:
 
 def _as_photograph(data: Dataset[Pixels], model: Model) -> Dataset[Pixels]:
     (data,) = plain.assess(data, model)
-    if data.middle.noise != GAUSSIAN or data.ideal:
+    if data.middle.noise != GAUSSIAN or data.ideal or data.middle.hazy:
         return data
     if data.middle.tone:
         data = replace(data, pages=[replace(page, floor="light") for page in data.pages])

@@ -1,4 +1,4 @@
-"""A pilot: a short restoration with TV, from which something is learnt of the picture."""
+"""A pilot: a short restoration, from which something is learnt of the picture."""
 
 from dataclasses import replace
 
@@ -7,20 +7,20 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.functions.problem import Problem
 from imrestore.measurements.base import Measurement
+from imrestore.priors.base import Prior
 from imrestore.priors.model import Model
-from imrestore.priors.tv import TV
 from imrestore.priors.units import Units
 from imrestore.solvers.driver import Solution, minimise
 
 
 def run_pilot(
     measurement: Measurement,
-    weight: float,
+    prior: Prior,
     units: Units,
     iterations: int,
     start: Array | None = None,
 ) -> tuple[Problem, Solution]:
-    model = Model("tv", (TV(weight),))
+    model = Model(prior.name, (prior,))
     canvas = measurement.canvas(model.footprint, units.value, np.dtype(np.float32))
     problem = model.problem(measurement, canvas, units)
     problem = problem if start is None else replace(problem, start=start)

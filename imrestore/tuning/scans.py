@@ -14,6 +14,7 @@ from imrestore.measurements.dataset import Dataset
 from imrestore.measurements.mri.kspace import KSpace
 from imrestore.priors.base import Difficulty
 from imrestore.priors.model import Model
+from imrestore.priors.tv import TV
 from imrestore.priors.units import Units
 from imrestore.tuning import plain
 from imrestore.tuning.pilot import run_pilot
@@ -52,7 +53,7 @@ def _fit(scan: KSpace, sigma: float, start: Array | None) -> tuple[Array, float]
     """TV's solution at a weight to suit `sigma`, and the deviation of its residual."""
     units = Units.of(scan.magnitude, quadratic=True)
     weight = sigma * scan.gain * math.sqrt(scan.measured.mean() * len(scan.data))
-    _, solution = run_pilot(scan, weight, units, _ITERATIONS, start)
+    _, solution = run_pilot(scan, TV(weight), units, _ITERATIONS, start)
     misfit = solution.history[-1].data_term * units.objective
     return solution.x, math.sqrt(misfit / (scan.measured.sum() * len(scan.data)))
 

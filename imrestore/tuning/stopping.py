@@ -37,6 +37,7 @@ def automatic_stop(
         error / max(prior.patience for prior in model.priors),
         measurement.flatness,
         8 * float(np.finfo(rough.dtype).eps),
+        (fused and measurement.enough) or math.inf,
     )
 
 
@@ -45,6 +46,7 @@ class _Settled:
     error: float
     flatness: float
     round_off: float
+    enough: float
     largest_step: float = 0.0
 
     def __call__(self, history: list[Record]) -> bool:
@@ -58,7 +60,7 @@ class _Settled:
         settled = slowed and remaining <= allowed * self.error
         # An inexact prox keeps x astir for ever.
         stuck = len(history) >= 100 and _level(history, 1 / 2, self.flatness)
-        return settled or stuck or last.change <= self.round_off
+        return settled or stuck or last.change <= self.round_off or last.iteration >= self.enough
 
 
 def _level(history: list[Record], share: float, flatness: float) -> bool:

@@ -14,6 +14,7 @@ from imrestore.arrays import Array, energy
 from imrestore.compiled.threads import thread_map
 from imrestore.measurements.noise import GAUSSIAN
 from imrestore.measurements.picture.pixels import Pixels
+from imrestore.priors.tv import TV
 from imrestore.priors.units import Units
 from imrestore.tuning.crops import representative_crops
 from imrestore.tuning.pilot import run_pilot
@@ -29,7 +30,7 @@ COEFFICIENTS = {
 def _sums(crop: Pixels, weight: float, magnitude: float) -> Array:
     """Over unsaturated pixels: their number, Σ|∇x|, Σ|∇x|², the number measured and the misfit."""
     units = Units.of(magnitude, quadratic=True)
-    problem, solution = run_pilot(crop, weight, units, _ITERATIONS)
+    problem, solution = run_pilot(crop, TV(weight), units, _ITERATIONS)
     x = solution.x
     fit, frame = problem.terms[0], problem.output(x)
     misfit = energy(fit.function.gradient(fit.operator(x)))

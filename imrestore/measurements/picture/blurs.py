@@ -1,29 +1,37 @@
-"""Blur kernels: from a spec or an array to (channels, rows, columns), summing to 1."""
+"""Blur kernels: from a spec or an array to the channels and the grid, each summing to 1."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
-from imrestore.layout import Labelled, size_text, unlabelled
+from imrestore.layout import Labelled, size_text
 from imrestore.limits import MAX_KERNEL_SIDE
 from imrestore.measurements.dataset import Source
+from imrestore.measurements.picture.kernel_arrays import as_channels, has_depth, resampled
 from imrestore.measurements.picture.measured_psf import check_placing, cleaned, moments
+from imrestore.measurements.picture.optics import optical_psf
 from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier, fast_length
 from imrestore.options import specs
+
+_OPTICS = ("widefield", "confocal")
 
 
 def _offsets(size: int) -> Array:
     return np.arange(size) - size // 2
 
 
-def _gaussian(sigma: float, size: int | None = None) -> Array:
-    line = np.exp(-0.5 * (_offsets(size or 2 * math.ceil(4 * sigma) + 1) / max(sigma, 1e-3)) ** 2)
-    return np.outer(line, line)
+def _gaussian(sigma: float, size: int | None = None, z: float | None = None) -> Array:
+    def line(deviation: float, side: int | None) -> Array:
+        offsets = _offsets(side or 2 * math.ceil(4 * deviation) + 1)
+        return np.exp(-0.5 * (offsets / max(deviation, 1e-3)) ** 2)
+
+    plane = np.outer(line(sigma, size), line(sigma, size))
+    return plane if z is None else line(z, None)[:, None, None] * plane
 
 
 def _disk(radius: float) -> Array:
@@ -67,35 +75,83 @@ def from_spec(spec: specs.Spec) -> Array:
     return _MAKERS[spec.name](**spec.arguments)[None]
 
 
+def crosses_planes(source: Source | None, channels: int, stack: bool) -> bool:
+    """Whether this kernel makes a volume. The optics do if the picture is a `stack`."""
+    if isinstance(source, list):
+        return any(crosses_planes(each, 1, stack) for each in source)
+    if isinstance(source, specs.Spec):
+        return "z" in source.arguments or (source.name in _OPTICS and stack)
+    return source is not None and has_depth(source, channels)
+
+
 def make_kernel(
-    source: Source | None, flip: bool, shape: tuple[int, ...], notes: list[str]
+    source: Source | None,
+    flip: bool,
+    shape: tuple[int, ...],
+    notes: list[str],
+    voxel: tuple[float, ...] | None = None,
 ) -> Array | None:
-    """The kernel for pictures of `shape` (channels, rows, columns); None if it does not blur,
-    or has yet to be found."""
+    """For these channels and this grid; None if it does not blur, or is yet to be found.
+
+    `voxel` is the pictures', in micrometres.
+    """
     if source is None or (isinstance(source, specs.Spec) and source.name == "auto"):
         return None
     if isinstance(source, list):
         if any(isinstance(each, specs.Spec) and each.name == "auto" for each in source):
             raise InputError("--kernel auto finds one blur for all channels: give it alone")
-        return _stacked([make_kernel(each, flip, (1, *shape[1:]), notes) for each in source], shape)
+        one = 1, *shape[1:]
+        return _stacked([make_kernel(each, flip, one, notes, voxel) for each in source], shape)
     if isinstance(source, specs.Spec):
-        if (longest := _length(source)) > 2 * max(shape[1:]):  # Refuse before building it.
-            raise _too_large(f"{longest:.0f} long", shape)
-        kernel = from_spec(source)
+        kernel = _of_spec(source, shape, notes, voxel)
     else:
-        kernel = np.stack([cleaned(psf, notes) for psf in _arranged(source, shape[0])])
-        for psf in kernel if kernel.any() and not _wraps(abs(kernel).sum(axis=0)) else ():
-            check_placing(psf)
+        kernel = _measured(source, shape, notes, voxel)
+    kernel = kernel.reshape(len(kernel), *[1] * (len(shape) - kernel.ndim), *kernel.shape[1:])
+    grid = tuple(range(1, kernel.ndim))
     kernel = kernel / (abs(kernel).max() or 1)  # Keeps the sums finite.
-    sums = kernel.sum(axis=(1, 2), keepdims=True)
-    if (abs(sums) <= 1e-6 * abs(kernel).sum(axis=(1, 2), keepdims=True)).any():
+    if len(grid) > 2:  # No two voxels of the stack are further apart than this.
+        kernel = _cut(kernel, [n - 1 for n in shape[1:]])
+    sums = kernel.sum(axis=grid, keepdims=True)
+    if (abs(sums) <= 1e-6 * abs(kernel).sum(axis=grid, keepdims=True)).any():
         raise InputError("the kernel sums to zero: give a blur, whose entries have a positive sum")
-    kernel = _trimmed((kernel[:, ::-1, ::-1] if flip else kernel) / sums)
-    if kernel.shape[1] > shape[1] or kernel.shape[2] > shape[2]:
+    kernel = _trimmed((np.flip(kernel, grid) if flip else kernel) / sums)
+    if len(grid) == 2 and (kernel.shape[1] > shape[1] or kernel.shape[2] > shape[2]):
         raise _too_large(size_text(kernel.shape), shape)
     if max(kernel.shape) > MAX_KERNEL_SIDE + 1:
         raise InputError(f"the kernel is over the limit of {MAX_KERNEL_SIDE} pixels: crop it")
-    return None if kernel[0].size == 1 else kernel
+    return None if kernel[0].size == 1 and len(grid) == 2 else kernel
+
+
+def _of_spec(
+    spec: specs.Spec, shape: tuple[int, ...], notes: list[str], voxel: tuple[float, ...] | None
+) -> Array:
+    if spec.name in _OPTICS:
+        if not voxel:
+            raise InputError(
+                f"--kernel {spec.name} needs the voxel size, which the input does not give: "
+                f"add --voxel {','.join('ZYX'[4 - len(shape) :])} in micrometres"
+            )
+        psf = optical_psf(spec, voxel, shape[1:], notes)[None]
+        return psf if psf.ndim > 3 else _cut(psf, [(n - 1) // 2 for n in shape[1:]])
+    if (longest := _length(spec)) > 2 * max(shape[1:]):  # Refuse before building it.
+        raise _too_large(f"{longest:.0f} long", shape)
+    return from_spec(spec)
+
+
+def _measured(
+    source: Array | Labelled,
+    shape: tuple[int, ...],
+    notes: list[str],
+    voxel: tuple[float, ...] | None,
+) -> Array:
+    kernel = np.stack([cleaned(psf, notes) for psf in as_channels(source, shape[0])])
+    for psf in kernel if kernel.any() and not _wraps(abs(kernel).sum(axis=0)) else ():
+        check_placing(psf)
+    own = source.voxel if isinstance(source, Labelled) else {}
+    if voxel and kernel.ndim == 4 and own.keys() >= set("zyx"):
+        sizes = tuple(own[axis] for axis in "zyx")
+        kernel = np.stack([resampled(psf, sizes, voxel, notes) for psf in kernel])
+    return kernel
 
 
 def _stacked(kernels: list[Array | None], shape: tuple[int, ...]) -> Array:
@@ -115,11 +171,8 @@ def _stacked(kernels: list[Array | None], shape: tuple[int, ...]) -> Array:
 
 def _length(spec: specs.Spec) -> float:
     given = spec.arguments
-    return (
-        given.get("size")
-        or given.get("length")
-        or 2 * given.get("radius", 4 * given.get("sigma", 0))
-    )
+    radius = given.get("radius", 4 * given.get("sigma", 0))
+    return max(given.get("size") or given.get("length") or 2 * radius, 2 * given.get("z", 0))
 
 
 def _too_large(size: str, shape: tuple[int, ...]) -> InputError:
@@ -128,39 +181,12 @@ def _too_large(size: str, shape: tuple[int, ...]) -> InputError:
     )
 
 
-def _arranged(source: Array | Labelled, channels: int) -> Array:
-    """As (channels, rows, columns)."""
-    array, named = unlabelled(source), source.axes if isinstance(source, Labelled) else None
-    if array.dtype.kind not in "buif" or not 1 <= array.ndim <= 3 or array.size == 0:
-        raise InputError(
-            f"the kernel is a {array.dtype} array of shape {array.shape}: give a real 2-D table"
-        )
-    if not np.isfinite(array).all():
-        raise InputError("the kernel holds NaN or infinity: replace those entries by numbers")
-    kernel = np.atleast_2d(array).astype(np.float64)
-    if kernel.ndim == 2:
-        kernel = kernel[None]
-    elif kernel.shape[-1] in (1, 3, channels) or len(kernel) not in (1, channels):
-        kernel = np.moveaxis(kernel, -1, 0)
-    colour = "c" in named if named else array.shape[-1] in (3, 4)
-    if (kernel == kernel[0]).all() and (colour or len(kernel) == channels):
-        kernel = kernel[:1]
-    if len(kernel) not in (1, channels) and not colour:
-        raise InputError(f"the kernel has shape {array.shape}, as a volume's would: give a 2-D one")
-    if len(kernel) not in (1, channels):
-        raise InputError(
-            f"the kernel has {len(kernel)} different channels and the image {channels}: "
-            "give a grey kernel, or one for each channel"
-        )
-    return kernel
-
-
 def _wraps(weight: Array) -> bool:
     """Whether the kernel is stored round the corners, of which it warns."""
-    rows, columns = weight.shape
-    corners = weight[:: max(rows - 1, 1), :: max(columns - 1, 1)]
-    wrapped = corners.min() > weight[rows // 2, columns // 2] or weight[0, 0] == weight.sum() > 0
-    if min(rows, columns) > 2 and wrapped and weight[0, 0] == weight.max():
+    corners = weight[*(slice(None, None, max(n - 1, 1)) for n in weight.shape)]
+    first, middle = weight.flat[0], weight[*(n // 2 for n in weight.shape)]
+    wrapped = corners.min() > middle or first == weight.sum() > 0
+    if min(weight.shape) > 2 and wrapped and first == weight.max():
         warn(
             "the kernel's weight lies in its corners, as after ifftshift or on a white "
             "background: store it bright on black and centred (fftshift)"
@@ -169,13 +195,15 @@ def _wraps(weight: Array) -> bool:
     return False
 
 
+def _cut(kernel: Array, reaches: Iterable[int]) -> Array:
+    spans = zip(kernel.shape[1:], reaches, strict=True)
+    return kernel[:, *(slice(max(n // 2 - reach, 0), n // 2 + reach + 1) for n, reach in spans)]
+
+
 def _trimmed(kernel: Array) -> Array:
     """Without the border of zeros, as far as the centre stays at n // 2."""
-    window = []
-    for size, other_axes in zip(kernel.shape[1:], ((0, 2), (0, 1)), strict=True):
-        reach = abs(_offsets(size)[kernel.any(axis=other_axes)]).max()
-        window.append(slice(max(size // 2 - reach, 0), size // 2 + reach + 1))
-    return kernel[:, window[0], window[1]]
+    places = np.argwhere(kernel.any(axis=0)) - np.array(kernel.shape[1:]) // 2
+    return _cut(kernel, abs(places).max(axis=0))
 
 
 def narrowed(kernel: Array, width: float) -> Array | None:
@@ -199,18 +227,15 @@ def describe_kernel(requested: Any, loaded: Source | None) -> str | None:
 
 
 def blur(picture: Array, kernel: Array, periodic: bool) -> Array:
-    """Convolve (channels, rows, columns) in double precision; edges wrap or mirror."""
-    padding = [(0, 0)] * 3
-    if not periodic:
-        for axis in (1, 2):
-            size, reach = picture.shape[axis], kernel.shape[axis] // 2
-            padding[axis] = reach, fast_length(size + 2 * reach) - size - reach
-    (top, _), (left, _) = padding[1:]
+    """Convolve each channel in double precision; edges wrap or mirror."""
+    padding, frame = [(0, 0)], []
+    for size, side in zip(picture.shape[1:], kernel.shape[1:], strict=True):
+        reach = 0 if periodic else side // 2
+        padding.append((reach, 0 if periodic else fast_length(size + 2 * reach) - size - reach))
+        frame.append(slice(reach, reach + size))
     blurred = np.empty(picture.shape)
     for c, plane in enumerate(picture):  # One at a time, to save memory.
         padded = np.pad(plane[None], padding, "symmetric").astype(np.float64)
-        whole = convolution(kernel[None, c % len(kernel)], Fourier(padded.shape[1:], padded.dtype))(
-            padded
-        )
-        blurred[c] = whole[0, top : top + picture.shape[1], left : left + picture.shape[2]]
+        fourier = Fourier(padded.shape[1:], padded.dtype)
+        blurred[c] = convolution(kernel[None, c % len(kernel)], fourier)(padded)[0][*frame]
     return blurred

@@ -1,9 +1,13 @@
 """From a user's picture and options to measurements: checked, and degraded if simulating."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
+from imrestore.layout import Layout
 from imrestore.measurements.dataset import (
     Dataset,
     Input,
@@ -14,13 +18,14 @@ from imrestore.measurements.dataset import (
     workable,
 )
 from imrestore.measurements.noise import EXACT, GAUSSIAN, Poisson, noise_of, stated_sigma
-from imrestore.measurements.picture.blurs import blur, describe_kernel, make_kernel
+from imrestore.measurements.picture.blurs import blur, crosses_planes, describe_kernel, make_kernel
 from imrestore.measurements.picture.light import ToneCurve
 from imrestore.measurements.picture.masks import missing_pixels
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.measurements.picture.sensor import ground_noise
+from imrestore.measurements.picture.voxels import Voxels
 from imrestore.options import specs
-from imrestore.options.groups import Degradation
+from imrestore.options.groups import Degradation, parse_voxel
 
 # One stored level of a dark grey, in linear light.
 _SHADOW_STEP = 0.35
@@ -35,11 +40,14 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
         raise InputError("this command takes a real picture: for k-space use imrestore mri")
     array = workable(given.array)
     layout, notes = laid_out(given, options.axes)
+    layout = _with_depth(layout, array, given)
     pages = stored = layout.split(array)
+    volume, voxel = layout.grid == "zyx", _voxel(given, options, layout)
     pattern_rng, noise_rng = random_streams(options.seed)
     spec, simulate = specs.parse_noise(options.noise), options.simulate
     periodic, ideal = options.boundary == "periodic", weighted or simulate or spec.name != "auto"
-    kernel = make_kernel(given.loaded.get("kernel"), options.flip_kernel, pages.shape[1:], notes)
+    source = given.loaded.get("kernel")
+    kernel = make_kernel(source, options.flip_kernel, pages.shape[1:], notes, voxel)
     known, noise = None, noise_of(spec)
     if "mask" in given.loaded:
         known = ~missing_pixels(given.loaded["mask"], options, pages, layout, pattern_rng)
@@ -49,7 +57,7 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
     ceiling = _ceiling(array, options, given.lossy and not ideal)
     tone, quantum = None, float(array.dtype.kind in "ui" and not simulate)
     blurred = kernel is not None or options.wanted_kernel is not None or options.refine_kernel
-    from_camera = given.from_camera and blurred and not ideal
+    from_camera = given.from_camera and not volume and blurred and not ideal
     if options.light == "linear" or (options.light == "auto" and from_camera):
         tone = ToneCurve.of(array, given.gamma)
         pages, quantum = tone.linear(pages), quantum * _SHADOW_STEP
@@ -76,10 +84,16 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
 
     deep = array.dtype.itemsize > 1
     masks = [None] * len(pages) if known is None else known
-    facts = {"kernel": describe_kernel(options.kernel, given.loaded.get("kernel"))}
+    facts = {"kernel": describe_kernel(options.kernel, source)}
+    make: Callable[..., Pixels] = Pixels
+    if volume:
+        notes += ["the voxels are taken as cubes: --voxel gives their shape"] * (not voxel)
+        make = partial(
+            Voxels, spacing=tuple(size / voxel[-1] for size in voxel) if voxel else (1,) * 3
+        )
     return Dataset(
         [
-            Pixels(page, kernel, mask, periodic, noise, ceiling, tone, quantum, given.lossy, deep)
+            make(page, kernel, mask, periodic, noise, ceiling, tone, quantum, given.lossy, deep)
             for page, mask in zip(pages, masks, strict=True)
         ],
         layout,
@@ -88,9 +102,34 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
         ideal,
         companions={"degraded": lambda: (tone.stored(pages) if tone else pages, layout)},
         notes=notes,
-        dyes=given.dyes or (pages.shape[1] not in (1, 3, 4) and not weighted),
+        dyes=given.dyes or volume or (pages.shape[1] not in (1, 3, 4) and not weighted),
         facts=facts | {"light": "linear" if tone else "stored"},
     )
+
+
+def _with_depth(layout: Layout, array: Array, given: Input) -> Layout:
+    """A kernel that crosses planes makes each stack one page."""
+    sizes = dict(zip(layout.axes, array.shape, strict=True))
+    stack = sizes.get("z", 1) > 1
+    if not crosses_planes(given.loaded.get("kernel"), sizes.get("c", 1), stack):
+        return layout
+    if not stack:
+        raise InputError(
+            f"the kernel is a volume's, but the input's axes ({layout.axes}) have no depth: "
+            "give a 2-D kernel, or name the depth z in --axes"
+        )
+    if "mask" in given.loaded:
+        raise InputError(
+            "holes cannot be filled in a volume: inpaint it with no kernel, and then deblur that"
+        )
+    return Layout.of(array, layout.axes, grid="zyx")
+
+
+def _voxel(given: Input, options: Degradation, layout: Layout) -> tuple[float, ...] | None:
+    known = dict(given.voxel)
+    if options.voxel:
+        known |= zip("xyz", parse_voxel(options.voxel)[::-1], strict=False)
+    return tuple(known[axis] for axis in layout.grid) if known.keys() >= set(layout.grid) else None
 
 
 def _with_negatives(pages: Array, noise: Poisson, notes: list[str]) -> tuple[Array, Poisson]:

@@ -25,8 +25,10 @@ def cleaned(psf: Array, notes: list[str]) -> Array:
     """Without a flat background and its noise. A box, a disk and falling wings are left alone."""
     if min(psf.shape[-2:]) < _SMALLEST:
         return psf
-    rim = _border(psf, 0)
-    outer, inner = float(np.median(rim)), float(np.median(_border(psf, 0.25)))
+    # Out of focus a widefield PSF's own light is as flat as any background.
+    focused = psf if psf.ndim == 2 else psf[psf.max(axis=(1, 2)) > psf.max() - np.ptp(psf) / 2]
+    rim = _border(focused, 0)
+    outer, inner = float(np.median(rim)), float(np.median(_border(focused, 0.25)))
     level = min(outer, inner)  # A camera's edge can be brighter than the rest.
     noise, light = robust_deviation(rim - outer), psf - level
     flat = inner - level <= (_WINGS - 1) * abs(level) + noise / 2

@@ -70,10 +70,14 @@ class Pixels(Measurement):
     """The data with its holes interpolated, if a larger picture has told how."""
     least_detail: float = 0.0
     """A larger picture's `_detail`. Beside its error, that of a calm part hardly counts."""
+    spacing: tuple[float, ...] = ()
+    """A volume's step along each axis, in columns."""
     fade: int = 0
     """Over this many pixels from its edges the data may be faded out, so that it can wrap."""
 
     flatness = 1e-4
+    hazy = False
+    """Whether light from far off lies over it, so that neither its ground nor its flux is true."""
 
     @property
     def observed(self) -> Array:
@@ -123,7 +127,8 @@ class Pixels(Measurement):
         return 1.0 if self.kernel is None else math.sqrt(energy(self.kernel) / len(self.kernel))
 
     def noise_level(self, quick: bool = False) -> float:
-        found = white_noise(self.data, self.known, self.extremes, self.magnitude, quick)
+        planes = self.data.reshape(-1, *self.shape[-2:])
+        found = white_noise(planes, self.known, self.extremes, self.magnitude, quick)
         return max(found, _QUANTISATION * self.quantum)
 
     def rough_weight(self, sigma: float, contrast: float) -> float:
@@ -151,7 +156,12 @@ class Pixels(Measurement):
         if self.kernel is None:
             return 1.0
         sides = [max(2 * n, 32) for n in self.kernel.shape[1:]]
-        return max(float(np.mean(abs(np.fft.rfft2(self.kernel, sides)) > 0.01)), 1 / 6)
+        return max(
+            float(
+                np.mean(abs(np.fft.rfftn(self.kernel, sides, range(1, self.kernel.ndim))) > 0.01)
+            ),
+            1 / 6,
+        )
 
     def panels(self) -> dict[str, Array]:
         shown = {} if self.kernel is None else {"kernel": self.kernel.clip(0) ** 0.7}
@@ -212,14 +222,17 @@ class Pixels(Measurement):
             return self
         return replace(self, fade=round(_FADED * margin), ceiling=None)
 
+    def _margin(self, axis: int) -> int:
+        """What the blur needs beyond the frame, on both sides together."""
+        return 0 if self.kernel is None or self.fade else self.kernel.shape[axis] // 2 * 2
+
     def _padding(self, footprint: Footprint) -> tuple[tuple[int, int], ...]:
         grid, block = self.shape[1:], footprint.block
         if self.periodic or (footprint.denoiser and self.kernel is None):
             return ((0, 0),) * len(grid)
         padding = []
         for axis, size in enumerate(grid, 1):
-            blur = 0 if self.kernel is None or self.fade else self.kernel.shape[axis] // 2
-            needed = max(2 * blur, footprint.reach)
+            needed = max(self._margin(axis), footprint.reach)
             # Whole blocks go before the frame, so that every tile sees one grid of wavelets.
             before = -(-(needed // 2) // block) * block
             length = fast_length(before + size + needed - needed // 2, block)
@@ -259,6 +272,7 @@ class Pixels(Measurement):
             zero_filled=lambda: np.pad(in_units(self.data, unit, real_dtype), margins),
             floor=low,
             padding=padding,
+            spacing=self.spacing,
         )
 
     def adjust(self, picture: Array) -> None:

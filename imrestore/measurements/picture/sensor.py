@@ -9,7 +9,7 @@ import numpy as np
 from imrestore.arrays import Array, sample
 from imrestore.measurements.noise import robust_deviation
 
-# Sixth differences down and across leave next to nothing of a blurred scene.
+# Sixth differences along every axis leave next to nothing of a blurred scene.
 _FINE = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
 _LEVEL = np.array([0, 1, 4, 6, 4, 1, 0]) / 16
 _BINS, _FEWEST, _ENOUGH = 24, 12, 300
@@ -19,10 +19,14 @@ _GROWTH, _CERTAINTY = 1.8, 3
 _MOST_FLUX = 0.08
 
 
-def _filtered(planes: Array, taps: Array) -> Array:
-    rows, columns = (n - len(taps) + 1 for n in planes.shape[-2:])
-    down: Any = sum(tap * planes[..., i : i + rows, :] for i, tap in enumerate(taps) if tap)
-    return np.asarray(sum(tap * down[..., j : j + columns] for j, tap in enumerate(taps) if tap))
+def _filtered(values: Array, taps: Array) -> Array:
+    """Along each axis of the grid that is long enough."""
+    for axis in (axis for axis, size in enumerate(values.shape) if axis and size >= len(taps)):
+        lines = np.moveaxis(values, axis, 0)
+        length = len(lines) - len(taps) + 1
+        total: Any = sum(tap * lines[i : i + length] for i, tap in enumerate(taps) if tap)
+        values = np.moveaxis(total, 0, axis)
+    return values
 
 
 def fine_and_level(crops: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
@@ -30,7 +34,7 @@ def fine_and_level(crops: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
     found = []
     for values, usable in crops:
         if min(values.shape[-2:]) >= len(_FINE):
-            whole = _filtered(usable.astype(np.float32), np.ones(len(_FINE))) == len(_FINE) ** 2
+            whole = _filtered((~usable).astype(np.float32), np.ones(len(_FINE))) == 0
             found.append([_filtered(values.astype(float), taps)[whole] for taps in (_FINE, _LEVEL)])
     fine, level = np.hstack(found) if found else np.empty((2, 0))
     return fine, level

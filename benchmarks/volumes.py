@@ -1,0 +1,96 @@
+"""Volumes at default settings, for docs/microscopy.md: the weight rule, speed, memory and tiles.
+
+Name `quality` or `time` to measure only that. `rival` is the script that the command is set against.
+"""
+
+import math
+import resource
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import chdir
+
+import numpy as np
+import tifffile
+from waiting import ours, seconds
+
+PER_KIND = 4
+PSF = "widefield:na=1.4,wavelength=520"
+
+
+def rival():
+    from skimage.restoration import richardson_lucy
+
+    stack, psf = tifffile.imread("in.tif").astype("f4"), tifffile.imread("psf.tif")
+    margins = [(n // 2, n // 2) for n in psf.shape]
+    whole = richardson_lucy(np.pad(stack, margins, "symmetric"), psf, 30, clip=False)
+    tifffile.imwrite("rival.tif", whole[*(slice(m, -m) for m, _ in margins)])
+
+
+def scores(number):
+    import stacks
+    from frames import psnr, rival_scores
+
+    import imrestore
+
+    case, found, pending = stacks.make_stack(number), {}, [-1, 0, 1]
+    while pending:
+        for k in pending:
+            options = stacks.options(number) | {"strength": math.exp(0.7 * k), "threads": 1}
+            found[k] = psnr(imrestore.deblur(case.frame, case.kernel, **options).image, case.truth)
+        best = max(found, key=found.get)
+        pending = [k for k in (best - 1, best + 1) if k not in found]
+    return psnr(case.frame, case.truth), max(rival_scores(case, 100)), found[0], found[best]
+
+
+def quality():
+    from common import update_table
+    from stacks import KINDS
+
+    numbers = range(1, 2 * PER_KIND * len(KINDS), 2)
+    with ProcessPoolExecutor() as pool:
+        table = np.array(list(pool.map(scores, numbers)))
+    kinds = np.array([KINDS[number // 2 % len(KINDS)] for number in numbers])
+    groups = {kind.capitalize(): table[kinds == kind] for kind in KINDS} | {"**All**": table}
+    rows = [
+        (name, *(f"{v:.2f}" for v in own.mean(axis=0)), f"{max(own[:, 3] - own[:, 2]):.2f}")
+        for name, own in groups.items()
+    ]
+    columns = "", "Input", "Richardson-Lucy's best", "Default", "Best weight", "Worst loss to that"
+    update_table("microscopy.md", "volumes", columns, rows)
+
+
+def times():
+    from common import update_table
+    from frames import cells, psnr
+
+    specimen = np.pad(
+        2000 * cells(np.random.default_rng(0), (64, 128, 128)),
+        [(0, 0), (0, 384), (0, 384)],
+        "symmetric",
+    )
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        tifffile.imwrite("clean.tif", specimen.astype("u2"))
+        ours(
+            f"deblur clean.tif --kernel {PSF} --voxel 0.25,0.1,0.1 --simulate --noise poisson:2 "
+            "--hessian-weight 1 --iterations 0 --save-degraded in.tif --save-kernel psf.tif"
+        )
+        plain = "deblur in.tif --kernel psf.tif --voxel 0.25,0.1,0.1"
+        taken = ours(f"{plain} -o whole.npy")
+        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
+        ours(f"{plain} -o tiled.npy --tile 256")
+        rows = [
+            ("The script's time over ours", f"**{seconds(__file__, 'rival') / taken:.1f}**"),
+            ("Our peak memory", f"{peak:.1f} GiB"),
+            (
+                "PSNR of `--tile 256` against no tiles",
+                f"{psnr(*map(np.load, ('tiled.npy', 'whole.npy'))):.0f} dB",
+            ),
+        ]
+    update_table("microscopy.md", "volume time", ("Measure", "Value"), rows)
+
+
+if __name__ == "__main__":
+    parts = {"time": times, "quality": quality, "rival": rival}
+    for name in [name for name in parts if name in sys.argv] or ["time", "quality"]:
+        parts[name]()

@@ -1,0 +1,48 @@
+"""What was measured of one volume."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.measurements.base import View
+from imrestore.measurements.picture.pixels import Pixels
+
+# Opposite faces may share the part of the margin that gives them under this much of their light.
+_SHARED = 0.1
+
+
+@dataclass(frozen=True)
+class Voxels(Pixels):
+    """A stack whose blur crosses its planes."""
+
+    hazy, enough = True, 50
+
+    def _margin(self, axis: int) -> int:
+        """A widefield PSF is long and faint, and margins for all of it would treble the work."""
+        assert self.kernel is not None
+        profile = abs(np.moveaxis(self.kernel, axis, 0)).reshape(self.kernel.shape[axis], -1).sum(1)
+        offsets = abs(np.arange(len(profile)) - len(profile) // 2)
+        within = np.bincount(offsets, profile).cumsum() / profile.sum()
+        strong = int(np.searchsorted(within, 1 - _SHARED))
+        return max(
+            min(len(profile) // 2 + strong, 2 * (len(profile) // 2)),
+            len(profile) - self.shape[axis],
+        )
+
+    @property
+    def reach(self) -> int:
+        return max(self._margin(2), self._margin(3)) // 2
+
+    @property
+    def can_fade(self) -> bool:
+        return False
+
+    def views(self, picture: Array) -> list[View]:
+        """Through the brightest plane and row, or the middle ones of what has another size."""
+        z, y = (n // 2 for n in picture.shape[1:3])
+        if picture.shape == self.shape:
+            light = self.data[:, :, :, ::2].std(axis=3).sum(axis=0)
+            z, y = int(light.sum(axis=1).argmax()), int(light.sum(axis=0).argmax())
+        dz, dy, _ = self.spacing
+        return [View(f", plane {z}", picture[:, z], dy), View(f", row {y}", picture[:, :, y], dz)]
