@@ -32,7 +32,8 @@ def _psf(rng):
     spec = rng.choice(
         [
             f"widefield:na={na},wavelength={colour},index=1.515",
-            f"confocal:na={na},wavelength={colour},excitation={colour - 40},index=1.515,pinhole=1.5",
+            f"confocal:na={na},wavelength={colour},excitation={colour - 40},index=1.515"
+            ",pinhole=1.5",
             f"gaussian:{rng.uniform(1, 2)},z={rng.uniform(1, 2.5)}",
         ],
         p=[0.6, 0.2, 0.2],

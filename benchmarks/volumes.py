@@ -1,6 +1,6 @@
 """Volumes at default settings, for docs/microscopy.md: the weight rule, speed, memory and tiles.
 
-Name `quality` or `time` to measure only that. `rival` is the script that the command is set against.
+Name `quality` or `time` to measure only that. `rival` is the script that is raced.
 """
 
 import math

@@ -32,8 +32,8 @@ def psnr(x, truth, peak=255):
 
 
 def matrix(function, shape):
-    """The matrix of a linear function of 2-D arrays."""
-    basis = np.eye(shape[0] * shape[1]).reshape(-1, *shape)
+    """The matrix of a linear function of arrays."""
+    basis = np.eye(np.prod(shape)).reshape(-1, *shape)
     dense = np.stack([np.ravel(function(e)) for e in basis], axis=1)
     return scipy.sparse.csr_array(np.where(abs(dense) > 1e-14, dense, 0))
 

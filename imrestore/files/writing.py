@@ -16,7 +16,7 @@ from imrestore.files.atomic import Writer
 from imrestore.files.picture import Picture, full_scale
 from imrestore.layout import Layout, arranged
 
-_MANY_CLIPPED = 0.01
+_MANY_CLIPPED, _OVERSHOOT = 0.01, 1.02
 _FEW_LEVELS = 16
 # Entries of the metadata that guide a reader or a restoration, and say nothing that could be lost.
 # Any other is a warning wherever a format does not list it among what it keeps.
@@ -112,7 +112,7 @@ def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
             values = values * scale
     else:
         depth = _depth(format, like.pixels, path)
-    pixels = _quantised(values, depth, original, path)
+    pixels = _quantised(values, depth, original, path, depth.itemsize > 1 or len(layout.grid) > 2)
     if alpha is not None and alpha.dtype != depth:
         alpha = _quantised(alpha * (full_scale(depth) / full_scale(alpha.dtype)), depth, None, path)
 
@@ -155,14 +155,17 @@ def _depth(format: formats.Format, original: Array, path: Path) -> np.dtype[Any]
     return np.dtype(chosen)
 
 
-def _quantised(values: Array, depth: np.dtype[Any], original: Array | None, path: Path) -> Array:
+def _quantised(
+    values: Array, depth: np.dtype[Any], original: Array | None, path: Path, measured: bool = False
+) -> Array:
+    """The few highest peaks matter if they are `measured`, as a photograph's glints are not."""
     if depth.kind in "fc":
         limit = np.finfo(depth).max
         return (values.clip(-limit, limit) if depth.itemsize == 2 else values).astype(
             depth, copy=False
         )
     low, high = np.iinfo(depth).min, np.iinfo(depth).max
-    out, clipped = np.empty(values.shape, depth), 0
+    out, clipped, peak = np.empty(values.shape, depth), 0, high
     # In slices, so that a large picture needs no more large arrays.
     for part in (slice(i, i + 256) for i in range(0, len(values), 256)):
         rounded = np.rint(values[part].astype(np.float64 if depth.itemsize > 2 else np.float32))
@@ -170,11 +173,17 @@ def _quantised(values: Array, depth: np.dtype[Any], original: Array | None, path
         if original is not None and original.dtype == depth:  # These were clipped already.
             outside &= (original[part] > low) & (original[part] < high)
         clipped += int(np.count_nonzero(outside))
+        peak = max(peak, rounded[outside].max(initial=0))
         out[part] = rounded.clip(low, np.nextafter(high, 0) if depth.itemsize == 8 else high)
     if clipped > _MANY_CLIPPED * values.size:
         warn(
             f"{clipped / values.size:.0%} of {path.name} is clipped to {low}–{high}: "
             "write .npy to keep them, or add --bounds"
+        )
+    elif measured and peak > _OVERSHOOT * high:
+        warn(
+            f"the peaks reach {peak:.0f} and are clipped to {high} in {path.name}: "
+            "write .npy to keep them"
         )
     if original is not None and original.dtype.kind == "f" and 0 < np.ptp(values) < _FEW_LEVELS:
         warn(

@@ -45,9 +45,10 @@ def write_figure(file: BinaryIO, extension: str, result: Result, name: str) -> N
     pictures = [before, ("after" + gain, data.layout.split(result.image)[middle])]
     if data.truth is not None:
         pictures.append(("reference", data.truth[middle]))
-    low, high = np.quantile(scored(pictures[-1][1]).astype(np.float64), [0.001, 0.999])
-
     views = data.middle.views
+    drawn = np.concatenate([scored(view.values).ravel() for view in views(pictures[-1][1])])
+    low, high = np.quantile(drawn.astype(np.float64), [0.001, 0.999])
+
     rows = len(views(before[1]))
     figure = Figure(figsize=(4.2 * len(diagrams + pictures), 4.5 + 3 * rows), layout="constrained")
     title = f"{name}: {summary['task']}, {summary['model']}, {summary['algorithm']}"

@@ -28,6 +28,9 @@ _CALM = 2.0
 # Noise that is this much larger at twice the scale has been resampled.
 _RESAMPLED = 1.3
 
+# No volume's PSF explains its stack to better than this share of the peak.
+_PSF_ERROR = 0.003
+
 _CROP_SIDE = {2: 256, 3: 48}
 
 COEFFICIENTS = {
@@ -88,6 +91,8 @@ def as_frame(data: Dataset[Pixels], model: Model) -> Dataset[Pixels] | None:
         noise = noise.reaching(darkest)
     elif page.hazy and not model.gaussian_only:  # Noise alone takes a black ground below 0.
         noise = replace(noise, lowest=min(float(np.quantile(page.seen(), 0.01)) + 3 * sigma, 0))
+    if page.hazy and noise.quadratic:
+        sigma = max(sigma, _PSF_ERROR * page.magnitude)
     if apart := dark and most < _APART and not page.hazy:
         notes.append("the result is kept above the local background")
     keeps = model.open and not page.hazy and model.bounds == (-math.inf, math.inf)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from imrestore.arrays import inner, sample
 from imrestore.operators.base import Identity, Matrix, Synthesis
-from imrestore.operators.differences import second_differences
+from imrestore.operators.differences import first_differences, second_differences
 from imrestore.operators.filters import convolution, sampling
 from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
 from imrestore.operators.gradient import Gradient
@@ -58,9 +58,32 @@ def test_adjoint_norm_and_gram(name, shape, dtype, rng):
         np.testing.assert_allclose(normal, diagonal, atol=1e-10)
 
 
-@pytest.mark.parametrize("size", [(3, 3), (4, 4), (2, 5)])
+@pytest.mark.parametrize("shape", [(8, 12, 16), (5, 7, 9), (2, 3, 2)])
+@pytest.mark.parametrize("name", ["blur", "gradient", "hessian"])
+def test_adjoint_and_gram_in_three_dimensions(name, shape, rng):
+    fourier = Fourier(shape, np.dtype(float))
+    operator = {
+        "blur": convolution(rng.random((1, 5, 3, 2)), fourier),
+        "gradient": first_differences(fourier, (2.5, 1.2, 1)),
+        "hessian": second_differences(fourier, (2.5, 1.2, 1)),
+    }[name]
+    x = rng.normal(size=(1, *shape))
+    y = rng.normal(size=operator.range_shape(x))
+    assert inner(operator(x), y) == pytest.approx(inner(x, operator.adjoint(y)), abs=1e-10)
+    diagonal = fourier.inverse(operator.gram * fourier.forward(x))
+    np.testing.assert_allclose(operator.adjoint(operator(x)), diagonal, atol=1e-10)
+
+
+def test_our_fft_of_a_volume_matches_numpys(rng):
+    x = rng.normal(size=(2, 12, 45, 40)).astype(np.float32)
+    fourier = Fourier(x.shape[1:], x.dtype)
+    np.testing.assert_allclose(fourier.forward(x), np.fft.rfftn(x, axes=(1, 2, 3)), atol=3e-4)
+    np.testing.assert_allclose(fourier.inverse(fourier.forward(x)), x, atol=3e-6)
+
+
+@pytest.mark.parametrize("size", [(3, 3), (4, 4), (2, 5), (3, 4, 5)])
 def test_blur_is_a_true_convolution(size, rng):
-    x, kernel = rng.random((9, 12)), rng.random(size)
+    x, kernel = rng.random((6, 9, 12)[-len(size) :]), rng.random(size)
     blurred = convolution(kernel[None], Fourier(x.shape, x.dtype))(x[None])[0]
     np.testing.assert_allclose(blurred, ndimage.convolve(x, kernel, mode="wrap"))
 

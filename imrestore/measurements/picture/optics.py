@@ -16,9 +16,11 @@ from imrestore.options.specs import Spec
 # The immersion that an objective of up to each aperture usually has.
 _MEDIA = ((0.99, 1.0, "air"), (1.27, 1.333, "water"), (math.inf, 1.515, "oil"))
 # Light under this share of the peak is left out, and so is any beyond this many Airy radii.
-_FAINT, _FARTHEST = 5e-4, 24
+_FAINT, _FARTHEST = 1e-5, 24
 # A small stack still gets this many Airy radii.
 _NEAREST = 7
+# The reach sideways, as a share of the stack's depth.
+_CONE = 0.36
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class _Objective:
         sin, cos = np.sin(half * (nodes + 1)), np.cos(half * (nodes + 1))
         inside = np.sqrt(self.sample_index**2 - (self.index * sin) ** 2 + 0j)
         path = np.outer(z, self.index * cos) + self.depth * (inside - self.index * cos)
-        pupil = np.exp(1j * k * path) * (weights * np.sqrt(cos) * sin)
+        pupil = np.exp(1j * k * path) * (weights * cos * sin)
         return abs(pupil @ j0(k * self.index * np.outer(sin, r))) ** 2
 
     def focus(self, wavelength: float) -> float:
@@ -66,15 +68,18 @@ def optical_psf(
 ) -> Array:
     """For a stack or, in focus, for a picture. It is averaged over each pixel's area.
 
-    It is as deep as the stack and a third as wide, less whatever is too faint to matter. Haze
-    from further off is smooth, and a stack cannot tell it from its own background.
+    It is as deep as the stack, and reaches further sideways in a deeper one, where the cone of
+    haze has more room to open. Too narrow a cut leaves haze, and bands above and below a bright
+    body. Too wide a one digs moats in a stack that has less haze than the model.
     """
     given, objective = spec.arguments, _objective(spec.name, spec.arguments, notes)
     emitted = given["wavelength"] / 1000
     airy, (*deep, dy, dx) = 0.61 * emitted / objective.na, voxel
     planes = grid[0] // 2 if deep else 0
     z = objective.focus(emitted) + np.arange(-planes, planes + 1) * (deep[0] if deep else 0)
-    reach = min(max(min(grid[-2] * dy, grid[-1] * dx) / 6, _NEAREST * airy), _FARTHEST * airy)
+    sideways = _CONE * grid[0] * deep[0] if deep else math.inf
+    reach = min(sideways, grid[-2] * dy / 3, grid[-1] * dx / 3, _FARTHEST * airy)
+    reach = max(reach, _NEAREST * airy)
     halves = [min(round(reach / step), n - 1) for step, n in zip((dy, dx), grid[-2:], strict=True)]
     parts = [min(max(math.ceil(5 * step / airy), 3), 31) | 1 for step in (dy, dx)]
     y, x = (

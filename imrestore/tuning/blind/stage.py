@@ -28,6 +28,8 @@ def with_kernel(
     page, wanted = data.middle, options.wanted_kernel
     if page.known is not None:
         raise InputError("a kernel cannot be found where there are holes: give --kernel the blur")
+    if len(page.shape) > 3:
+        raise InputError("--refine-kernel takes a 2-D kernel, not a volume's: drop the option")
     if min(page.shape[1:]) < _SMALLEST:
         raise InputError(
             f"a picture under {_SMALLEST} pixels a side cannot show its blur: give --kernel"

@@ -1,0 +1,95 @@
+"""Computed PSFs against the textbook and a public model, and measured ones at other scales."""
+
+import numpy as np
+import pytest
+import tifffile
+from scipy.special import j1
+
+from imrestore.layout import Labelled
+from imrestore.measurements.picture.blurs import make_kernel
+from imrestore.options.specs import parse
+
+
+def psf(spec, voxel, grid):
+    return make_kernel(parse("kernel", spec), False, (1, *grid), [], voxel)[0]
+
+
+def lines(kernel):
+    """Through the centre: along the depth and along a row, with the peak 1."""
+    z, y, x = (n // 2 for n in kernel.shape)
+    return kernel[:, y, x] / kernel[z, y, x], kernel[z, y] / kernel[z, y, x]
+
+
+def half_width(line, step):
+    falling = line[len(line) // 2 :]
+    falling = falling[: np.argmax(falling < 0.5) + 1]
+    return 2 * step * np.interp(0.5, falling[::-1], np.arange(len(falling))[::-1])
+
+
+def test_in_focus_it_is_airys_pattern():
+    row = psf("widefield:na=0.3,wavelength=500", (0.05, 0.05), (400, 400))
+    row = row[len(row) // 2, len(row) // 2 :] / row.max()
+    radii = 0.05 * np.arange(len(row))
+    first_zero = radii[np.argmax(np.diff(row) > 0)]
+    assert first_zero == pytest.approx(0.61 * 0.5 / 0.3, abs=0.03)
+    v = 2 * np.pi * 0.3 / 0.5 * radii[1:]
+    np.testing.assert_allclose(row[1:], (2 * j1(v) / v) ** 2, atol=0.003)
+
+
+@pytest.mark.parametrize(
+    ("na", "index", "rel"), [(0.5, 1, 0.01), (1.2, 1.333, 0.04), (1.4, 1.515, 0.06)]
+)
+def test_axial_width_is_the_textbooks(na, index, rel):
+    """The formula lights the pupil evenly. The steepest rays are weaker, which widens the PSF."""
+    width = 0.88 * 0.52 / (index - np.sqrt(index**2 - na**2))
+    voxel = width / 10, 0.03 / na, 0.03 / na
+    kernel = psf(f"widefield:na={na},wavelength=520,index={index}", voxel, (31, 32, 32))
+    assert half_width(lines(kernel)[0], voxel[0]) == pytest.approx(width, rel=rel)
+
+
+def test_the_centre_agrees_with_a_public_scalar_model(data):
+    theirs = tifffile.imread(data / "volumes/pollen_widefield_psf.tif")
+    ours = psf("widefield:na=1.4,wavelength=520,index=1.515", (0.25, 0.1, 0.1), (24, 96, 96))
+    ours, theirs = (a[*(slice(n // 2 - 5, n // 2 + 6) for n in a.shape)] for a in (ours, theirs))
+    np.testing.assert_allclose(ours / ours.max(), theirs / theirs.max(), atol=0.01)
+
+
+def test_a_pinhole_sharpens_and_takes_the_haze_away():
+    scale = (0.05, 0.03, 0.03), (61, 64, 64)
+    wide = psf("widefield:na=1.2,wavelength=500", *scale)
+    closed = psf("confocal:na=1.2,wavelength=500,excitation=500,pinhole=0", *scale)
+    for narrow, broad in zip(lines(closed), lines(wide), strict=True):
+        assert half_width(narrow, 1) / half_width(broad, 1) == pytest.approx(0.72, abs=0.03)
+    usual = psf("confocal:na=1.2,wavelength=500,excitation=480", *scale)
+    far = [each[len(each) // 2 + 25].sum() / each.sum(axis=(1, 2)).max() for each in (usual, wide)]
+    assert far[0] < 0.1 < 0.7 < far[1]
+
+
+def test_a_mismatched_medium_skews_it_but_leaves_its_peak_in_the_middle():
+    scale = (0.1, 0.1, 0.1), (41, 48, 48)
+    matched = psf("widefield:na=1.3,wavelength=520,index=1.515,depth=10", *scale)
+    deep = psf("widefield:na=1.3,wavelength=520,index=1.515,sample_index=1.33,depth=10", *scale)
+    np.testing.assert_allclose(matched, matched[::-1], atol=1e-12)
+    axial = lines(deep)[0]
+    assert axial.argmax() == len(axial) // 2
+    assert abs(axial - axial[::-1]).max() > 0.1
+    assert deep.max() < 0.7 * matched.max()
+
+
+def test_its_extent_follows_the_stack():
+    spec, voxel = "widefield:na=1.4,wavelength=520", (0.25, 0.1, 0.1)
+    thin, deep = (psf(spec, voxel, (planes, 300, 300)).shape for planes in (10, 50))
+    assert (thin[0], deep[0]) == (11, 51)
+    assert deep[1] > 2 * thin[1]
+
+
+def test_a_measured_psf_is_brought_to_the_stacks_voxels():
+    def gaussian(steps):
+        z, y, x = (np.exp(-((np.arange(-20, 21) * step / 0.4) ** 2) / 2) for step in steps)
+        return np.einsum("i,j,k", z, y, x)
+
+    notes, fine = [], Labelled(gaussian((0.1, 0.1, 0.1)), "zyx", dict.fromkeys("zyx", 0.1))
+    kernel = make_kernel(fine, False, (1, 64, 64, 64), notes, (0.2, 0.08, 0.08))[0]
+    assert half_width(lines(kernel)[0], 0.2) == pytest.approx(2.355 * 0.4, rel=0.02)
+    assert half_width(lines(kernel)[1], 0.08) == pytest.approx(2.355 * 0.4, rel=0.02)
+    assert "resampled" in notes[0]
