@@ -86,6 +86,11 @@ class Measurement(ABC):
     def shape(self) -> tuple[int, ...]:
         return self.observed.shape
 
+    @property
+    def extent(self) -> tuple[int, ...]:
+        """The shape with any margins that weigh on memory."""
+        return self.shape
+
     @cached_property
     def magnitude(self) -> float:
         """About the largest value of x."""

@@ -15,8 +15,8 @@ from imrestore.solvers.registry import find_algorithm
 # Arrays the size of the canvas that the default solver holds, and how many times more the solvers
 # without fused loops do.
 _ARRAYS, _UNFUSED = 15, 2.5
-# A volume's margins, and the larger state of its differences, take this many times more.
-_VOLUME = 2.5
+# The larger state of a volume's differences takes this many times more.
+_VOLUME = 1.2
 # The kernel may not have been made yet.
 _USUAL_KERNEL = 25
 

@@ -25,7 +25,7 @@ def divide(data: Dataset[M], model: Model, solving: Solving, tiling: Tiling) -> 
         if page.reach is not None:
             if not model.convex and unbounded and tiling.side != "off" and page.holes is not None:
                 tiles = hole_tiles(page.holes)
-            needed = working_bytes(model, solving, page.shape, tiling.periodic)
+            needed = working_bytes(model, solving, page.extent, tiling.periodic)
             tiles = tiles or grid_tiles(tiling, model.footprint, page, needed)
         if not tiles:
             yield whole

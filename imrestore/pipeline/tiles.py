@@ -110,7 +110,8 @@ def _volume_side(shape: tuple[int, ...], margin: int, untiled_bytes: float) -> i
     budget = min(_VOLUME_BYTES, available_memory() / 2)
     if untiled_bytes <= budget:
         return None
-    voxels = budget / 2 / untiled_bytes * math.prod(shape[1:])  # Two are solved at once.
+    # Two are solved at once, and their margins count for more than the whole's.
+    voxels = budget / 2.5 / untiled_bytes * math.prod(shape[1:])
     side = max(math.sqrt(voxels / shape[1]), voxels ** (1 / 3)) - 2 * margin
     return int(max(side, 2 * margin))
 

@@ -1,7 +1,7 @@
 """The figure of `--plot`. Figures are built without pyplot, which is slow and not thread-safe."""
 
 from collections.abc import Mapping
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +15,8 @@ from imrestore.pipeline.scores import scored
 from imrestore.report.terminal import plain
 
 _LONGEST_SIDE = 1500
+# A blurred picture whose peaks are under this share of the result's would look black beside it.
+_DIM = 0.5
 
 
 def show(axes: Axes, view: View, title: str, low: float, high: float) -> None:
@@ -46,16 +48,25 @@ def write_figure(file: BinaryIO, extension: str, result: Result, name: str) -> N
     if data.truth is not None:
         pictures.append(("reference", data.truth[middle]))
     views = data.middle.views
-    drawn = np.concatenate([scored(view.values).ravel() for view in views(pictures[-1][1])])
-    low, high = np.quantile(drawn.astype(np.float64), [0.001, 0.999])
-
     rows = len(views(before[1]))
+
+    def span(picture: Array) -> Array:
+        drawn = np.concatenate([scored(view.values).ravel() for view in views(picture)])
+        return np.quantile(drawn.astype(np.float64), [0.001, 0.999])
+
+    ranges: list[Any] = [(0, float(each.max())) for _, each in diagrams]
+    ranges += [span(pictures[-1][1])] * len(pictures)
+    if span(before[1])[1] < _DIM * ranges[-1][1]:
+        pictures[0], ranges[len(diagrams)] = (
+            (f"{before[0]}, brightened", before[1]),
+            span(before[1]),
+        )
+
     figure = Figure(figsize=(4.2 * len(diagrams + pictures), 4.5 + 3 * rows), layout="constrained")
     title = f"{name}: {summary['task']}, {summary['model']}, {summary['algorithm']}"
     figure.suptitle(plain(title), parse_math=False)
     top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.5 + 1.5 * rows, 2]).flat
     columns = top.subplots(rows, len(diagrams + pictures), squeeze=False).T
-    ranges = [(0, float(each.max())) for _, each in diagrams] + [(low, high)] * len(pictures)
     for column, (caption, each), ends in zip(columns, diagrams + pictures, ranges, strict=True):
         for axes, view in zip(column, views(each), strict=True):
             show(axes, view, caption, *ends)

@@ -16,7 +16,7 @@ from imrestore.options.specs import Spec
 # The immersion that an objective of up to each aperture usually has.
 _MEDIA = ((0.99, 1.0, "air"), (1.27, 1.333, "water"), (math.inf, 1.515, "oil"))
 # Light under this share of the peak is left out, and so is any beyond this many Airy radii.
-_FAINT, _FARTHEST = 1e-5, 24
+_FAINT, _FARTHEST = 1e-5, 21
 # A small stack still gets this many Airy radii.
 _NEAREST = 7
 # The reach sideways, as a share of the stack's depth.
@@ -68,14 +68,14 @@ def optical_psf(
 ) -> Array:
     """For a stack or, in focus, for a picture. It is averaged over each pixel's area.
 
-    It is as deep as the stack, and reaches further sideways in a deeper one, where the cone of
-    haze has more room to open. Too narrow a cut leaves haze, and bands above and below a bright
-    body. Too wide a one digs moats in a stack that has less haze than the model.
+    Up to a limit it is as deep as the stack, and reaches further sideways in a deeper one, where
+    the cone of haze has more room to open. Too narrow a cut leaves haze, and bands above and below
+    a bright body. Too wide a one digs moats in a stack that has less haze than the model.
     """
     given, objective = spec.arguments, _objective(spec.name, spec.arguments, notes)
     emitted = given["wavelength"] / 1000
     airy, (*deep, dy, dx) = 0.61 * emitted / objective.na, voxel
-    planes = grid[0] // 2 if deep else 0
+    planes = min(grid[0] // 2, round(_FARTHEST * airy / _CONE / 2 / deep[0]) or 1) if deep else 0
     z = objective.focus(emitted) + np.arange(-planes, planes + 1) * (deep[0] if deep else 0)
     sideways = _CONE * grid[0] * deep[0] if deep else math.inf
     reach = min(sideways, grid[-2] * dy / 3, grid[-1] * dx / 3, _FARTHEST * airy)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.measurements.base import View
+from imrestore.measurements.base import Footprint, View
 from imrestore.measurements.picture.pixels import Pixels
 
 # Opposite faces may share the part of the margin that gives them under this much of their light.
@@ -29,6 +29,11 @@ class Voxels(Pixels):
             min(len(profile) // 2 + strong, 2 * (len(profile) // 2)),
             len(profile) - self.shape[axis],
         )
+
+    @property
+    def extent(self) -> tuple[int, ...]:
+        spans = zip(self.shape[1:], self._padding(Footprint()), strict=True)
+        return self.shape[0], *(size + sum(padding) for size, padding in spans)
 
     @property
     def reach(self) -> int:
