@@ -50,3 +50,7 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
     if close:
         choices = f"did you mean '{close[0]}'?" + (f" ({choices})" if len(names) < 9 else "")
     return InputError(f"unknown {kind} '{name}': {choices}")
+
+
+def missing_extra(what: str, extra: str = "formats") -> InputError:
+    return InputError(f"{what} needs the {extra} extra: in a clone, run pip install '.[{extra}]'")

@@ -8,6 +8,7 @@ from imrestore.errors import InputError
 
 MAX_PIXELS = 2**30
 """Over all pages."""
+MAX_MATRIX = 4096
 MAX_KERNEL_SIDE = 4096
 MAX_LEVELS = 12
 MAX_TEXT_BYTES = 2**25

@@ -13,8 +13,14 @@ from typing import Any
 
 from imrestore import __version__
 from imrestore.compiled.threads import serial_blas, thread_limit
-from imrestore.errors import ClusterError, DivergenceError, InputError, collect_warnings, warn
-from imrestore.files.formats import missing_extra
+from imrestore.errors import (
+    ClusterError,
+    DivergenceError,
+    InputError,
+    collect_warnings,
+    missing_extra,
+    warn,
+)
 from imrestore.pipeline.executor import Progress, R, T
 
 try:

@@ -118,6 +118,9 @@ def write_outputs(job: Job, result: Result, picture: Picture, earlier: list[str]
     summary, data = result.summary, result.data
     summary.update(input=job.source, output=str(job.output), directory=job.directory)
     job = job.located()
+    if data.regridded:
+        places = {a: d for a, d in picture.metadata.get("CFL", {}).items() if a not in "yx"}
+        picture = replace(picture, metadata=picture.metadata | {"CFL": places})
     with collect_warnings() as warnings:
         warnings += earlier + summary["warnings"]
         outputs = [prepare(job.output, result.image, data.layout, picture)]

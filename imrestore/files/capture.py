@@ -31,6 +31,8 @@ def as_input(picture: Picture, loaded: Loaded, reference: Picture | None) -> Inp
         size=metadata.get("size", {}),
         resolved=metadata.get("resolved", ()),
         volume=bool(metadata.get("volume")),
+        trajectory=metadata.get("trajectory"),
+        off_grid=metadata.get("off grid"),
         calibration=metadata.get("calibration"),
         coil_noise=metadata.get("coil_noise"),
         from_camera=curved and not metadata.get("cmyk") and _names_a_camera(metadata.get("exif")),

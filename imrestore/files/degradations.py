@@ -1,4 +1,4 @@
-"""Read the files that `--kernel`, `--mask`, `--sampling` and `--coil-maps` name."""
+"""Read the files that `--kernel`, `--mask`, `--trajectory` and the like name."""
 
 import os
 from typing import Any
@@ -61,6 +61,8 @@ def _read(kind: str, name: str, options: Degradation) -> Array | Labelled:
         raise InputError(f"--{kind} {name} does not exist: give a file, or {specs.usage(kind)}")
     picture = read_picture(name, _admit_kernel if kind == "kernel" else None, options.decimal)
     values, alpha = picture.pixels, picture.alpha
+    if kind == "trajectory":  # A scan's file may hold one.
+        return picture.metadata.get("trajectory", values)
     if picture.metadata.get("cmyk"):
         raise InputError(f"--{kind} {name} is CMYK: save it as grey or RGB")
     if alpha is not None and alpha.min() < alpha.max():

@@ -68,6 +68,7 @@ FORMATS = [
     Format("HEIF", "heif", (".heic", ".heif", ".avif"), rb"....ftyp(hei|hev|mif1|avif)"),
     Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM"),
     Format("MATLAB", "matlab", (".mat",), rb"MATLAB \d"),
+    Format("NumPy archive", "npz", (".npz",), rb"PK\x03\x04.{26}[^\0]{1,200}?\.npy"),
     Format("HDF5", "hdf5", (".h5", ".hdf5", ".mrd"), rb"\x89HDF"),
     CFL,
     TEXT,
@@ -77,10 +78,6 @@ _BY_EXTENSION = {each: format for format in FORMATS for each in format.extension
 WRITTEN = {
     each: format for each, format in _BY_EXTENSION.items() if format.depths and each != ".pbm"
 }
-
-
-def missing_extra(what: str, extra: str = "formats") -> InputError:
-    return InputError(f"{what} needs the {extra} extra: in a clone, run pip install '.[{extra}]'")
 
 
 def extension(path: str | Path) -> str:

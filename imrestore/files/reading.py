@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from imrestore.errors import InputError
+from imrestore.errors import InputError, missing_extra
 from imrestore.files import formats
 from imrestore.files.picture import Admit, Picture
 from imrestore.files.shipped import sample_path
@@ -47,7 +47,7 @@ def read_picture(source: str | Path, admit: Admit | None = None, decimal: str = 
     except (InputError, MemoryError):
         raise
     except ImportError as error:
-        raise formats.missing_extra(f"reading {path} ({error.name})") from None
+        raise missing_extra(f"reading {path} ({error.name})") from None
     except Exception as error:  # Decoders raise whatever they like on a damaged file.
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())[:120]
         raise InputError(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.errors import InputError, warn
+from imrestore.errors import InputError, missing_extra, warn
 from imrestore.files import formats
 from imrestore.files.atomic import Writer
 from imrestore.files.picture import Picture, full_scale
@@ -21,7 +21,7 @@ _FEW_LEVELS = 16
 # Entries of the metadata that guide a reader or a restoration, and say nothing that could be lost.
 # Any other is a warning wherever a format does not list it among what it keeps.
 _HINTS = {"cmyk", "lossy", "dyes", "guessed", "size", "volume", "coil_noise", "calibration"}
-_HINTS |= {"tiff", "imagej", "CFL", "PNM", "premultiplied", "resolved"}
+_HINTS |= {"tiff", "imagej", "CFL", "PNM", "premultiplied", "resolved", "trajectory", "off grid"}
 _NAMES = {
     "icc": "ICC profile",
     "exif": "EXIF",
@@ -60,7 +60,7 @@ def check_format(path: Path, shape: tuple[int, ...], like: Picture) -> None:
     try:
         format.load()
     except ImportError:
-        raise formats.missing_extra(f"writing {format.name}") from None
+        raise missing_extra(f"writing {format.name}") from None
     channels = 3 if like.metadata.get("cmyk") else shape[1]
     longest = {"JPEG": 65500, "WebP": 16383, "NIfTI": 32767}.get(format.name, 2**31)
     if shape[0] > 1 and "pages" not in format.keeps:

@@ -108,6 +108,10 @@ class Term:
     def gradient(self, x: Array) -> Array:
         return self.operator.adjoint(self.function.gradient(self.operator(x)))
 
+    def excess(self, x: Array) -> Array:
+        """About what must be taken from x to minimise this smooth term."""
+        return self.gradient(x) / (self.lipschitz or 1)
+
     @property
     def lipschitz(self) -> float:
         return self.function.lipschitz * self.operator.norm**2

@@ -75,8 +75,7 @@ class Problem:
         """What stopping at a solver's iterate would return."""
         x, data = iterate.x, [term for term in self.terms if term.data]
         if self.refit and iteration:
-            step = self.refit / (sum(term.lipschitz for term in data) or 1)
-            x = x - step * sum(term.gradient(x) for term in data)
+            x = x - self.refit / len(data) * sum(term.excess(x) for term in data)
         x = self.feasible(x)
         known = iterate.values if x is iterate.x or self.quick_values else None
         return iterate._replace(

@@ -45,6 +45,10 @@ class Input:
     """Down and across, the share of k-space that was encoded. The rest only interpolates."""
     volume: bool = False
     """Whether k-space may have three axes: z, y and x."""
+    trajectory: Spec | Array | None = None
+    """Where its samples lie, if they are off the grid and the file tells."""
+    off_grid: str | None = None
+    """The file's word for such a scan."""
     calibration: Array | None = None
     """Other k-space like `array`, from which to find the coil maps."""
     coil_noise: Array | None = None
@@ -82,6 +86,8 @@ class Dataset(Generic[M]):
     """Whether its channels have nothing to do with each other."""
     channel: int | None = None
     """Which of the input's channels it is, if they are restored apart."""
+    regridded: bool = False
+    """Whether the result's rows and columns are other axes than the input's."""
 
     @property
     def shape(self) -> tuple[int, ...]:

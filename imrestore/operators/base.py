@@ -18,6 +18,8 @@ class Operator(ABC):
     """Whether LLᵀ = I, which gives g(Lx) a prox in closed form."""
     fourier: Fourier | None = None
     """The transform that diagonalises LᵀL, if one does; `gram` then holds the eigenvalues."""
+    nearly: "Operator | None" = None
+    """Where none does, a map with a `fourier` and a similar LᵀL, to precondition with."""
 
     @abstractmethod
     def __call__(self, x: Array) -> Array:
@@ -26,6 +28,14 @@ class Operator(ABC):
     @abstractmethod
     def adjoint(self, y: Array) -> Array:
         """Lᵀy, conjugated if complex."""
+
+    def normal(self, x: Array) -> Array:
+        """LᵀLx, which the caller must not overwrite."""
+        if self.isometry:
+            return x
+        if self.fourier:
+            return self.fourier.inverse(self.gram * self.fourier.forward(x))
+        return self.adjoint(self(x))
 
     def range_shape(self, x: Array) -> tuple[int, ...]:
         """The shape of Lx. Costly maps override this."""

@@ -91,6 +91,24 @@ class Fourier:
         half = _scipy().ifftn(spectrum, axes=self._axes[:-1], overwrite_x=True, workers=workers)
         return _scipy().irfft(half, self.shape[-1], workers=workers)
 
+    def convolved(self, x: Array, symbol: Array) -> Array:
+        """A smaller picture, padded with zeros, filtered by `symbol` and cropped again."""
+        rows, columns = x.shape[-2:]
+        across = Fourier(self.shape[1:], self.dtype)  # Rows of zeros need no transform.
+        lines = np.zeros((*x.shape[:-1], self.shape[1]), self.dtype)
+        lines[..., :columns] = x
+        spectrum = np.zeros((*x.shape[:-2], *symbol.shape), self.complex_dtype)
+        spectrum[..., :rows, :] = across.forward(lines)
+        spectrum = self._down(spectrum, False)
+        spectrum *= symbol
+        return across.inverse(self._down(spectrum, True)[..., :rows, :])[..., :columns]
+
+    def _down(self, spectrum: Array, inverse: bool) -> Array:
+        if self._plans is not None:
+            return self._along(-2, spectrum, spectrum, inverse)
+        transform = _scipy().ifft if inverse else _scipy().fft
+        return transform(spectrum, axis=-2, overwrite_x=True, workers=threads_for(spectrum.size))
+
     @cached_property
     def angles(self) -> tuple[Array, ...]:
         """Each axis's frequencies in radians, shaped to broadcast against a spectrum."""

@@ -14,7 +14,7 @@ from imrestore.operators.fourier import Fourier
 Weighted = Sequence[tuple[float, Operator]]
 Solve = Callable[[Array], Array]
 
-_CG_ITERATIONS = 400
+_CG_ITERATIONS, _PRECONDITIONED_STEPS = 400, 2
 
 
 def shared_fourier(operators: Sequence[Operator]) -> Fourier | None:
@@ -30,8 +30,8 @@ def inverse_gram(parts: Weighted) -> Array:
     return np.reciprocal(total, out=total)
 
 
-def normal_solver(parts: Weighted) -> Solve:
-    """A function from r to x."""
+def normal_solver(parts: Weighted, start: Array | None = None) -> Solve:
+    """A function from r to x. If it iterates, its first call begins at `start`."""
     shift = sum(weight for weight, operator in parts if operator.isometry)
     others = [(weight, operator) for weight, operator in parts if not operator.isometry]
     if not others:
@@ -43,11 +43,11 @@ def normal_solver(parts: Weighted) -> Solve:
         return partial(_diagonal, fourier, inverse)
     framed = [(weight, op) for weight, op in others if isinstance(op, Synthesis)]
     if shift and len(framed) == len(others):
-        return _through_frame(framed, shift)
+        return _through_frame(framed, shift, start)
     dense = [weight**0.5 * op.matrix for weight, op in others if isinstance(op, Matrix)]
     if shift and len(dense) == len(others):
         return _cholesky(np.concatenate(dense), shift)
-    return _WarmConjugateGradients(parts)
+    return _WarmConjugateGradients(parts, start)
 
 
 def _diagonal(fourier: Fourier, inverse: Array, r: Array) -> Array:
@@ -57,10 +57,13 @@ def _diagonal(fourier: Fourier, inverse: Array, r: Array) -> Array:
     return fourier.inverse(spectrum)
 
 
-def _through_frame(parts: Sequence[tuple[float, Synthesis]], shift: float) -> Solve:
+def _through_frame(
+    parts: Sequence[tuple[float, Synthesis]], shift: float, start: Array | None
+) -> Solve:
     """With WᵀW = I: (W·M·Wᵀ + sI)⁻¹ = W (M + sI)⁻¹ Wᵀ + (I − W·Wᵀ) / s."""
     frame = parts[0][1].frame
-    solve = normal_solver([(shift, frame), *((weight, op.outer) for weight, op in parts)])
+    outer = [(shift, frame), *((weight, op.outer) for weight, op in parts)]
+    solve = normal_solver(outer, None if start is None else frame.adjoint(start))
 
     def apply(r: Array) -> Array:
         inside = frame.adjoint(r)
@@ -82,21 +85,36 @@ def _cholesky(matrix: Array, shift: float) -> Solve:
     return lambda r: cho_solve(factor, r)
 
 
-class _WarmConjugateGradients:
-    """Starts from the previous solution."""
+def near_solver(parts: Weighted) -> Solve:
+    """A fixed linear map that solves the system, or else comes near enough to precondition it."""
+    return normal_solver([(weight, _nearly(operator)) for weight, operator in parts])
 
-    def __init__(self, parts: Weighted) -> None:
-        self.parts = parts
-        self.x: Array | None = None
+
+def _nearly(operator: Operator) -> Operator:
+    if isinstance(operator, Synthesis):
+        return Synthesis(_nearly(operator.outer), operator.frame)
+    return operator.nearly or operator
+
+
+class _WarmConjugateGradients:
+    """Starts from the previous solution, so that a splitting method's fixed point is exact.
+
+    With a preconditioner a few steps do, since the outer iteration is about to move on.
+    """
+
+    def __init__(self, parts: Weighted, start: Array | None) -> None:
+        self.parts, self.x = parts, start
+        rough = any(operator.nearly for _, operator in parts)
+        self._how = (near_solver(parts), _PRECONDITIONED_STEPS) if rough else ()
 
     def _apply(self, x: Array) -> Array:
-        return np.asarray(sum(weight * op.adjoint(op(x)) for weight, op in self.parts))
+        return reduce(np.add, (weight * operator.normal(x) for weight, operator in self.parts))
 
     def __call__(self, r: Array) -> Array:
         x = np.zeros_like(r) if self.x is None else self.x
         residual = r - self._apply(x)
         enough = max(1e-8 * energy(residual), float(np.finfo(r.dtype).eps) ** 2 * energy(r))
-        self.x = x + conjugate_gradients(self._apply, residual, enough)
+        self.x = x + conjugate_gradients(self._apply, residual, enough, *self._how)
         return self.x
 
 

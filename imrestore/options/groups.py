@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from imrestore.limits import MAX_KERNEL_SIDE
+from imrestore.limits import MAX_KERNEL_SIDE, MAX_MATRIX
 from imrestore.options import specs
 from imrestore.options.declare import option
 from imrestore.solvers.registry import DEFAULT_ALGORITHM, DEFAULT_ITERATIONS, find_algorithm
 from imrestore.values import COUNT, NON_NEGATIVE, POSITIVE, Choice, Number, flag, text
 
-SOURCES = ("kernel", "mask", "sampling", "coil_maps")
+SOURCES = ("kernel", "mask", "sampling", "trajectory", "coil_maps")
 """The options that may name a file."""
 
 _PLACE = Choice("auto", "centre", "corner")
@@ -70,6 +70,22 @@ def _voxel(value: Any) -> str:
     return ",".join(map(repr, parse_voxel(value)))
 
 
+def parse_delays(value: Any) -> tuple[float, ...]:
+    try:
+        delays = tuple(
+            map(Number(-100, 100), value.split(",") if isinstance(value, str) else value)
+        )
+    except (TypeError, ValueError):
+        delays = ()
+    if len(delays) != 3:
+        raise ValueError("DOWN,ACROSS,MIXED in samples, such as 0.4,0.3,0")
+    return delays
+
+
+def _delays(value: Any) -> str:
+    return ",".join(map(repr, parse_delays(value)))
+
+
 def _algorithm(value: Any) -> str:
     return find_algorithm(text(value)).name
 
@@ -119,6 +135,34 @@ class Degradation:
         f"The measured k-space: {specs.usage('sampling')}, or a file in which non-zero marks it. "
         "Inferred from k-space input.",
         "SPEC", on="scan",
+    )  # fmt: skip
+    trajectory: Any = option(
+        None, _source,
+        "Where samples off the grid lie: a file of positions, whose component 0 goes with the "
+        f"rows, or {specs.usage('trajectory')}. With SPOKES these simulate a scan of a picture.",
+        "SPEC", on="scan",
+    )  # fmt: skip
+    trajectory_unit: str = option(
+        "auto", Choice("auto", "fov", "pixel", "nyquist", "radian"),
+        "Cycles per field of view, or a picture's limit at ±0.5, ±1 or ±π.", on="scan",
+    )  # fmt: skip
+    matrix: int | None = option(
+        None, Number(2, MAX_MATRIX, whole=True),
+        "The side of a picture from a trajectory; by default what that resolves.", "N", on="scan",
+    )  # fmt: skip
+    oversampling: str | float = option(
+        "auto", Choice("auto", otherwise=Number(0.1, 16)),
+        "The field of view that the trajectory's numbers imply, over the picture's.",
+        "FACTOR", on="scan",
+    )  # fmt: skip
+    delays: str = option(
+        "auto", Choice("auto", "off", otherwise=_delays),
+        "The gradient delays of radial spokes, in samples.", "auto|off|DOWN,ACROSS,MIXED",
+        on="scan",
+    )  # fmt: skip
+    virtual_coils: str | int = option(
+        "auto", Choice("auto", "all", otherwise=COUNT),
+        "Compress the coils of a scan off the grid to this many.", "auto|all|N", on="scan",
     )  # fmt: skip
     coil_maps: Any = option(
         None, _source, "The coils' sensitivities; by default found by ESPIRiT.", "FILE", on="scan"

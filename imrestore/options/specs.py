@@ -1,4 +1,4 @@
-"""The small language of `--kernel`, `--mask`, `--sampling` and `--noise`: NAME:VALUE,KEY=VALUE."""
+"""The small language of `--kernel`, `--mask`, `--noise` and the like: NAME:VALUE,KEY=VALUE."""
 
 import re
 from collections.abc import Mapping
@@ -75,6 +75,10 @@ SAMPLINGS = {
         "random:kept=FRACTION[,centre=N]", {"kept": Number(0, 1, strict=True), "centre": _CENTRE}
     ),
 }
+_SPOKES: dict[str, Converter] = {"spokes": Number(1, 100_000, whole=True), "angle": Number()}
+TRAJECTORIES = {
+    name: Form(f"{name}[:SPOKES][,angle=DEG]", _SPOKES, required=0) for name in ("radial", "golden")
+}
 NOISES = {
     "auto": Form("auto"),
     "gaussian": Form("SIGMA", {"sigma": NON_NEGATIVE}),
@@ -87,6 +91,7 @@ NOISES = {
 }
 NON_GAUSSIAN = ("poisson", "impulse")
 FORMS = {"kernel": KERNELS, "mask": MASKS, "sampling": SAMPLINGS, "noise": NOISES}
+FORMS["trajectory"] = TRAJECTORIES
 
 
 def usage(kind: str) -> str:

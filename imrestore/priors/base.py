@@ -27,7 +27,7 @@ class Difficulty(NamedTuple):
     curvature: float = 1.0
     """What the real data term is, as a multiple of ½‖Ax − b‖²."""
     gaps: str | None = None
-    """`holes` or `aliasing`, if missing data matters more than any blur."""
+    """`holes`, `aliasing` or `streaks`, if missing data matters more than any blur."""
     texture: float = 0.0
     """The share of what looks like noise in the data that is worth keeping."""
     reliance: float = 1.0

@@ -58,6 +58,8 @@ class Patch(Prior):
             return replace(self, first=2.2 * last, last=last, steps=12, tv_weight=tv_weight)
         finest = max(0.1 * d.contrast, 0.7 * d.sigma)
         last = min(last, finest) if d.gaps == "holes" else finest
+        if d.gaps == "streaks":  # They are faint, and the first picture is near the last.
+            self = replace(self, steps=12, refined=0)
         return replace(self, first=max(first, 3.5 * last), last=last)
 
     def terms(self, canvas: Canvas, weight: float) -> list[Term]:

@@ -29,6 +29,7 @@ class Sum:
         self._solve: Solve | None = None
         self._links: Links | None = None
         self._pull: Array | None = None
+        self._latest: Array | None = None
         self._betas: list[float] = []
 
     def __call__(self, x: Array) -> float:
@@ -61,7 +62,9 @@ class Sum:
             spectrum = step * self._pull + operator.fourier.forward(v)
             return operator.fourier.inverse(spectrum * (1 / (1 + step * operator.gram)))
         if all(map(least_squares, self.terms)):
-            return self._solver(step, [1.0] * len(self.terms))(self._adjoint_data + v / step)
+            solve = self._solver(step, [1.0] * len(self.terms), v)
+            self._latest = solve(self._adjoint_data + v / step)
+            return self._latest
         if self._fits:
             return self._linked_prox(v, step)
         return self._dual_prox(v, step)
@@ -71,10 +74,11 @@ class Sum:
         fits = [(term.operator, least_squares(term)) for term in self.terms]
         return np.asarray(sum(operator.adjoint(fit.b) for operator, fit in fits if fit))
 
-    def _solver(self, step: float, betas: Sequence[float]) -> Solve:
+    def _solver(self, step: float, betas: Sequence[float], v: Array) -> Solve:
         if self._solve is None or step != self._step:
             parts = [(beta, term.operator) for beta, term in zip(betas, self.terms, strict=True)]
-            self._solve, self._step = normal_solver([(1 / step, Identity()), *parts]), step
+            start = v if self._latest is None else self._latest
+            self._solve, self._step = normal_solver([(1 / step, Identity()), *parts], start), step
         return self._solve
 
     def _sweep(self, x: Array, betas: list[float], keep: float) -> Array:
@@ -98,7 +102,7 @@ class Sum:
         """ADMM on yᵢ = Lᵢx, which unlike dual steps does not slow down as the step grows."""
         curvatures = [term.function.curvature for term in self.terms]
         betas = [math.sqrt(h / step) if math.isfinite(h) else 1 / step for h in curvatures]
-        solve = self._solver(step, betas)
+        solve = self._solver(step, betas, v)
         x = v if self._pull is None else solve(v / step + self._pull)
         for _ in range(self.inner):
             x = solve(v / step + self._sweep(x, betas, keep=1.0))
@@ -115,7 +119,7 @@ class _Nearby(Sum):
     def _linked_prox(self, v: Array, step: float) -> Array:
         self._betas = self._betas or [1.0 if term.data else 1 / step for term in self.terms]
         self._links = self._links or Links(self.terms, v, _RELAXED, _RELAXED)
-        solve = self._solver(step, self._betas)
+        solve = self._solver(step, self._betas, v)
         x = v if self._pull is None else solve(v / step + self._pull)
         for _ in range(-(-self.inner // _FEWER)):
             self._pull = self._links.pull(x, self._betas)

@@ -12,7 +12,7 @@ import numpy as np
 from imrestore.arrays import Array, energy
 from imrestore.functions.problem import Problem
 from imrestore.operators.base import Identity, Synthesis
-from imrestore.operators.normal import conjugate_gradients, normal_solver
+from imrestore.operators.normal import conjugate_gradients, near_solver
 from imrestore.solvers.links import TwoBlocks
 
 _INTERVAL = 10
@@ -67,7 +67,7 @@ class Certificate:
             lambda z: np.sum(pulls(corrections(z)), axis=0),
             -np.sum(apart, axis=0),
             enough / 100,
-            normal_solver(parts),
+            near_solver(parts),
         )
         duals = [p + change for p, change in zip(multipliers, corrections(z), strict=True)]
         if not energy(np.sum(pulls(duals), axis=0)) <= enough:

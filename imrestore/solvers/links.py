@@ -45,18 +45,20 @@ class XStep(Pull):
         self.kept, self.linked = kept, linked
         super().__init__(like)
         self._betas: Sequence[float] | None = None
+        self._latest = like
         self._prepare()
 
     def _prepare(self) -> None:
         self._fixed_pull = [t.operator.adjoint(f.b) for t in self.kept if (f := least_squares(t))]
 
     def _factor(self, parts: Weighted) -> None:
-        self._solve = normal_solver(parts)
+        self._solve = normal_solver(parts, self._latest)
 
     def _minimiser(self) -> Array:
         for fixed in self._fixed_pull:
             self.pull += fixed
-        return self._solve(self.pull)
+        self._latest = self._solve(self.pull)
+        return self._latest
 
     def minimise(self, betas: Sequence[float]) -> Array:
         """The minimiser. The pull is cleared for the next iteration."""

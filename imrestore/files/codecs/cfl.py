@@ -18,6 +18,7 @@ from imrestore.layout import arranged
 # The letters of dimensions 3 to 15: coils, maps, echoes, four more, time, two more, slices, …
 _LETTERS = dict(enumerate("cmefgijtklnoq", 3))
 _USUAL = {letter: dimension for dimension, letter in _LETTERS.items()} | {"y": 0, "x": 1, "z": 13}
+_USUAL |= {"v": 1, "u": 2}  # A readout off the grid, and its shots.
 _DIMENSIONS = 16
 
 

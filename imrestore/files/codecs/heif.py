@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from imrestore.errors import InputError
-from imrestore.files.formats import missing_extra
+from imrestore.errors import InputError, missing_extra
 from imrestore.files.picture import Admit, Picture, with_alpha
 
 

@@ -1,5 +1,6 @@
 """ISMRMRD raw data. The grid follows the fields of view, as in Gadgetron."""
 
+import math
 import xml.etree.ElementTree as ElementTree
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError
+from imrestore.files.codecs.shots import gathered
 from imrestore.files.geometry import scanner_geometry
 from imrestore.files.picture import Admit, Picture, squeezed
 from imrestore.operators.fourier import centred_ifft_along
@@ -124,9 +126,14 @@ def _gridded(
     return sums / np.maximum(counts, 1)
 
 
-def _geometry(heads: Array, encoding: Encoding, size: dict[str, int]) -> dict[str, Any]:
-    first, steps = heads[0], {axis: encoding.step(axis) for axis in "yxz"}
-    directions = {"x": first["read_dir"], "y": first["phase_dir"], "z": first["slice_dir"]}
+def _geometry(
+    heads: Array, encoding: Encoding, size: dict[str, int], readout: str = "x"
+) -> dict[str, Any]:
+    first, axes = heads[0], "xyz" if readout == "x" else "yxz"
+    steps = {ours: encoding.step(theirs) for ours, theirs in zip(axes, "xyz", strict=True)}
+    directions = {
+        a: first[f"{n}_dir"] for a, n in zip(axes, ("read", "phase", "slice"), strict=True)
+    }
     _, firsts = np.unique(heads["idx"]["slice"], return_index=True)
     centres = heads["position"][firsts].astype(float)
     if len(centres) > 1 and (apart := np.linalg.norm(centres[1] - centres[0])):
@@ -135,12 +142,37 @@ def _geometry(heads: Array, encoding: Encoding, size: dict[str, int]) -> dict[st
     return scanner_geometry(steps, directions, origin)
 
 
+def _noise(acquisitions: Array) -> Array | None:
+    noise = [_samples(each) for each in acquisitions[_flagged(acquisitions["head"], _NOISE)]]
+    return np.hstack(noise) if noise else None
+
+
+def _off_grid(
+    dataset: Any, imaging: Array, pages: Array, counts: list[int], encoding: Encoding, admit: Admit
+) -> Picture:
+    """A trajectory's component 0 is the header's x, and runs down the picture's rows."""
+    heads = dataset.fields("head")[()][imaging]
+    sizes = (int(heads[name].max()) for name in ("active_channels", "number_of_samples"))
+    admit((math.prod(counts), next(sizes), np.bincount(pages[imaging]).max(), next(sizes)), "zcyx")
+    acquisitions, kind = dataset[()], encoding.text("trajectory")
+    data, places = gathered(acquisitions[imaging], pages[imaging], math.prod(counts), kind)
+    size = {a: n for a, b in ("yx", "xy") if (n := encoding.size("recon", b)) > 1}
+    if isinstance(places, np.ndarray) and len(places) > 1:
+        places = places.reshape(*counts, *places.shape[1:])
+    metadata = {
+        "size": size,
+        "coil_noise": _noise(acquisitions),
+        "trajectory": places,
+        "off grid": kind,
+    }
+    return Picture(
+        *squeezed(data.reshape(*counts, *data.shape[1:]), "".join(_COUNTERS.values()) + "cyx"),
+        metadata=metadata | _geometry(heads, encoding, size, readout="y"),
+    )
+
+
 def read(group: Any, admit: Admit) -> Picture:
     encoding, dataset = Encoding(group["xml"]), group["data"]
-    if (trajectory := encoding.text("trajectory") or "cartesian") != "cartesian":
-        raise InputError(
-            f"the scan's trajectory is {trajectory}: only Cartesian k-space is supported"
-        )
     heads = dataset.fields("head")[()]
     mode = encoding.text("parallelImaging/calibrationMode")
     used = ~_flagged(heads, *_NOT_IMAGING) & (heads["encoding_space_ref"] == 0)
@@ -154,6 +186,9 @@ def read(group: Any, admit: Admit) -> Picture:
     counts = [len(each) for each in values]
     places = [np.searchsorted(each, counters[n]) for each, n in zip(values, _COUNTERS, strict=True)]
     pages = np.ravel_multi_index(places, counts, mode="clip")
+    kind = encoding.text("trajectory") or "cartesian"
+    if kind != "cartesian":
+        return _off_grid(dataset, imaging, pages, counts, encoding, admit)
     volume = bool(counters["kspace_encode_step_2"][imaging].any())
     size = {a: encoding.size("recon", a, encoding.grid(a)) for a in "zyx"[not volume :]}
     shape: tuple[int, ...] = int(np.prod(counts)), encoding.grid("z") if volume else 1
@@ -174,8 +209,7 @@ def read(group: Any, admit: Admit) -> Picture:
         lines = kspace(used & apart) if (used & apart).any() else data
         total, seen = (each.sum(axis=(0, 1, 2), keepdims=True) for each in (lines, lines != 0))
         calibration = np.broadcast_to(total / np.maximum(seen, 1), data.shape)
-    noise = [_samples(each) for each in acquisitions[_flagged(heads, _NOISE)]]
-    metadata = {"size": size, "volume": volume, "coil_noise": np.hstack(noise) if noise else None}
+    metadata: dict[str, Any] = {"size": size, "volume": volume, "coil_noise": _noise(acquisitions)}
     metadata["resolved"] = [encoding.size("encoded", a, 1) / encoding.grid(a) for a in "yx"]
     metadata["calibration"] = None if calibration is None else squeezed(calibration, axes)[0]
     return Picture(

@@ -22,7 +22,7 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
         import h5py
 
         with h5py.File(path, "r") as root:
-            stored = _chosen(path, dict(_hdf5_arrays(root, "", root, 0)), variable)
+            stored = chosen(path, dict(_hdf5_arrays(root, "", root, 0)), variable)
             admit(stored.shape[::-1], None)
             return _picture(hdf5_values(stored).T)  # MATLAB's arrays are column-major.
     import scipy.io
@@ -33,16 +33,16 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
     for _, shape in names:
         admit(shape, None)
 
-    def chosen(declared: bool) -> Any:
+    def loaded_as(declared: bool) -> Any:
         listed = [name for name, _ in names]
         loaded = scipy.io.loadmat(path, appendmat=False, variable_names=listed, mat_dtype=declared)
         arrays = {key: a for name in listed for key, a in _old_arrays(loaded.get(name), name)}
-        return _chosen(path, arrays, variable)
+        return chosen(path, arrays, variable)
 
     # MATLAB stores whole numbers narrowly. scipy can give the declared class, but not if complex.
-    stored = chosen(declared=False)
+    stored = loaded_as(declared=False)
     with warnings.catch_warnings(action="ignore"):
-        return _picture(chosen(declared=True) if stored.dtype.kind in "ui" else stored)
+        return _picture(loaded_as(declared=True) if stored.dtype.kind in "ui" else stored)
 
 
 def _picture(values: Array) -> Picture:
@@ -53,7 +53,8 @@ def _picture(values: Array) -> Picture:
     return Picture(values, axes, None, {"guessed": True})
 
 
-def _chosen(path: Path, arrays: Mapping[str, Any], variable: str | None) -> Any:
+def chosen(path: Path, arrays: Mapping[str, Any], variable: str | None) -> Any:
+    """The one that is named, or else the only table among them."""
     if variable and variable in arrays:
         return arrays[variable]
     names = [name for name, array in arrays.items() if array.size > 1]

@@ -1,4 +1,4 @@
-"""Receiver coils: their maps as users give and get them, and whitening their noise."""
+"""Receiver coils: their maps as users give and get them, whitening and compression."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,9 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.layout import Labelled, Layout
+
+# Compression keeps at least this many coils, and all but this share of their signal.
+_FEW, _LOST = 6, 0.005
 
 
 def whitening(noise: Array | None, coils: int) -> Array | None:
@@ -19,6 +22,23 @@ def whitening(noise: Array | None, coils: int) -> Array | None:
         warn("the noise scan is too short or empty, so the coils are not whitened")
         return None
     return ((vectors * np.sqrt(powers.mean() / powers)) @ vectors.conj().T).astype(np.complex64)
+
+
+def compressing(
+    samples: Array, white: Array | None, wanted: str | int, notes: list[str]
+) -> Array | None:
+    """`white`, followed by the projection of (pages, coils, ...) on its principal coils."""
+    count = samples.shape[1]
+    if wanted == "all" or count <= (_FEW if wanted == "auto" else int(wanted)):
+        return white
+    white = np.eye(count) if white is None else white
+    lines = samples.swapaxes(0, 1).reshape(count, -1) / (abs(samples).max() or 1)
+    powers, vectors = np.linalg.eigh(white @ (lines @ lines.conj().T) @ white.conj().T)
+    if isinstance(wanted, str):  # The weakest is about all noise.
+        signal = (powers - powers[0]).cumsum()
+        wanted = max(int(np.sum(signal > _LOST * signal[-1])), _FEW)
+        notes.append(f"the {count} coils are compressed to {wanted} (--virtual-coils {wanted})")
+    return vectors[:, : -wanted - 1 : -1].conj().T @ white
 
 
 def mixed(coils: Array, matrix: Array | None) -> Array:
@@ -55,7 +75,7 @@ def given_maps(
 def maps_to_save(
     found: Sequence[Array | None], white: Array | None, layout: Layout
 ) -> tuple[Array, Layout]:
-    """Each slice's sets in turn, for the coils as they were before whitening."""
+    """Each slice's sets in turn, for the coils as they were before they were mixed."""
     slices = [maps for maps in found if maps is not None]
     if len(slices) < len(found):
         cause = (
@@ -64,6 +84,6 @@ def maps_to_save(
         raise InputError(f"{cause}: drop --save-maps")
     sets = max(map(len, slices))
     maps = np.concatenate([np.pad(m, [(0, sets - len(m))] + [(0, 0)] * 3) for m in slices])
-    maps = mixed(maps, None if white is None else np.linalg.inv(white))
+    maps = mixed(maps, None if white is None else np.linalg.pinv(white))
     axes = layout.pages + "m" * (sets > 1) + "c" + layout.grid
     return maps.astype(np.complex64), Layout(axes, layout.sizes + (sets,) * (sets > 1), layout.grid)

@@ -74,7 +74,7 @@ def _power_steps(matrices: Array, vectors: Array, avoided: Array | None) -> tupl
     return vectors, values
 
 
-def estimate_maps(kspace: Array, measured: Array, sigma: float) -> Array:
+def estimate_maps(kspace: Array, measured: Array, sigma: float, may_fold: bool = True) -> Array:
     """(sets, coils, rows, columns) for centred (coils, rows, columns) k-space.
 
     There is a second set only if the object wraps round the field of view, so that some pixels
@@ -115,7 +115,8 @@ def estimate_maps(kspace: Array, measured: Array, sigma: float) -> Array:
     brightness = _unit(blurred)[1]
     maps = maps.astype(np.complex128)
     maps[0] = _unit(maps[0])[0]
-    if np.mean((values[1] > _FOLDED_VALUE) & (brightness > 0.1 * brightness.max())) < _FOLDED_SHARE:
+    twofold = (values[1] > _FOLDED_VALUE) & (brightness > 0.1 * brightness.max())
+    if not may_fold or twofold.mean() < _FOLDED_SHARE:
         return maps[:1] * (values[0] > _EMPTY)
     maps[1] = _unit(maps[1] - maps[0] * (maps[0].conj() * maps[1]).sum(axis=0))[0]
     maps[1] *= np.clip((values[1] - low) / (high - low), 0, 1)

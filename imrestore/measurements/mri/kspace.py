@@ -1,108 +1,36 @@
-"""What an MRI scan measured of one slice."""
+"""What a Cartesian scan measured of one slice."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from imrestore.arrays import Array, energy, in_units
-from imrestore.errors import InputError
 from imrestore.functions.base import Term
 from imrestore.functions.fits import SquaredDistance
-from imrestore.measurements.base import (
-    Canvas,
-    Footprint,
-    Measurement,
-    Window,
-    blended_error,
-    gradient_power,
-)
+from imrestore.measurements.mri.scan import Scan, outer_deviation
 from imrestore.operators.coils import Coils
 from imrestore.operators.filters import sampling
 from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
 
-_MEDIAN_OF_RAYLEIGH = 1.1774
-
-
-def outer_deviation(kspace: Array, measured: Array) -> float:
-    """From the outermost samples, where little signal is left."""
-    if not measured.any():
-        return 0.0
-    down, across = (abs(np.arange(n) - n // 2) / n for n in measured.shape)
-    radius = np.hypot(down[:, None], across)[measured]
-    outer = kspace[:, measured][:, radius >= np.quantile(radius, 0.9)]
-    return float(np.median(abs(outer))) / _MEDIAN_OF_RAYLEIGH
-
 
 @dataclass(frozen=True)
-class KSpace(Measurement):
-    """Samples of the centred, unitary Fourier transform of a picture, or of each coil's view."""
+class KSpace(Scan):
+    """Its `data` has rows and columns, and is 0 where not measured."""
 
-    data: Array
-    """Shape (channels or coils, rows, columns), and 0 where not measured."""
-    measured: Array
+    measured: Array = field(kw_only=True)
     """Shape (1, rows, columns)."""
-    real: bool
-    maps: Array | None = None
-    """Shape (sets, coils, rows, columns). x has a channel for each set."""
-    window: Window = ()
-    """The part of the field of view that is wanted."""
-    resolved: Sequence[float] = ()
-    """As in `Input`."""
 
-    @cached_property
-    def gain(self) -> float:
-        """By how much the coils amplify the picture, at most."""
-        return 1.0 if self.maps is None else float(np.linalg.norm(self.maps, axis=1).max())
+    @property
+    def count(self) -> int:
+        return int(self.measured.sum())
 
-    @cached_property
-    def _plain(self) -> Array:
-        """The x that explains the zero-filled data best."""
-        x = centred_ifft(self.data)
-        if self.maps is not None:
-            power = np.maximum(np.linalg.norm(self.maps, axis=1), 0.1 * self.gain) ** 2
-            x = np.einsum("mcij,cij->mij", self.maps.conj(), x) / power
-        return x.real if self.real else x
-
-    def view(self, x: Array) -> Array:
-        """Several sets are added in quadrature, under the first one's phase."""
-        x = x[:, *self.window]
-        if self.maps is None or len(x) == 1:
-            return x
-        size = np.sqrt((x.real**2 + x.imag**2).sum(axis=0, keepdims=True))
-        return size if self.real else size * np.exp(1j * np.angle(x[:1]))
-
-    @cached_property
-    def observed(self) -> Array:
-        return self.view(self._plain)
-
-    @cached_property
-    def magnitude(self) -> float:
-        return float(abs(self._plain).max())
+    def coil_pictures(self) -> Array:
+        return centred_ifft(self.data)
 
     def noise_level(self, quick: bool = False) -> float:
-        return outer_deviation(self.data, self.measured[0])
-
-    def likely_error(self, rough: Array, weight: float, unit: float) -> float:
-        # Exact recovery leaves an error far below what so light a weight would suggest.
-        noise = min(weight / self.gain**2 * 5, 0.1 * self.contrast)
-        return blended_error(math.sqrt(gradient_power(rough)[0]), noise / unit)
-
-    def limits(self, low: float, high: float) -> tuple[float, float]:
-        if not self.real and (low, high) != (-math.inf, math.inf):
-            raise InputError("an image from k-space is complex, so it has no --bounds: drop them")
-        return low, high
-
-    def adjust(self, picture: Array) -> None:
-        """Detail beyond the encoded resolution would be the prior's invention."""
-        for axis, share in enumerate(self.resolved, 1):
-            if share < 1:
-                passed = abs(np.fft.fftfreq(picture.shape[axis])) <= share / 2
-                lines = np.moveaxis(picture, axis, -1)
-                lines[...] = np.fft.ifft(np.fft.fft(lines) * passed)
+        down, across = (abs(np.arange(n) - n // 2) / n for n in self.data.shape[1:])
+        radius = np.hypot(down[:, None], across)
+        return outer_deviation(self.data[:, self.measured[0]], radius[self.measured[0]])
 
     def panels(self) -> dict[str, Array]:
         return {
@@ -110,26 +38,10 @@ class KSpace(Measurement):
             "zero-filled": self.observed,
         }
 
-    def canvas(self, footprint: Footprint, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
-        if not footprint.denoiser or self.real:
-            return self._canvas(unit, real_dtype)
-        # Grouping patches amplifies round-off, so every global phase is given the same bits.
-        turn = complex(np.exp(1j * np.angle(self._plain.flat[abs(self._plain).argmax()])))
-        canvas = replace(self, data=self.data / turn)._canvas(unit, real_dtype, negligible=1e-9)
-        return canvas._replace(view=lambda x: self.view(x) * turn)
-
-    def _canvas(self, unit: float, real_dtype: np.dtype[Any], negligible: float = 0.0) -> Canvas:
-        dtype = real_dtype if self.real else np.result_type(real_dtype, np.complex64)
-        fourier = Fourier(self.data.shape[1:], dtype)
-        guess = in_units(self._plain, unit, dtype)
-        if negligible:
-            parts = guess.view(real_dtype)
-            parts[abs(parts) < negligible] = 0
+    def _data_term(self, guess: Array, fourier: Fourier, unit: float) -> Term:
         if self.maps is None:
-            term = self._one_coil(guess, fourier, unit)
-        else:
-            term = self._many_coils(Coils(self.maps, fourier), unit)
-        return Canvas(fourier, term, guess, view=self.view)
+            return self._one_coil(guess, fourier, unit)
+        return self._many_coils(Coils(self.maps, fourier), unit)
 
     def _one_coil(self, zero_filled: Array, fourier: Fourier, unit: float) -> Term:
         operator = sampling(self.measured[0], fourier)

@@ -1,74 +1,63 @@
 """From k-space, or a picture to simulate a scan of, to measurements."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.layout import Layout
+from imrestore.lazy import late
 from imrestore.measurements.dataset import (
     Companion,
     Dataset,
     Input,
     checked_truth,
-    laid_out,
     random_streams,
     require_finite,
-    workable,
 )
 from imrestore.measurements.mri import arrangement, coils
 from imrestore.measurements.mri.espirit import estimate_maps
-from imrestore.measurements.mri.kspace import KSpace, outer_deviation
+from imrestore.measurements.mri.kspace import KSpace
 from imrestore.measurements.mri.sampling import measured_samples
-from imrestore.measurements.noise import stated_sigma
+from imrestore.measurements.mri.simulation import seen_by_coils, with_noise
 from imrestore.operators.fourier import centred_fft, centred_ifft, centred_ifft_along
 from imrestore.options import specs
 from imrestore.options.groups import Degradation
 
+_off_grid = late("measurements.mri.measure_off_grid", "measure")
+_OFF_GRID = "trajectory_unit", "matrix", "oversampling", "delays", "virtual_coils"
 
-def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[KSpace]:
+
+def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Any]:
+    if "trajectory" in given.loaded or given.trajectory is not None:
+        return _off_grid(given, options)
+    if given.off_grid:
+        raise InputError(f"the scan is {given.off_grid}, but holds no positions: give --trajectory")
+    for name in _OFF_GRID:
+        if getattr(options, name) != getattr(Degradation, name):
+            typed = name.replace("_", "-")
+            raise InputError(f"--{typed} is for scans off the grid: drop it, or add --trajectory")
     return (_measured if np.iscomplexobj(given.array) else _simulated)(given, options)
 
 
-def _sampled(
-    spectra: Array, measured: Array, options: Degradation, simulate: bool
-) -> tuple[Array, float | None]:
-    """The measured samples, with noise added if simulating, and the noise that is stated."""
-    noise = specs.parse_noise(options.noise)
-    sigma = stated_sigma(noise, spectra[np.broadcast_to(measured, spectra.shape)], simulate)
-    if simulate and sigma:
-        parts = random_streams(options.seed)[1].standard_normal((2, *spectra.shape))
-        spectra = spectra + sigma * (parts[0] + 1j * parts[1])
-    return spectra * measured, sigma
-
-
 def _simulated(given: Input, options: Degradation) -> Dataset[KSpace]:
-    array = workable(given.array)
-    layout, notes = laid_out(given, options.axes)
-    data_layout = layout
-    pages = layout.split(array)
-    require_finite(pages, None, "simulating a scan needs a complete picture")
+    layout, pages, views, maps, notes = seen_by_coils(given, options)
     if "sampling" not in given.loaded:
         raise InputError(
             "the input is a picture, not complex k-space: to simulate a scan of it, "
-            f"add --sampling {specs.usage('sampling')}, or a file"
+            f"add --trajectory golden:SPOKES, or --sampling {specs.usage('sampling')}, or a file"
         )
-    views = pages.astype(np.float64)
-    maps: Array | list[None] = [None] * len(pages)
-    if "coil_maps" in given.loaded:
-        if pages.shape[1] > 1:
-            raise InputError("coils see one channel: give a grey picture, or drop --coil-maps")
-        maps = coils.given_maps(given.loaded["coil_maps"], layout, pages.shape, None)[:, :1]
-        views, data_layout = maps[:, 0] * views, Layout(layout.pages + "cyx", layout.sizes)
+    data_layout = layout if maps[0] is None else Layout(layout.pages + "cyx", layout.sizes)
     rng = random_streams(options.seed)[0]
     measured = measured_samples(given.loaded["sampling"], layout, pages.shape, rng, notes)
-    data, sigma = _sampled(centred_fft(views), measured, options, True)
-    slices = [KSpace(k, m, True, s) for k, m, s in zip(data, measured, maps, strict=True)]
+    data, sigma = with_noise(centred_fft(views), measured, options, True)
+    slices = [KSpace(k, True, s, measured=m) for k, m, s in zip(data, measured, maps, strict=True)]
     truth = checked_truth(given.reference, layout, pages.shape)
     companions: dict[str, Companion] = {
         "degraded": lambda: (data, data_layout),
-        "maps": partial(coils.maps_to_save, list(maps), None, layout),
+        "maps": partial(coils.maps_to_save, maps, None, layout),
     }
     return Dataset(
         slices, layout, sigma, pages if truth is None else truth, True, companions, notes
@@ -99,7 +88,7 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
     data_layout, spectra, calibration = _spectra(given, options, notes)
     if given.axes and not options.axes and arrangement.looks_like_spokes(spectra):
         raise InputError(
-            "the k-space looks like radial spokes: only Cartesian k-space is supported"
+            "the k-space looks like radial spokes: give --trajectory a file, radial or golden"
         )
     white = coils.whitening(given.coil_noise, spectra.shape[1])
     spectra = arrangement.centred(coils.mixed(spectra, white), options.dc, options.origin, notes)
@@ -112,7 +101,7 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
         )
     if not measured.any():
         raise InputError("the k-space is 0 at every sample kept: check the file and --sampling")
-    data, added = _sampled(spectra, measured, options, options.simulate)
+    data, added = with_noise(spectra, measured, options, options.simulate)
 
     stated = None
     if "coil_maps" in given.loaded:
@@ -126,14 +115,14 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
         if maps is None and len(page) > 1 and mask.any():
             lines = page if calibration is None else calibration[i]
             known = mask[0] if calibration is None else lines.any(axis=0)
-            maps = estimate_maps(lines, known, outer_deviation(page, mask[0]))
+            maps = estimate_maps(lines, known, KSpace(page, False, measured=mask).noise_level())
             if len(maps) > 1:
                 warn(
                     "the object wraps round the field of view, so two sets of coil maps are used: "
                     "the fold remains in the picture, as in a full scan"
                 )
         seen = page if mask.any() or maps is not None else page[:1]
-        slices.append(KSpace(seen, mask, False, maps, window, resolved))
+        slices.append(KSpace(seen, False, maps, window, resolved, measured=mask))
 
     layout = data_layout.without_channels()
     truth = checked_truth(given.reference, layout, (len(slices), *slices[0].shape))
@@ -143,7 +132,9 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
             truth = np.linalg.norm(centred_ifft(spectra), axis=1, keepdims=True)[..., *window]
         else:
             whole = zip(spectra, acquired, stated, strict=True)
-            truth = np.stack([KSpace(k, m, False, s, window).observed for k, m, s in whole])
+            truth = np.stack(
+                [KSpace(k, False, s, window, measured=m).observed for k, m, s in whole]
+            )
         notes.append("the full scan is the reference")
     sigma = None if options.simulate and not added else added  # A scan has noise of its own.
     companions: dict[str, Companion] = {

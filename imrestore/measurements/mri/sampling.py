@@ -96,10 +96,7 @@ def _from_array(array: Array, shape: tuple[int, ...], notes: list[str]) -> Array
     elif array.shape == (shape[1], *shape[2:]) and shape[1] > 1:  # One for each coil.
         array = abs(array).max(axis=0)
     elif array.shape[-2:] != shape[2:] and array.dtype.kind in "fc" and (array.real < 0).any():
-        raise InputError(
-            "the sampling looks like a non-Cartesian trajectory, which is not supported: "
-            "give a mask on the Cartesian grid"
-        )
+        raise InputError("the sampling looks like positions off the grid: give it as --trajectory")
     measured = (fitted(array, shape, "sampling")[:, :3] != 0).any(axis=1, keepdims=True)
     if not measured.any():
         raise InputError("the sampling marks no sample: non-zero must mark the measured ones")

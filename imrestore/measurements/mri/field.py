@@ -1,0 +1,71 @@
+"""The grid of a non-Cartesian picture: its matrix, and its field of view beside the readout's."""
+
+import math
+from typing import NamedTuple
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError, warn
+from imrestore.limits import MAX_MATRIX
+from imrestore.measurements.mri.trajectories import readout_step
+from imrestore.operators.fourier import fast_length
+
+# An object within this share of the readout's view shows that it was oversampled twice.
+_CONFINED = 0.53
+
+
+class Field(NamedTuple):
+    matrix: int
+    """The side of the picture."""
+    side: int
+    """Of the grid that is solved, which is larger if the object is."""
+    scale: float
+    """From the trajectory's unit to cycles per pixel."""
+
+
+def field_of(
+    places: Array,
+    per_pixel: bool,
+    matrix: int | None,
+    oversampling: str | float,
+    filled: float | None,
+    notes: list[str],
+) -> Field:
+    """`places` are (..., samples, 2), in cycles per pixel or else per field of view.
+
+    `filled` is the share of a readout's view that holds the object, if that is known.
+    """
+    step, confined = readout_step(places), filled is not None and filled < _CONFINED
+    resolved = 1 / step if per_pixel else 2 * math.ceil(abs(places).max() - 0.3)
+    if isinstance(oversampling, str):
+        if matrix and per_pixel:
+            oversampling = resolved / matrix
+        else:  # A trajectory in whole steps may count the readout's samples.
+            counted = per_pixel or (step > 0.9 and abs(resolved / (matrix or math.inf) - 2) < 0.1)
+            oversampling = 2.0 if counted and confined else 1.0
+        if (
+            shown := round(oversampling / (1 if per_pixel else step), 1)
+        ) > 1 and filled is not None:
+            notes.append(
+                f"the readout is taken to be oversampled {shown:g} times "
+                f"(--oversampling {oversampling:.3g})"
+            )
+    if not matrix:
+        matrix = round(resolved / oversampling)
+        if not 2 <= matrix <= MAX_MATRIX:
+            raise InputError(
+                f"the trajectory asks for a picture {matrix} pixels wide: "
+                "check its unit, or give --matrix"
+            )
+        notes.append(f"the picture is taken to be {matrix}×{matrix} (--matrix {matrix})")
+        if per_pixel and filled is None:
+            warn(
+                "this trajectory's unit does not tell the field of view: check it, or give --matrix"
+            )
+    scale = 1.0 if per_pixel else 1 / (oversampling * matrix)
+    if abs(places).max() * scale > 0.55:
+        notes.append(f"samples finer than {matrix} pixels can show are left out")
+    needed = 0 if filled is None or step * scale * matrix > 0.9 else filled / (step * scale)
+    if needed > 1.03 * matrix:  # What lies outside a grid would streak across it.
+        notes.append("the object exceeds the field of view, so a wider one is solved and cropped")
+        return Field(matrix, fast_length(min(round(1.05 * needed), 2 * matrix)), scale)
+    return Field(matrix, matrix, scale)

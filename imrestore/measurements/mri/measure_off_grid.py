@@ -1,0 +1,175 @@
+"""From k-space and its trajectory, or a picture to simulate such a scan of, to measurements."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError
+from imrestore.layout import Layout
+from imrestore.limits import require_memory
+from imrestore.measurements.dataset import Companion, Dataset, Input, checked_truth, require_finite
+from imrestore.measurements.mri import arrangement, coils, trajectories
+from imrestore.measurements.mri.espirit import estimate_maps
+from imrestore.measurements.mri.field import field_of
+from imrestore.measurements.mri.gridding import central_kspace
+from imrestore.measurements.mri.off_grid import OffGrid
+from imrestore.measurements.mri.scan import outer_deviation
+from imrestore.measurements.mri.shots import in_shots
+from imrestore.measurements.mri.simulation import seen_by_coils, with_noise
+from imrestore.measurements.mri.spokes import Spokes, undelayed, whole_turn
+from imrestore.operators.nufft import to_samples
+from imrestore.options.groups import Degradation
+from imrestore.options.specs import Spec
+
+# Bytes for each pixel of each coil while the maps are found, and of the doubled grids.
+_PER_COIL, _DOUBLED = 100, 600
+
+
+def measure(given: Input, options: Degradation) -> Dataset[OffGrid]:
+    if "sampling" in given.loaded:
+        raise InputError("--sampling picks samples on the grid, and this scan is off it: drop it")
+    source: Any = given.loaded.get("trajectory", given.trajectory)
+    return (_measured if np.iscomplexobj(given.array) else _simulated)(given, source, options)
+
+
+def _named(spec: Spec, count: int, samples: int, turn: float = 180) -> Array:
+    usual = trajectories.GOLDEN if spec.name == "golden" else turn / count
+    return trajectories.spokes(count, samples, spec.arguments.get("angle", usual))
+
+
+def _within(places: Array) -> Array:
+    """The rest would alias. Half a cell's grace keeps the ends of delayed spokes."""
+    return np.asarray((abs(places) <= 0.505).all(axis=-1))
+
+
+def _simulated(given: Input, source: Spec | Array, options: Degradation) -> Dataset[OffGrid]:
+    layout, pages, views, maps, notes = seen_by_coils(given, options)
+    grid = pages.shape[2:]
+    if options.matrix and (options.matrix,) * 2 != grid:
+        raise InputError("a simulated scan has its picture's size: drop --matrix")
+    if isinstance(source, Spec):
+        if "spokes" not in source.arguments:
+            raise InputError(f"say how many spokes to simulate: --trajectory {source.name}:SPOKES")
+        samples = 2 * max(grid)  # Scanners oversample the readout twice.
+        places = _named(source, source.arguments["spokes"], samples)
+    else:
+        places = trajectories.positions(source)
+        per_pixel = trajectories.per_pixel(places, options.trajectory_unit, notes)
+        factor = 1 if isinstance(options.oversampling, str) else options.oversampling
+        places = places / grid / factor if per_pixel is None else per_pixel
+        places = places.reshape(-1, *places.shape[-2:])
+    require_memory(48 * views[:, :, 0, 0].size * places.size, "simulate fewer spokes")
+    flat, kept = places.reshape(-1, 2), _within(places).ravel()
+    if not kept.any():
+        raise InputError("the trajectory is finer than the picture: check --trajectory-unit")
+    spectra = np.stack([to_samples(view, flat, 1e-12) for view in views])
+    data, sigma = with_noise(spectra, kept, options, True)
+    slices = [
+        OffGrid(k[:, kept], True, s, places=flat[kept], grid=grid)
+        for k, s in zip(data, maps, strict=True)
+    ]
+    truth = checked_truth(given.reference, layout, pages.shape)
+    shots = Layout(layout.pages + "c" * (data.shape[1] > 1) + "uv", layout.sizes, "uv")
+    companions: dict[str, Companion] = {
+        "degraded": lambda: (data.reshape(*data.shape[:2], *places.shape[:2]), shots),
+        "maps": partial(coils.maps_to_save, maps, None, layout),
+    }
+    return Dataset(
+        slices, layout, sigma, pages if truth is None else truth, True, companions, notes
+    )
+
+
+def _placed(
+    given: Input, source: Spec | Array, options: Degradation, notes: list[str]
+) -> tuple[Layout, Array, Array, bool]:
+    """The k-space's layout, its samples, their places, and whether those are per pixel."""
+    stated = None if isinstance(source, Spec) else trajectories.positions(source)
+    axes = options.axes or given.axes
+    layout, samples, places = in_shots(given.array, stated, axes, bool(options.axes), notes)
+    if places is not None:
+        per_pixel = trajectories.per_pixel(places, options.trajectory_unit, notes)
+        return layout, samples, places if per_pixel is None else per_pixel, per_pixel is not None
+    assert isinstance(source, Spec)
+    count, turn = samples.shape[2], 180
+    if source.arguments.get("spokes", count) != count:
+        raise InputError(
+            f"the trajectory has {source.arguments['spokes']} spokes, and the k-space "
+            f"{given.array.shape} has {count}: write --trajectory {source.name}"
+        )
+    if source.name == "radial" and "angle" not in source.arguments:
+        turn = 360 if whole_turn(samples[len(samples) // 2]) else 180
+        notes.append(
+            f"the spokes are taken to span {turn}° (--trajectory radial:angle={turn / count:.8g})"
+        )
+    return layout, samples, _named(source, count, samples.shape[3], turn)[None], True
+
+
+def _measured(given: Input, source: Spec | Array, options: Degradation) -> Dataset[OffGrid]:
+    require_finite(given.array, None, "set samples that were not measured to 0")
+    notes = list(given.notes)
+    shots, samples, places, per_pixel = _placed(given, source, options, notes)
+    acquired = (samples != 0).any(axis=1, keepdims=True)
+    samples, sigma = with_noise(samples.astype(complex), acquired, options, options.simulate)
+    stated, count = given.loaded.get("coil_maps"), samples.shape[1]
+    mixing = coils.whitening(given.coil_noise, count)
+    wanted = (
+        "all" if stated is not None and options.virtual_coils == "auto" else options.virtual_coils
+    )
+    mixing = coils.compressing(samples, mixing, wanted, notes)
+    data = coils.mixed(samples, mixing)
+
+    spokes = Spokes.of(data[len(data) // 2], places[len(places) // 2])
+    matrix = options.matrix or max(given.size.values(), default=None)
+    field = field_of(
+        places, per_pixel, matrix, options.oversampling, spokes and spokes.filled(), notes
+    )
+    places, delays = undelayed(places, data, options.delays, not isinstance(source, Spec), notes)
+    grid = (field.side if stated is None else field.matrix,) * 2
+    require_memory(field.side**2 * (_PER_COIL * data.shape[1] + _DOUBLED), "lower --matrix")
+    layout = Layout(shots.pages + "yx", shots.sizes)
+    if stated is not None:
+        stated = coils.mixed(
+            coils.given_maps(stated, layout, (len(data), count, *grid), count), mixing
+        )
+    sides = [options.matrix or given.size.get(axis, field.matrix) for axis in "yx"]
+    window = tuple(map(arrangement.central, grid, sides))
+    whole = arrangement.central(grid[0], field.matrix)
+
+    slices = []
+    for i, page in enumerate(data):
+        own = places[i % len(places)] * field.scale
+        kept = _within(own) & (acquired[i, 0] | ~acquired[i].any())
+        if not kept.any() or not acquired.any():
+            raise InputError("no sample is both non-zero and within the matrix: check the files")
+        # Scaled so that the transform is unitary at the size of the picture.
+        values, own = page[:, kept] * (field.matrix / grid[0]), own[kept]
+        maps: Any = None if stated is None else stated[i, :1]
+        if maps is None and len(page) > 1 and values.any():
+            noise = outer_deviation(values, np.hypot(*own.T))
+            centre = central_kspace(values, own, grid)
+            maps = estimate_maps(centre, np.ones(grid, bool), noise, may_fold=False)
+        seen = values if maps is not None else values[:1]
+        slices.append(OffGrid(seen, False, maps, window, places=own, grid=grid))
+
+    truth = checked_truth(given.reference, layout, (len(slices), *slices[0].shape))
+    found = [None if each.maps is None else each.maps[..., whole, whole] for each in slices]
+    saved = Layout(shots.axes.replace("y", "u").replace("x", "v"), shots.sizes, "uv")
+    companions: dict[str, Companion] = {
+        "degraded": lambda: (samples, saved),
+        "maps": partial(coils.maps_to_save, found, mixing, layout),
+    }
+    sigma = None if options.simulate and not sigma else sigma  # A scan has noise of its own.
+    facts = {"matrix": field.matrix, "delays": delays}
+    return Dataset(
+        slices,
+        layout,
+        sigma,
+        truth,
+        options.noise != "auto",
+        companions,
+        notes,
+        facts,
+        regridded=True,
+    )

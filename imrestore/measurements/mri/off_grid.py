@@ -1,0 +1,46 @@
+"""What a radial, spiral or other non-Cartesian scan measured of one slice."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from imrestore.arrays import Array, in_units
+from imrestore.functions.base import Term
+from imrestore.functions.toeplitz_fit import ToeplitzFit
+from imrestore.measurements.mri.gridding import density_weights
+from imrestore.measurements.mri.scan import Scan, outer_deviation
+from imrestore.operators.fourier import Fourier
+from imrestore.operators.nufft import Nufft, to_grid
+
+_DRAWN = 500
+
+
+@dataclass(frozen=True)
+class OffGrid(Scan):
+    """Its `data` is (channels or coils, samples)."""
+
+    places: Array = field(kw_only=True)
+    """(samples, 2), in cycles per pixel down and across."""
+    grid: tuple[int, ...] = field(kw_only=True)
+
+    overlaps = True
+
+    @property
+    def count(self) -> int:
+        return len(self.places)
+
+    def coil_pictures(self) -> Array:
+        weighted = self.data * density_weights(self.places, self.grid)
+        return to_grid(weighted, self.places, self.grid)
+
+    def noise_level(self, quick: bool = False) -> float:
+        return outer_deviation(self.data, np.hypot(*self.places.T))
+
+    def panels(self) -> dict[str, Array]:
+        edges = np.linspace(-0.5, 0.5, _DRAWN + 1)
+        drawn = np.histogramdd(self.places, (edges, edges))[0] > 0
+        return {"trajectory": drawn[None], "gridded": self.observed}
+
+    def _data_term(self, guess: Array, fourier: Fourier, unit: float) -> Term:
+        operator = Nufft(self.places, fourier, None if self.maps is None else self.maps[0])
+        return ToeplitzFit(in_units(self.data, unit, fourier.complex_dtype), operator)

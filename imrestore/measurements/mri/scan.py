@@ -1,0 +1,128 @@
+"""What all MRI scans share, on the grid or off it."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from imrestore.arrays import Array, in_units
+from imrestore.errors import InputError
+from imrestore.functions.base import Term
+from imrestore.measurements.base import (
+    Canvas,
+    Footprint,
+    Measurement,
+    Window,
+    blended_error,
+    gradient_power,
+)
+from imrestore.operators.fourier import Fourier
+
+_MEDIAN_OF_RAYLEIGH = 1.1774
+
+
+def outer_deviation(samples: Array, radius: Array) -> float:
+    """Of (coils, samples), from those at the greatest `radius`, where little signal is left."""
+    if not radius.size:
+        return 0.0
+    outer = samples[:, radius >= np.quantile(radius, 0.9)]
+    return float(np.median(abs(outer))) / _MEDIAN_OF_RAYLEIGH
+
+
+@dataclass(frozen=True)
+class Scan(Measurement):
+    """Samples of the centred, unitary Fourier transform of a slice, or of each coil's view."""
+
+    data: Array
+    """The channels or coils come first."""
+    real: bool
+    maps: Array | None = None
+    """Shape (sets, coils, rows, columns). x has a channel for each set."""
+    window: Window = ()
+    """The part of the field of view that is wanted."""
+    resolved: Sequence[float] = ()
+    """As in `Input`."""
+
+    overlaps = False
+    """Whether its samples crowd each other, as they do off the grid."""
+
+    @property
+    @abstractmethod
+    def count(self) -> int:
+        """How many samples each coil measured."""
+
+    @abstractmethod
+    def coil_pictures(self) -> Array:
+        """The plainest picture from each coil or channel alone."""
+
+    @abstractmethod
+    def _data_term(self, guess: Array, fourier: Fourier, unit: float) -> Term: ...
+
+    @cached_property
+    def gain(self) -> float:
+        """By how much the coils amplify the picture, at most."""
+        return 1.0 if self.maps is None else float(np.linalg.norm(self.maps, axis=1).max())
+
+    @cached_property
+    def _plain(self) -> Array:
+        """The x that explains those pictures best."""
+        x = self.coil_pictures()
+        if self.maps is not None:
+            power = np.maximum(np.linalg.norm(self.maps, axis=1), 0.1 * self.gain) ** 2
+            x = np.einsum("mcij,cij->mij", self.maps.conj(), x) / power
+        return x.real if self.real else x
+
+    def view(self, x: Array) -> Array:
+        """Several sets are added in quadrature, under the first one's phase."""
+        x = x[:, *self.window]
+        if self.maps is None or len(x) == 1:
+            return x
+        size = np.sqrt((x.real**2 + x.imag**2).sum(axis=0, keepdims=True))
+        return size if self.real else size * np.exp(1j * np.angle(x[:1]))
+
+    @cached_property
+    def observed(self) -> Array:
+        return self.view(self._plain)
+
+    @cached_property
+    def magnitude(self) -> float:
+        return float(abs(self._plain).max())
+
+    def likely_error(self, rough: Array, weight: float, unit: float) -> float:
+        # Exact recovery leaves an error far below what so light a weight would suggest.
+        noise = min(weight / self.gain**2 * 5, 0.1 * self.contrast)
+        return blended_error(math.sqrt(gradient_power(rough)[0]), noise / unit)
+
+    def limits(self, low: float, high: float) -> tuple[float, float]:
+        if not self.real and (low, high) != (-math.inf, math.inf):
+            raise InputError("an image from k-space is complex, so it has no --bounds: drop them")
+        return low, high
+
+    def adjust(self, picture: Array) -> None:
+        """Detail beyond the encoded resolution would be the prior's invention."""
+        for axis, share in enumerate(self.resolved, 1):
+            if share < 1:
+                passed = abs(np.fft.fftfreq(picture.shape[axis])) <= share / 2
+                lines = np.moveaxis(picture, axis, -1)
+                lines[...] = np.fft.ifft(np.fft.fft(lines) * passed)
+
+    def canvas(self, footprint: Footprint, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
+        if not footprint.denoiser or self.real:
+            return self._canvas(unit, real_dtype)
+        # Grouping patches amplifies round-off, so every global phase is given the same bits.
+        turn = complex(np.exp(1j * np.angle(self._plain.flat[abs(self._plain).argmax()])))
+        canvas = replace(self, data=self.data / turn)._canvas(unit, real_dtype, negligible=1e-9)
+        return canvas._replace(view=lambda x: self.view(x) * turn)
+
+    def _canvas(self, unit: float, real_dtype: np.dtype[Any], negligible: float = 0.0) -> Canvas:
+        dtype = real_dtype if self.real else np.result_type(real_dtype, np.complex64)
+        fourier = Fourier(self._plain.shape[1:], dtype)
+        guess = in_units(self._plain, unit, dtype)
+        if negligible:
+            parts = guess.view(real_dtype)
+            parts[abs(parts) < negligible] = 0
+        return Canvas(fourier, self._data_term(guess, fourier, unit), guess, view=self.view)

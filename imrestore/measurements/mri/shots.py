@@ -1,0 +1,137 @@
+"""Work out which axes of non-Cartesian k-space are its coils, its shots and its readout."""
+
+import math
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError, warn
+from imrestore.layout import SPARE_LETTERS, Layout
+from imrestore.measurements.mri.arrangement import peakedness
+
+# Where power is no nearer DC than this share of the mean radius, it does not follow the trajectory.
+_SCATTERED = 0.85
+
+
+class Shots(NamedTuple):
+    layout: Layout
+    """Of the k-space as it came, with y for the shots and x for the readout."""
+    samples: Array
+    """(pages, coils, shots, readout)."""
+    places: Array | None
+    """(pages or 1, shots, readout, 2), if a trajectory was given."""
+
+
+def in_shots(
+    array: Array, places: Array | None, axes: str | None, stated: bool, notes: list[str]
+) -> Shots:
+    """`axes` are a file's, or the user's if they are `stated`."""
+    shape = array.shape
+    letters = Layout.of(array, axes).axes if axes else "?" * array.ndim
+    kept = [axis for axis, size in enumerate(shape) if size > 1 or stated]
+    array, letters = array.reshape([shape[a] for a in kept]), "".join(letters[a] for a in kept)
+    shots: int | None
+    if places is None:
+        shots, readout = map(letters.index, "yx") if stated else _spoke_axes(array, letters)
+    else:
+        array, letters, places = _matched(array, letters, places, shape)
+        shots, readout = _shot_axes(places, letters)
+        if shots is None:  # There is only one.
+            array, places = np.expand_dims(array, readout), np.expand_dims(places, readout)
+            letters, shots, readout = (
+                f"{letters[:readout]}?{letters[readout:]}",
+                readout,
+                readout + 1,
+            )
+    layout = Layout.of(array, _named(letters, shots, readout))
+    if not stated and layout.axes != "yx":
+        words = {"c": "coils", "y": "shots", "x": "samples"}
+        sizes = (
+            f"{n} {words.get(a, 'pages')}" for n, a in zip(array.shape, layout.axes, strict=True)
+        )
+        option = f" (--axes {layout.axes})" * (array.shape == shape)
+        notes.append(f"taken as {' × '.join(sizes)}{option}")
+    if places is not None:
+        own = [places.shape[layout.axes.index(a)] for a in layout.pages]
+        full = (1 if a == "c" else n for a, n in zip(layout.axes, array.shape, strict=True))
+        places = np.broadcast_to(places, (*full, 2)) if math.prod(own) > 1 else places
+        places = np.stack([layout.split(places[..., i])[:, 0] for i in (0, 1)], axis=-1)
+    return Shots(layout, layout.split(array), places)
+
+
+def _matched(
+    array: Array, letters: str, places: Array, shape: tuple[int, ...]
+) -> tuple[Array, str, Array]:
+    """The k-space, its letters, and the positions laid along the same axes.
+
+    Of the ways in which their lengths fit, the right one puts the power nearest DC.
+    """
+    own = places.shape[:-1]
+    free = [axis for axis, letter in enumerate(letters) if letter != "c"]
+    ways = []
+    for axes in permutations(free, len(own)):
+        if tuple(array.shape[axis] for axis in axes) == own:
+            spare = places.reshape(*own, *[1] * (array.ndim - len(own)), 2)
+            ways.append((array, letters, np.moveaxis(spare, range(len(own)), axes)))
+    for axis in free if not ways else ():  # One of the two has its shots end to end.
+        before, after = array.shape[:axis], array.shape[axis + 1 :]
+        if len(own) == 2 and array.shape[axis] == math.prod(own):
+            laid = places.reshape(*[1] * axis, *own, *[1] * len(after), 2)
+            named = f"{letters[:axis]}??{letters[axis + 1 :]}"
+            ways.append((array.reshape(*before, *own, *after), named, laid))
+        elif axis + 1 in free and own == (array.shape[axis] * after[0],):
+            sizes = *[1] * axis, *array.shape[axis : axis + 2], *[1] * len(after[1:]), 2
+            ways += [(array, letters, places.reshape(sizes, order=o)) for o in ("C", "F")]
+    if not ways:
+        raise InputError(
+            f"the trajectory has {own} positions, which do not fit k-space of shape {shape}: "
+            "give the one that belongs to this scan"
+        )
+    power = (abs(array) / (abs(array).max() or 1)) ** 2
+
+    def spread(way: tuple[Array, str, Array]) -> float:
+        radius = np.linalg.norm(way[2], axis=-1)
+        return float(
+            np.sum(power.reshape(way[0].shape) * radius) / (power.sum() or 1) / radius.mean()
+        )
+
+    if spread(best := min(ways, key=spread)) > _SCATTERED:
+        warn("the k-space is not strongest near the trajectory's DC: check that it is this scan's")
+    return best
+
+
+def _shot_axes(places: Array, letters: str) -> tuple[int | None, int]:
+    """The radius changes most along the readout. The shots' axis is the longest of the others."""
+    radius = np.linalg.norm(places, axis=-1)
+    spanned = [axis for axis, size in enumerate(radius.shape) if size > 1 or letters[axis] in "yx"]
+    readout = max(reversed(spanned), key=lambda axis: round(radius.std(axis).mean(), 9))
+    others = [axis for axis in spanned if axis != readout]
+    return max(others, key=lambda a: (letters[a] in "yx", radius.shape[a]), default=None), readout
+
+
+def _spoke_axes(array: Array, letters: str) -> tuple[int, int]:
+    """The power peaks along the readout, and every spoke sees the same value there."""
+    free = [axis for axis, letter in enumerate(letters) if letter in "yx?"]
+    if len(free) < 2:
+        raise InputError(f"k-space of shape {array.shape} has no spokes: give --trajectory a file")
+    peaks = peakedness(array)
+    readout = max(free, key=peaks.__getitem__)
+    profile = abs(array).sum(axis=tuple(a for a in range(array.ndim) if a != readout))
+    centre = array.take([profile.argmax()], readout)
+    alike = {a: float(abs(centre.mean(a)).mean()) for a in free if a != readout}
+    likely = [axis for axis, value in alike.items() if not value < 0.7 * max(alike.values())]
+    return max(likely, key=array.shape.__getitem__), readout
+
+
+def _named(letters: str, shots: int, readout: int) -> str:
+    """Unless a file has said, the coils' axis is the one nearest those two."""
+    named = [letter if letter not in "yx" else "?" for letter in letters]
+    named[shots], named[readout] = "y", "x"
+    unknown = [axis for axis, letter in enumerate(named) if letter == "?"]
+    unknown.sort(key=lambda axis: min(abs(axis - shots), abs(axis - readout)))
+    spare = (letter for letter in "c" + SPARE_LETTERS if letter not in letters)
+    for axis, letter in zip(unknown, spare, strict=False):
+        named[axis] = letter
+    return "".join(named)

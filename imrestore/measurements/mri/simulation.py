@@ -1,0 +1,39 @@
+"""The parts of simulating a scan that do not depend on where its samples lie."""
+
+import numpy as np
+
+from imrestore.arrays import Array
+from imrestore.errors import InputError
+from imrestore.layout import Layout
+from imrestore.measurements.dataset import Input, laid_out, random_streams, require_finite, workable
+from imrestore.measurements.mri import coils
+from imrestore.measurements.noise import stated_sigma
+from imrestore.options import specs
+from imrestore.options.groups import Degradation
+
+
+def seen_by_coils(
+    given: Input, options: Degradation
+) -> tuple[Layout, Array, Array, list[Array | None], list[str]]:
+    """The picture's layout, its pages, what the coils see of them, each one's maps, and notes."""
+    layout, notes = laid_out(given, options.axes)
+    pages = layout.split(workable(given.array))
+    require_finite(pages, None, "simulating a scan needs a complete picture")
+    if "coil_maps" not in given.loaded:
+        return layout, pages, pages.astype(np.float64), [None] * len(pages), notes
+    if pages.shape[1] > 1:
+        raise InputError("coils see one channel: give a grey picture, or drop --coil-maps")
+    maps = coils.given_maps(given.loaded["coil_maps"], layout, pages.shape, None)[:, :1]
+    return layout, pages, maps[:, 0] * pages.astype(np.float64), list(maps), notes
+
+
+def with_noise(
+    spectra: Array, measured: Array, options: Degradation, simulate: bool
+) -> tuple[Array, float | None]:
+    """The measured samples, with noise added if simulating, and the noise that is stated."""
+    noise = specs.parse_noise(options.noise)
+    sigma = stated_sigma(noise, spectra[np.broadcast_to(measured, spectra.shape)], simulate)
+    if simulate and sigma:
+        parts = random_streams(options.seed)[1].standard_normal((2, *spectra.shape))
+        spectra = spectra + sigma * (parts[0] + 1j * parts[1])
+    return spectra * measured, sigma
