@@ -26,6 +26,12 @@ def centred_ifft(k):
     return centred_fft(k.conj()).conj()
 
 
+def direct_sum(places, grid):
+    """The matrix of `centred_fft` at (samples, 2) places, in cycles per pixel."""
+    offsets = np.indices(grid).reshape(2, -1) - np.array(grid)[:, None] // 2
+    return np.exp(-2j * np.pi * places @ offsets) / np.sqrt(np.prod(grid))
+
+
 def psnr(x, truth, peak=255):
     error = np.mean((np.asarray(x, float) - truth) ** 2)
     return 10 * np.log10(peak**2 / error) if error else np.inf
@@ -143,3 +149,17 @@ def small_case(task, colour=False):
         return truth + noise, {"mask": rng.random((16, 16)) < 0.35}
     kernel = KERNEL[..., None] if colour else KERNEL
     return ndimage.convolve(truth, kernel, mode="wrap") + noise, {"kernel": KERNEL}
+
+
+def ismrmrd_header(encoded, recon, trajectory="cartesian"):
+    def space(name, size):
+        matrix_size = f"<matrixSize><x>{size[0]}</x><y>{size[1]}</y><z>1</z></matrixSize>"
+        return (
+            f"<{name}>{matrix_size}{matrix_size.replace('matrixSize', 'fieldOfView_mm')}</{name}>"
+        )
+
+    encoding = space("encodedSpace", encoded) + space("reconSpace", recon)
+    return (
+        '<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD"><encoding>'
+        f"{encoding}<trajectory>{trajectory}</trajectory></encoding></ismrmrdHeader>"
+    )

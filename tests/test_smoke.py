@@ -43,3 +43,7 @@ def test_a_scan_on_a_cluster(cli, face):
     with LocalCluster(n_workers=1, **local) as cluster:
         options = f"--wavelet db2 --scheduler {cluster.scheduler_address}"
         assert cli(f"mri k.h5 --sampling radial:20 {options}")["isnr"] > 0
+
+
+def test_a_radial_scan(cli):
+    assert cli("mri face.png --trajectory golden:30 --model tv --noise 5")["isnr"] > 2

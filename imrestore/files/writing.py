@@ -88,7 +88,6 @@ def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
         and format not in (formats.TIFF, formats.NPY)
     ):
         values = values * (full_scale(alpha.dtype) / np.where(alpha > 0, alpha, np.inf))
-    axes = _with_plain_grid(layout)
     lost = [
         key for key in metadata if key not in (*_HINTS, *format.keeps, "unkept") and metadata[key]
     ]
@@ -103,7 +102,7 @@ def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
     if "complex" in format.keeps:
         return Output(path, Picture(values, layout.axes, alpha, metadata))
 
-    scale = None
+    scale, axes = None, _with_plain_grid(layout)
     if np.iscomplexobj(values):
         values, original = abs(values), None
         depth = np.dtype("float32" if "float32" in format.depths else format.depths[-1])

@@ -93,21 +93,23 @@ class Fourier:
 
     def convolved(self, x: Array, symbol: Array) -> Array:
         """A smaller picture, padded with zeros, filtered by `symbol` and cropped again."""
-        rows, columns = x.shape[-2:]
-        across = Fourier(self.shape[1:], self.dtype)  # Rows of zeros need no transform.
-        lines = np.zeros((*x.shape[:-1], self.shape[1]), self.dtype)
-        lines[..., :columns] = x
-        spectrum = np.zeros((*x.shape[:-2], *symbol.shape), self.complex_dtype)
-        spectrum[..., :rows, :] = across.forward(lines)
-        spectrum = self._down(spectrum, False)
-        spectrum *= symbol
-        return across.inverse(self._down(spectrum, True)[..., :rows, :])[..., :columns]
-
-    def _down(self, spectrum: Array, inverse: bool) -> Array:
-        if self._plans is not None:
-            return self._along(-2, spectrum, spectrum, inverse)
-        transform = _scipy().ifft if inverse else _scipy().fft
-        return transform(spectrum, axis=-2, overwrite_x=True, workers=threads_for(spectrum.size))
+        channels, rows, columns = x.shape
+        if self._plans is None:
+            padded = np.zeros((channels, *self.shape), self.dtype)
+            padded[..., :rows, :columns] = x
+            return self.inverse(self.forward(padded) * symbol)[..., :rows, :columns]
+        # Rows of zeros need no transform, but the loops take no fewer than a strip of rows.
+        height = max(rows, fft.WIDTH)
+        lines = np.zeros((channels, height, self.shape[1]), self.dtype)
+        lines[..., :rows, :columns] = x
+        spectrum = np.zeros((channels, *symbol.shape), np.complex64)
+        for own, whole in zip(lines, spectrum, strict=True):
+            self._along(-1, own, whole[:height], False)
+            self._along(-2, whole, whole, False)
+            whole *= symbol
+            self._along(-2, whole, whole, True)
+            self._along(-1, whole[:height], own, True)
+        return lines[..., :rows, :columns]
 
     @cached_property
     def angles(self) -> tuple[Array, ...]:

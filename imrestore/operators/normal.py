@@ -14,7 +14,9 @@ from imrestore.operators.fourier import Fourier
 Weighted = Sequence[tuple[float, Operator]]
 Solve = Callable[[Array], Array]
 
-_CG_ITERATIONS, _PRECONDITIONED_STEPS = 400, 2
+_CG_ITERATIONS = 400
+# With a preconditioner: the steps for each unit of √(condition number), and their limits.
+_EFFORT, _FEWEST, _MOST = 1.0, 2, 20
 
 
 def shared_fourier(operators: Sequence[Operator]) -> Fourier | None:
@@ -96,6 +98,14 @@ def _nearly(operator: Operator) -> Operator:
     return operator.nearly or operator
 
 
+def _steps(parts: Weighted) -> int:
+    """What the data does not see is held by the other terms alone, which sets the conditioning."""
+    data = sum(weight * op.nearly.gram for weight, op in parts if op.nearly)
+    rest = sum(weight * op.gram for weight, op in parts if op.fourier or op.isometry)
+    condition = np.median(1 + data / np.maximum(rest, 1e-12))
+    return min(max(round(_EFFORT * condition**0.5), _FEWEST), _MOST)
+
+
 class _WarmConjugateGradients:
     """Starts from the previous solution, so that a splitting method's fixed point is exact.
 
@@ -105,7 +115,7 @@ class _WarmConjugateGradients:
     def __init__(self, parts: Weighted, start: Array | None) -> None:
         self.parts, self.x = parts, start
         rough = any(operator.nearly for _, operator in parts)
-        self._how = (near_solver(parts), _PRECONDITIONED_STEPS) if rough else ()
+        self._how = (near_solver(parts), _steps(parts)) if rough else ()
 
     def _apply(self, x: Array) -> Array:
         return reduce(np.add, (weight * operator.normal(x) for weight, operator in self.parts))

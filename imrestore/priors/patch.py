@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 # Much less than this lets noise through, at a cost of several decibels.
 _STIFFNESS = 0.65
 _TV_STEPS = 60
+# Noise, as a share of the contrast, that is too low for a schedule under streaks.
+_CLEAN = 0.07
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ class Patch(Prior):
         d, first = difficulty, 0.75 * difficulty.contrast
         if not d.sigma:
             return replace(self, first=first, last=0.07 * d.contrast, refined=6)
+        if d.gaps == "streaks" and d.sigma < _CLEAN * d.contrast:
+            # Fitting such data exactly takes many inner steps. Refining TV is faster, and better.
+            more = (_CLEAN * d.contrast / d.sigma) ** 1.5
+            d = d._replace(weight=more * d.weight, coupled_weight=more * d.coupled_weight)
+            d = d._replace(gaps=None, sigma=_CLEAN * d.contrast)
         # A step far longer than the second would be lost in single-precision round-off.
         stiffness = d.curvature * max(_STIFFNESS * strength * d.sigma**2, first**2 / 3e4)
         self = replace(self, stiffness=stiffness * d.reliance, refit=d.texture)

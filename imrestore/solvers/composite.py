@@ -18,6 +18,8 @@ from imrestore.solvers.penalties import Penalties
 
 INNER = 10
 _RELAXED, _FEWER = 0.9, 5
+# Where the data has no say a prox moves with v, and elsewhere hardly at all. Its start is between.
+_FOLLOWED = 0.75
 
 
 class Sum:
@@ -29,7 +31,7 @@ class Sum:
         self._solve: Solve | None = None
         self._links: Links | None = None
         self._pull: Array | None = None
-        self._latest: Array | None = None
+        self._latest: tuple[Array, Array] | None = None
         self._betas: list[float] = []
 
     def __call__(self, x: Array) -> float:
@@ -63,8 +65,8 @@ class Sum:
             return operator.fourier.inverse(spectrum * (1 / (1 + step * operator.gram)))
         if all(map(least_squares, self.terms)):
             solve = self._solver(step, [1.0] * len(self.terms), v)
-            self._latest = solve(self._adjoint_data + v / step)
-            return self._latest
+            self._latest = v, solve(self._adjoint_data + v / step)
+            return self._latest[1]
         if self._fits:
             return self._linked_prox(v, step)
         return self._dual_prox(v, step)
@@ -77,7 +79,8 @@ class Sum:
     def _solver(self, step: float, betas: Sequence[float], v: Array) -> Solve:
         if self._solve is None or step != self._step:
             parts = [(beta, term.operator) for beta, term in zip(betas, self.terms, strict=True)]
-            start = v if self._latest is None else self._latest
+            v_then, x_then = self._latest or (v, v)
+            start = x_then + _FOLLOWED * (v - v_then)
             self._solve, self._step = normal_solver([(1 / step, Identity()), *parts], start), step
         return self._solve
 

@@ -32,6 +32,8 @@ _TEXTURE = 0.75
 _COIL_RELIANCE = 0.45
 # Samples that overlap pin some patterns only weakly, and a light weight would let noise grow there.
 _OVERLAPPING = 0.6
+# They are also slow to settle, so the noise is taken as at least this share of the contrast.
+_LEAST = 0.03
 
 
 def assess(data: Dataset[Scan], model: Model) -> list[Dataset[Scan]]:
@@ -47,6 +49,8 @@ def assess(data: Dataset[Scan], model: Model) -> list[Dataset[Scan]]:
 def difficulty(data: Dataset[Scan]) -> Difficulty:
     scan = data.some_pages[0]
     gaps = "streaks" if scan.overlaps else "aliasing"
+    if scan.overlaps:
+        data = replace(data, sigma=max(data.sigma or 0, _LEAST * data.contrast * scan.gain))
     if data.ideal:
         return plain.difficulty(data, gain=scan.gain)._replace(gaps=gaps)
     # Coils amplify noise where they unfold aliasing, so they cannot do with as little weight.
@@ -56,7 +60,9 @@ def difficulty(data: Dataset[Scan]) -> Difficulty:
     return found._replace(gaps=gaps, texture=_TEXTURE, reliance=reliance)
 
 
-def _fit(scan: Scan, sigma: float, start: Array | None, iterations: int = _ITERATIONS) -> tuple[Array, float]:
+def _fit(
+    scan: Scan, sigma: float, start: Array | None, iterations: int = _ITERATIONS
+) -> tuple[Array, float]:
     """TV's solution at a weight to suit `sigma`, and the deviation of its residual."""
     units = Units.of(scan.magnitude, quadratic=True)
     weight = sigma * scan.gain * math.sqrt(scan.count * len(scan.data) / math.prod(scan.shape[1:]))

@@ -13,7 +13,15 @@ import scipy.io
 import scipy.sparse
 from bart import bart, read_cfl, write_cfl
 from PIL import Image
-from reference import Reference, centred_fft, matrix, psnr, small_case, small_picture
+from reference import (
+    Reference,
+    centred_fft,
+    ismrmrd_header,
+    matrix,
+    psnr,
+    small_case,
+    small_picture,
+)
 from scoring import scan_psnr
 
 import imrestore
@@ -160,20 +168,6 @@ def test_a_sampling_with_dc_in_the_corner(face, rng):
     np.testing.assert_array_equal(plain.image, shifted.image)
 
 
-def header(encoded, recon, trajectory="cartesian"):
-    def space(name, size):
-        matrix_size = f"<matrixSize><x>{size[0]}</x><y>{size[1]}</y><z>1</z></matrixSize>"
-        return (
-            f"<{name}>{matrix_size}{matrix_size.replace('matrixSize', 'fieldOfView_mm')}</{name}>"
-        )
-
-    encoding = space("encodedSpace", encoded) + space("reconSpace", recon)
-    return (
-        '<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD"><encoding>'
-        f"{encoding}<trajectory>{trajectory}</trajectory></encoding></ismrmrdHeader>"
-    )
-
-
 def write_ismrmrd(name, scan, xml, noise=None):
     with ismrmrd.Dataset(name) as file:
         file.write_xml_header(xml)
@@ -195,7 +189,7 @@ def write_ismrmrd(name, scan, xml, noise=None):
 
 def test_ismrmrd_oversampling_is_removed(cli):
     oversampled = centred_fft(np.pad(MAPS * HEAD, ((0, 0), (4, 4), (27, 26))))
-    write_ismrmrd("k.h5", oversampled, header((106, 55), (53, 47)))
+    write_ismrmrd("k.h5", oversampled, ismrmrd_header((106, 55), (53, 47)))
     cli(f"mri k.h5 {PLAIN} -o x.npy")
     assert same_head(np.load("x.npy"))
 
@@ -208,7 +202,7 @@ def test_a_noise_scan_whitens_the_coils(cli, rng):
     np.save("maps.npy", MAPS)
     scan, scores = SCAN + noise(*HEAD.shape), []
     for name, samples in (("plain", None), ("whitened", noise(500))):
-        write_ismrmrd(f"{name}.h5", scan, header((53, 47), (53, 47)), samples)
+        write_ismrmrd(f"{name}.h5", scan, ismrmrd_header((53, 47), (53, 47)), samples)
         cli(f"mri {name}.h5 --coil-maps maps.npy --tv-weight 1e-6 -o {name}.npy")
         scores.append(psnr(abs(np.load(f"{name}.npy")), HEAD, 1))
     assert scores[1] > scores[0] + 6
@@ -219,14 +213,14 @@ def test_fastmri(cli, coils):
     padded = np.pad((MAPS if coils else np.ones((1, 1, 1))) * HEAD, ((0, 0), (24, 23), (3, 3)))
     with h5py.File("k.h5", "w") as file:
         file["kspace"] = np.stack([centred_fft(padded).squeeze()] * 2).astype(np.complex64)
-        file["ismrmrd_header"] = header((94, 59), (47, 53))
+        file["ismrmrd_header"] = ismrmrd_header((94, 59), (47, 53))
     cli(f"mri k.h5 {PLAIN} -o x.npy")
     assert same_head(np.load("x.npy")[1])
 
 
 def test_refusals(cli):
-    write_ismrmrd("spiral.h5", SCAN, header((53, 47), (53, 47), "spiral"))
-    assert "Cartesian" in cli.refuses("mri spiral.h5")
+    write_ismrmrd("spiral.h5", SCAN, ismrmrd_header((53, 47), (53, 47), "spiral"))
+    assert "--trajectory" in cli.refuses("mri spiral.h5")
     np.save("k.npy", SCAN)
     assert "--coil-maps" in cli.refuses("mri k.npy --sampling cartesian:6,centre=2")
     np.save("maps.npy", MAPS[:3])
@@ -248,14 +242,6 @@ def test_bart_agrees_on_orientation_and_phase(cli):
         bart(f"fft -u 7 {source} k")
         cli(f"mri k.cfl {PLAIN} -o ours.cfl --overwrite {extra}")
         bart("nrmse -t 1e-3 image ours")
-
-
-@needs_bart
-def test_barts_non_cartesian_data_is_refused(cli):
-    bart("traj -r -x 64 -y 21 spokes")
-    bart("phantom -k -t spokes k")
-    assert "Cartesian" in cli.refuses("mri k.cfl")
-    assert "Cartesian" in cli.refuses("mri sample:phantom --sampling spokes.cfl")
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from imrestore.operators.normal import conjugate_gradients
 from imrestore.operators.nufft import Nufft
 
 _ROUNDS = 15
-_CALIBRATION, _STEPS = 48, 12
+_CALIBRATION, _STEPS = 48, 5
 
 
 def density_weights(places: Array, grid: tuple[int, ...]) -> Array:

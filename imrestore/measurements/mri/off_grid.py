@@ -23,7 +23,7 @@ class OffGrid(Scan):
     """(samples, 2), in cycles per pixel down and across."""
     grid: tuple[int, ...] = field(kw_only=True)
 
-    overlaps = True
+    overlaps, flatness = True, 3e-4
 
     @property
     def count(self) -> int:
