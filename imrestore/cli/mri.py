@@ -11,13 +11,17 @@ imrestore mri sample:phantom --sampling radial:22 --noise 5e-4 --save-degraded s
     --plot scan.png
 # Reconstruct from k-space; the sampling is read from its zeros
 imrestore mri scan.npy -o head.tif
+# The same with a scanner's spokes, which lie off the grid
+imrestore mri sample:phantom --trajectory golden:40 --noise 0.005 --save-degraded spokes.npy \\
+    -o simulated.tif
+imrestore mri spokes.npy --trajectory golden --plot spokes.png
 """
 
 
 @restoring_command("mri", EXAMPLES)
 @file_option("--save-maps", "Write the coil maps, as .npy or .cfl.")
 def mri(**options: Any) -> int:
-    """Reconstruct an image from undersampled k-space.
+    """Reconstruct an image from undersampled k-space: Cartesian, radial or spiral.
 
     INPUT is complex k-space, or a picture from which a scan is simulated. This is a research tool,
     not for diagnosis.

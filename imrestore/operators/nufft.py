@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.arrays import Array, energy
+from imrestore.arrays import Array
 from imrestore.compiled.threads import thread_map
 from imrestore.errors import missing_extra
 from imrestore.operators.base import Operator
 from imrestore.operators.filters import Filter, sampling
 from imrestore.operators.fourier import Fourier, fast_length
 
-_POWER_STEPS, _SAFETY = 20, 1.03
+_SAFETY = 1.01
 
 
 def _finufft() -> Any:
@@ -113,8 +113,17 @@ class Nufft(Operator):
 
     @cached_property
     def norm(self) -> float:
-        """By the power method, with a margin. The symbol's peak is about twice too high."""
-        x = self._as_x(np.random.default_rng(0).random((1, *self._grid.shape)))
-        for _ in range(_POWER_STEPS):
-            x = self.normal(x / (math.sqrt(energy(x)) or 1))
-        return math.sqrt(_SAFETY * math.sqrt(energy(x)))
+        """By Lanczos's method, with a margin. The symbol's peak is about twice too high."""
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        dtype, real = self._grid.dtype, self._grid.real_dtype
+        shape, size = (1, *self._grid.shape), math.prod(self._grid.shape) * (2 - self._grid.real)
+
+        def normal(flat: Array) -> Array:
+            return self.normal(flat.astype(real).view(dtype).reshape(shape)).view(real).ravel()
+
+        gram, start = (
+            LinearOperator((size, size), normal, dtype=float),
+            np.random.default_rng(0).random(size),
+        )
+        return math.sqrt(_SAFETY * eigsh(gram, 1, v0=start, tol=1e-3)[0][0])
