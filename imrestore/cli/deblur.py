@@ -13,6 +13,8 @@ imrestore deblur sample:camera --simulate --kernel disk:4 --noise 2 --save-degra
 imrestore deblur soft.png -o sharp.png --save-kernel found.tif
 # Give the blur, and choose the model and the algorithm
 imrestore deblur soft.png --kernel disk:4 --model wavelet --algorithm admm -o admm.png
+# A microscope's frame or stack takes its optics, and its voxel size if the file has none
+imrestore deblur soft.png --kernel widefield:na=1.4,wavelength=520 --voxel 0.05,0.05 -o optics.png
 """
 
 

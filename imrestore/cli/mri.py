@@ -21,7 +21,7 @@ imrestore mri spokes.npy --trajectory golden --plot spokes.png
 @restoring_command("mri", EXAMPLES)
 @file_option("--save-maps", "Write the coil maps, as .npy or .cfl.")
 def mri(**options: Any) -> int:
-    """Reconstruct an image from undersampled k-space: Cartesian, radial or spiral.
+    """Reconstruct a Cartesian, radial or spiral MRI scan.
 
     INPUT is complex k-space, or a picture from which a scan is simulated. This is a research tool,
     not for diagnosis.

@@ -51,12 +51,12 @@ KERNELS = {
     "rational": Form("rational:N", {"size": _SIDE}),
     "identity": Form("identity"),
     "widefield": Form(
-        "widefield:na=NA,wavelength=NM[,index=N][,sample_index=N][,depth=UM]",
+        "widefield:na=NA,wavelength=NM [,index=N] [,sample_index=N] [,depth=UM]",
         _OBJECTIVE | _MEDIA,
         required=2,
     ),
     "confocal": Form(
-        "confocal:na=NA,wavelength=NM,excitation=NM[,pinhole=AIRY][,index=N,…]",
+        "confocal:na=NA,wavelength=NM,excitation=NM [,pinhole=AIRY] [,index=N,…]",
         _OBJECTIVE | {"excitation": _WAVELENGTH, "pinhole": Number(0, 100)} | _MEDIA,
         required=3,
     ),

@@ -21,6 +21,8 @@ from imrestore.solvers.registry import ALGORITHMS, find_algorithm
 
 # Each of two priors wants this share of the weight that it would want alone.
 _SHARED = 0.55
+# This already leaves nothing of a picture, and more could overflow a weight.
+_STRONGEST = 1e15
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Model:
             )
 
     def weighed(self, difficulty: Difficulty) -> "Model":
-        strength = self.strength * (_SHARED if len(self.priors) > 1 else 1)
+        strength = min(self.strength, _STRONGEST) * (_SHARED if len(self.priors) > 1 else 1)
         return replace(self, priors=tuple(p.weighed(difficulty, strength) for p in self.priors))
 
     def units(self, pages: Sequence[Measurement]) -> Units:

@@ -45,9 +45,7 @@ NUMBERS = st.sampled_from(
         "x",
     ]
 )
-WORDS = (
-    "uniform gaussian disk motion rational identity random radial cartesian bsnr poisson impulse"
-)
+WORDS = "uniform gaussian disk motion rational identity random radial golden cartesian bsnr poisson impulse"
 KEYS = st.sampled_from(["", "size=", "angle=", "centre=", "missing=", "kept=", "="])
 SPECS = st.text(st.characters(codec="utf-8", min_codepoint=1), max_size=8) | st.builds(
     lambda name, fields: f"{name}:{','.join(fields)}",
@@ -57,9 +55,9 @@ SPECS = st.text(st.characters(codec="utf-8", min_codepoint=1), max_size=8) | st.
 
 
 @settings(max_examples=250)
-@given(spec=SPECS, use=st.sampled_from(["kernel", "mask", "sampling", "noise"]))
+@given(spec=SPECS, use=st.sampled_from(["kernel", "mask", "sampling", "trajectory", "noise"]))
 def test_any_spec(cli, spec, use):
-    task = {"mask": "inpaint", "sampling": "mri"}.get(use, "deblur")
+    task = {"mask": "inpaint", "sampling": "mri", "trajectory": "mri"}.get(use, "deblur")
     blur = "--kernel disk:1" if use == "noise" else ""
     clean(cli.run(f"{task} face.png --simulate --model tv {blur} {QUICK}", f"--{use}={spec}"))
 
@@ -83,6 +81,11 @@ def test_any_preset(cli, keys):
     keys = {"kernel": '"disk:1"'} | keys
     Path("p.toml").write_text("".join(f"{key} = {value}\n" for key, value in keys.items()))
     clean(cli.run(f"deblur face.png --preset p.toml --levels 1 {QUICK}"))
+
+
+@pytest.mark.parametrize("model", ["tv", "glow", "patch"])
+def test_a_huge_strength_gives_finite_weights(cli, model):
+    assert cli(f"deblur face.png --kernel disk:1 --strength 1e308 --model {model}")["iterations"]
 
 
 def save_sample(extension, pixels):
