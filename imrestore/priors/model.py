@@ -22,7 +22,7 @@ from imrestore.solvers.registry import ALGORITHMS, find_algorithm
 # Each of two priors wants this share of the weight that it would want alone.
 _SHARED = 0.55
 # This already leaves nothing of a picture, and more could overflow a weight.
-_STRONGEST = 1e15
+_STRONGEST = 1e7
 
 
 @dataclass(frozen=True)
