@@ -92,6 +92,7 @@ def speed():
 
         def ours(model, pattern="?.cfl"):
             words = ["mri", *glob(f"{folder}/{pattern}"), "--model", model, "-q", "--overwrite"]
+            words += ["-o", f"{folder}/out/"]
             subprocess.run([sys.executable, "-m", "imrestore", *words], check=True)
 
         def theirs():

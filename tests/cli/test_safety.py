@@ -46,7 +46,7 @@ NUMBERS = st.sampled_from(
     ]
 )
 WORDS = "uniform gaussian disk motion rational identity random radial golden cartesian"
-    " bsnr poisson impulse"
+WORDS += " bsnr poisson impulse"
 KEYS = st.sampled_from(["", "size=", "angle=", "centre=", "missing=", "kept=", "="])
 SPECS = st.text(st.characters(codec="utf-8", min_codepoint=1), max_size=8) | st.builds(
     lambda name, fields: f"{name}:{','.join(fields)}",

@@ -262,6 +262,10 @@ def test_an_arm_outside_the_field_of_view_leaves_no_streaks():
     result = imrestore.mri(scan, trajectory=places, **PINNED)
     assert result.image.shape == (N, N)
     assert quality(result.image) > 35
+    start = imrestore.mri(scan, trajectory=places, **PINNED | {"iterations": 0})
+    assert quality(start.image) > 22
+    nothing = imrestore.mri(scan, trajectory=places, start="zero", **PINNED).history[0]
+    assert nothing["data_term"] == pytest.approx(np.linalg.norm(scan) ** 2 / 2, rel=1e-5)
 
 
 def test_a_spiral_at_defaults_beats_gridding(rng):

@@ -8,6 +8,7 @@ from imrestore.errors import InputError, warn
 from imrestore.limits import MAX_MATRIX
 from imrestore.measurements.mri.trajectories import readout_step
 from imrestore.operators.fourier import fast_length
+from imrestore.options.groups import Degradation
 
 # An object within this share of the readout's view shows that it was oversampled twice.
 _CONFINED = 0.53
@@ -25,9 +26,9 @@ class Field(NamedTuple):
 def field_of(
     places: Array,
     per_pixel: bool,
-    matrix: int | None,
-    oversampling: str | float,
     filled: float | None,
+    matrix: int | None,
+    options: Degradation,
     notes: list[str],
 ) -> Field:
     """`places` are (..., samples, 2), in cycles per pixel or else per field of view.
@@ -36,7 +37,7 @@ def field_of(
     """
     step, confined = readout_step(places), filled is not None and filled < _CONFINED
     resolved = 1 / step if per_pixel else 2 * math.ceil(abs(places).max() - 0.3)
-    if isinstance(oversampling, str):
+    if isinstance(oversampling := options.oversampling, str):
         if matrix and per_pixel:
             oversampling = resolved / matrix
         else:  # A trajectory in whole steps may count the readout's samples.
@@ -65,7 +66,8 @@ def field_of(
     if abs(places).max() * scale > 0.55:
         notes.append(f"samples finer than {matrix} pixels can show are left out")
     needed = 0 if filled is None or step * scale * matrix > 0.9 else filled / (step * scale)
-    if needed > 1.03 * matrix:  # What lies outside a grid would streak across it.
+    # What lies outside a grid would streak across it. Given maps fix the grid.
+    if needed > 1.03 * matrix and options.coil_maps is None:
         notes.append("the object exceeds the field of view, so a wider one is solved and cropped")
         return Field(matrix, fast_length(min(round(1.05 * needed), 2 * matrix)), scale)
     return Field(matrix, matrix, scale)

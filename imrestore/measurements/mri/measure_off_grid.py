@@ -1,6 +1,7 @@
 """From k-space and its trajectory, or a picture to simulate such a scan of, to measurements."""
 
 from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from imrestore.errors import InputError
 from imrestore.layout import Layout
 from imrestore.limits import require_memory
 from imrestore.measurements.dataset import Companion, Dataset, Input, checked_truth, require_finite
-from imrestore.measurements.mri import arrangement, coils, trajectories
+from imrestore.measurements.mri import coils, trajectories
+from imrestore.measurements.mri.arrangement import central
 from imrestore.measurements.mri.espirit import estimate_maps
-from imrestore.measurements.mri.field import field_of
+from imrestore.measurements.mri.field import Field, field_of
 from imrestore.measurements.mri.gridding import central_kspace
 from imrestore.measurements.mri.off_grid import OffGrid
 from imrestore.measurements.mri.scan import outer_deviation
@@ -106,70 +108,69 @@ def _placed(
     return layout, samples, _named(source, count, samples.shape[3], turn)[None], True
 
 
+def _slice(
+    samples: Array, places: Array, maps: Array | None, field: Field, sides: list[int]
+) -> OffGrid:
+    """From (coils, shots, readout). A sample that is 0 in every coil was not measured."""
+    grid, acquired = (field.side,) * 2, samples.any(axis=0)
+    kept = _within(places) & (acquired | ~acquired.any())
+    if not kept.any():
+        raise InputError(
+            "every sample is finer than the picture: raise --matrix, or check the unit"
+        )
+    samples, places = samples[:, kept], places[kept]
+    if maps is None and len(samples) > 1 and samples.any():
+        noise = outer_deviation(samples, np.hypot(*places.T))
+        centre = central_kspace(samples, places, grid)
+        maps = estimate_maps(centre, np.ones(grid, bool), noise, may_fold=False)
+    seen, window = samples[:1] if maps is None else samples, tuple(map(central, grid, sides))
+    return OffGrid(
+        seen, False, maps, window, places=places, grid=grid, widened=field.side / field.matrix
+    )
+
+
 def _measured(given: Input, source: Spec | Array, options: Degradation) -> Dataset[OffGrid]:
     require_finite(given.array, None, "set samples that were not measured to 0")
-    notes = list(given.notes)
+    if not given.array.any():
+        raise InputError("the k-space has no non-zero sample: check the file")
+    notes, stated = list(given.notes), given.loaded.get("coil_maps")
     shots, samples, places, per_pixel = _placed(given, source, options, notes)
-    acquired = (samples != 0).any(axis=1, keepdims=True)
+    acquired, count = samples.any(axis=1, keepdims=True), samples.shape[1]
     samples, sigma = with_noise(samples.astype(complex), acquired, options, options.simulate)
-    stated, count = given.loaded.get("coil_maps"), samples.shape[1]
     mixing = coils.whitening(given.coil_noise, count)
-    wanted = (
-        "all" if stated is not None and options.virtual_coils == "auto" else options.virtual_coils
-    )
-    mixing = coils.compressing(samples, mixing, wanted, notes)
+    if stated is None or options.virtual_coils != "auto":
+        mixing = coils.compressing(samples, mixing, options.virtual_coils, notes)
     data = coils.mixed(samples, mixing)
 
     spokes = Spokes.of(data[len(data) // 2], places[len(places) // 2])
     matrix = options.matrix or max(given.size.values(), default=None)
-    field = field_of(
-        places, per_pixel, matrix, options.oversampling, spokes and spokes.filled(), notes
-    )
-    places, delays = undelayed(places, data, options.delays, not isinstance(source, Spec), notes)
-    grid = (field.side if stated is None else field.matrix,) * 2
+    field = field_of(places, per_pixel, spokes and spokes.filled(), matrix, options, notes)
     require_memory(field.side**2 * (_PER_COIL * data.shape[1] + _DOUBLED), "lower --matrix")
+    places, delays = undelayed(places, data, options.delays, not isinstance(source, Spec), notes)
+
     layout = Layout(shots.pages + "yx", shots.sizes)
+    maps: Any = [None] * len(data)
     if stated is not None:
-        stated = coils.mixed(
-            coils.given_maps(stated, layout, (len(data), count, *grid), count), mixing
-        )
+        shape = len(data), count, field.side, field.side
+        maps = coils.mixed(coils.given_maps(stated, layout, shape, count)[:, :1], mixing)
     sides = [options.matrix or given.size.get(axis, field.matrix) for axis in "yx"]
-    window = tuple(map(arrangement.central, grid, sides))
-    whole = arrangement.central(grid[0], field.matrix)
+    each = zip(data, cycle(places * field.scale), maps)
+    slices = [_slice(*page, field, sides) for page in each]
 
-    slices = []
-    for i, page in enumerate(data):
-        own = places[i % len(places)] * field.scale
-        kept = _within(own) & (acquired[i, 0] | ~acquired[i].any())
-        if not kept.any() or not acquired.any():
-            raise InputError("no sample is both non-zero and within the matrix: check the files")
-        # Scaled so that the transform is unitary at the size of the picture.
-        values, own = page[:, kept] * (field.matrix / grid[0]), own[kept]
-        maps: Any = None if stated is None else stated[i, :1]
-        if maps is None and len(page) > 1 and values.any():
-            noise = outer_deviation(values, np.hypot(*own.T))
-            centre = central_kspace(values, own, grid)
-            maps = estimate_maps(centre, np.ones(grid, bool), noise, may_fold=False)
-        seen = values if maps is not None else values[:1]
-        slices.append(OffGrid(seen, False, maps, window, places=own, grid=grid))
-
-    truth = checked_truth(given.reference, layout, (len(slices), *slices[0].shape))
-    found = [None if each.maps is None else each.maps[..., whole, whole] for each in slices]
+    whole = central(field.side, field.matrix)
+    found = [None if own.maps is None else own.maps[..., whole, whole] for own in slices]
     saved = Layout(shots.axes.replace("y", "u").replace("x", "v"), shots.sizes, "uv")
-    companions: dict[str, Companion] = {
-        "degraded": lambda: (samples, saved),
-        "maps": partial(coils.maps_to_save, found, mixing, layout),
-    }
-    sigma = None if options.simulate and not sigma else sigma  # A scan has noise of its own.
-    facts = {"matrix": field.matrix, "delays": delays}
     return Dataset(
         slices,
         layout,
-        sigma,
-        truth,
-        options.noise != "auto",
-        companions,
-        notes,
-        facts,
+        None if options.simulate and not sigma else sigma,  # A scan has noise of its own.
+        checked_truth(given.reference, layout, (len(slices), *slices[0].shape)),
+        ideal=options.noise != "auto",
+        companions={
+            "degraded": lambda: (samples, saved),
+            "maps": partial(coils.maps_to_save, found, mixing, layout),
+        },
+        notes=notes,
+        facts={"matrix": field.matrix, "delays": delays},
         regridded=True,
     )

@@ -1,6 +1,7 @@
 """What a radial, spiral or other non-Cartesian scan measured of one slice."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,8 @@ class OffGrid(Scan):
     places: Array = field(kw_only=True)
     """(samples, 2), in cycles per pixel down and across."""
     grid: tuple[int, ...] = field(kw_only=True)
+    widened: float = 1.0
+    """The grid's side over the picture's, at which the transform is unitary."""
 
     overlaps, flatness = True, 3e-4
 
@@ -29,9 +32,13 @@ class OffGrid(Scan):
     def count(self) -> int:
         return len(self.places)
 
+    @cached_property
+    def gain(self) -> float:
+        return self.widened * super().gain
+
     def coil_pictures(self) -> Array:
         weighted = self.data * density_weights(self.places, self.grid)
-        return to_grid(weighted, self.places, self.grid)
+        return to_grid(weighted / self.widened, self.places, self.grid)
 
     def noise_level(self, quick: bool = False) -> float:
         return outer_deviation(self.data, np.hypot(*self.places.T))
@@ -42,5 +49,8 @@ class OffGrid(Scan):
         return {"trajectory": drawn[None], "gridded": self.observed}
 
     def _data_term(self, guess: Array, fourier: Fourier, unit: float) -> Term:
-        operator = Nufft(self.places, fourier, None if self.maps is None else self.maps[0])
+        maps = None if self.maps is None else self.widened * self.maps[0]
+        if maps is None and self.widened > 1:
+            maps = np.full((1, *self.grid), self.widened)
+        operator = Nufft(self.places, fourier, maps)
         return ToeplitzFit(in_units(self.data, unit, fourier.complex_dtype), operator)
