@@ -135,7 +135,7 @@ def _measured(given: Input, source: Spec | Array, options: Degradation) -> Datas
         raise InputError("the k-space has no non-zero sample: check the file")
     notes, stated = list(given.notes), given.loaded.get("coil_maps")
     shots, samples, places, per_pixel = _placed(given, source, options, notes)
-    acquired, count = samples.any(axis=1, keepdims=True), samples.shape[1]
+    acquired, count = np.asarray(samples.any(axis=1, keepdims=True)), samples.shape[1]
     samples, sigma = with_noise(samples.astype(complex), acquired, options, options.simulate)
     mixing = coils.whitening(given.coil_noise, count)
     if stated is None or options.virtual_coils != "auto":
