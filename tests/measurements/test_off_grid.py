@@ -259,7 +259,7 @@ def test_an_arm_outside_the_field_of_view_leaves_no_streaks():
     wide, places = np.pad(BODY, N // 2), spokes(100)
     wide[24:40, 52:58] = 1.5
     scan = scanned(places, ndimage.gaussian_filter(wide, 0.4))
-    result = imrestore.mri(scan, trajectory=places, **PINNED | {"iterations": 90})
+    result = imrestore.mri(scan, trajectory=places, **PINNED)
     assert result.image.shape == (N, N)
     assert quality(result.image) > 35
     start = imrestore.mri(scan, trajectory=places, **PINNED | {"iterations": 0})

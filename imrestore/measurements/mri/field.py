@@ -12,6 +12,8 @@ from imrestore.options.groups import Degradation
 
 # An object within this share of the readout's view shows that it was oversampled twice.
 _CONFINED = 0.53
+# Few spokes see an outlying part at its furthest, so a wider grid is made this much wider still.
+_AMPLE = 1.25
 
 
 class Field(NamedTuple):
@@ -69,5 +71,5 @@ def field_of(
     # What lies outside a grid would streak across it. Given maps fix the grid.
     if needed > 1.03 * matrix and options.coil_maps is None:
         notes.append("the object exceeds the field of view, so a wider one is solved and cropped")
-        return Field(matrix, fast_length(min(round(1.05 * needed), 2 * matrix)), scale)
+        return Field(matrix, fast_length(min(round(_AMPLE * needed), 2 * matrix)), scale)
     return Field(matrix, matrix, scale)

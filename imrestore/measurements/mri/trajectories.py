@@ -33,7 +33,9 @@ def spokes(count: int, samples: int, degrees: float) -> Array:
 def positions(array: Array) -> Array:
     """From pairs along any axis, BART's triples or complex numbers."""
     values = array.squeeze()
-    if values.dtype.kind in "uifc" and values.ndim and values.size and np.isfinite(values).all():
+    if values.dtype.kind in "uifc" and values.ndim and values.size:
+        if not np.isfinite(values).all():
+            raise InputError("the trajectory holds NaN or infinity: give every sample a position")
         if np.iscomplexobj(values) and values.imag.any():
             return np.stack([values.real, values.imag], axis=-1).astype(float)
         for axis in (-1, *range(values.ndim - 1)) if values.ndim > 1 else ():
@@ -46,7 +48,7 @@ def positions(array: Array) -> Array:
                 "transform a stack of stars along its third axis first"
             )
     raise InputError(
-        f"the trajectory has shape {array.shape}: give finite positions, not all 0, "
+        f"the trajectory has shape {array.shape}: give positions, not all 0, "
         "as (shots, samples, 2), as complex numbers or as BART writes them"
     )
 
