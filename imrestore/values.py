@@ -21,6 +21,7 @@ class Number:
     high: float = math.inf
     strict: bool = False
     whole: bool = False
+    unit: str = ""
 
     def __call__(self, value: Any) -> Any:
         try:
@@ -39,6 +40,7 @@ class Number:
         if self.high < math.inf:
             limits.append(f"at most {self.high:.10g}")
         noun = "a whole number" if self.whole else "a number"
+        noun += f" of {self.unit}" * bool(self.unit)
         return f"{noun}, {' and '.join(limits)}" if limits else noun
 
 

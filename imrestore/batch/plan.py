@@ -86,13 +86,18 @@ class Plan:
     """Whether the inputs were a folder, a glob or several files."""
 
 
-def make_plan(task: Task, request: Request, also_read: Iterable[str] = ()) -> Plan:
+def make_plan(task: Task, request: Request, also_read: Sequence[str] = ()) -> Plan:
     """Name every output, and refuse whatever would lose a file or cannot be written."""
     if request.overwrite and request.skip_existing:
         raise InputError("--overwrite and --skip-existing contradict each other: give one")
     sources = list(request.inputs)
     if not task.stack:  # A folder of frames is one video.
         sources = list(dict.fromkeys(found for given in sources for found in _expand(given)))
+        # A kernel, mask or trajectory that lies among the inputs is not one of them.
+        options = {_identity(formats.split_variable(name)[0]) for name in also_read}
+        sources = [
+            s for s in sources if s in request.inputs or _identity(s) not in options
+        ] or sources
     batch = len(request.inputs) > 1 or sources != list(request.inputs)
     if not batch and not os.path.isdir(sources[0]):
         formats.require_file(sources[0])
@@ -162,12 +167,10 @@ def _job(task: Task, source: str, request: Request, batch: bool, references: dic
         return path
 
     own = formats.extension(output)
-    degraded = companion(request.save_degraded, "degraded", ".npy" if task.complex_data else own)
+    only = (".npy", ".cfl") * task.complex_data
+    degraded = companion(request.save_degraded, "degraded", only[0] if only else own, only)
     foreground = companion(request.foreground, "foreground", own)
-    maps = companion(request.save_maps, "maps", ".npy")
-    for path in (degraded, maps) if task.complex_data else ():
-        if path and "complex" not in formats.output_format(path).keeps:
-            raise InputError(f"k-space and coil maps are complex: end {path} in .npy or .cfl")
+    maps = companion(request.save_maps, "maps", ".npy", only)
     plot = companion(request.plot, "plot", ".png", FIGURE_EXTENSIONS)
     kernel = companion(request.save_kernel, "kernel", ".tif", KERNEL_EXTENSIONS)
     reference = request.reference

@@ -8,9 +8,9 @@ from imrestore.cli.restoring import restoring_command, run
 EXAMPLES = """
 # Blur a clean sample, restore it and draw the result
 imrestore deblur sample:camera --simulate --kernel disk:4 --noise 2 --save-degraded soft.png \\
-    --plot report.png
+    --plot disk.png -o known.png
 # Find the blur in a file and remove it
-imrestore deblur soft.png -o sharp.png --save-kernel found.tif
+imrestore deblur soft.png -o blind.png --save-kernel found.tif
 # Give the blur, and choose the model and the algorithm
 imrestore deblur soft.png --kernel disk:4 --model wavelet --algorithm admm -o admm.png
 # A microscope's frame or stack takes its optics, and its voxel size if the file has none

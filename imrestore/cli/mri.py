@@ -8,7 +8,7 @@ from imrestore.cli.restoring import restoring_command, run
 EXAMPLES = """
 # Simulate a scan of the phantom, and keep its k-space
 imrestore mri sample:phantom --sampling radial:22 --noise 5e-4 --save-degraded scan.npy \\
-    --plot scan.png
+    --plot scan.png -o lines.tif
 # Reconstruct from k-space; the sampling is read from its zeros
 imrestore mri scan.npy -o head.tif
 # The same with a scanner's spokes, which lie off the grid

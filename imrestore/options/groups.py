@@ -152,7 +152,8 @@ class Degradation:
     )  # fmt: skip
     oversampling: str | float = option(
         "auto", Choice("auto", otherwise=Number(0.1, 16)),
-        "The field of view that the trajectory's numbers imply, over the picture's.",
+        "Crop the field of view that the trajectory's numbers imply by this factor, as for an "
+        "oversampled readout that they do not show.",
         "FACTOR", on="scan",
     )  # fmt: skip
     delays: str = option(
@@ -172,7 +173,8 @@ class Degradation:
     noise: str | float = option(
         "auto",
         _noise,
-        f"The input's noise, or what --simulate adds: {specs.usage('noise')}.",
+        f"The input's noise, or what --simulate adds: {specs.usage('noise')}. "
+        "The last two are for pictures only.",
         "SPEC",
     )
     saturation: str | float = option(
@@ -197,7 +199,8 @@ class Degradation:
     )  # fmt: skip
     axes: str | None = option(
         None, text,
-        "The axes in order: y rows, x columns, c channels or coils, z pages, t time; e.g. cyx.",
+        "The axes in order: y rows or shots, x columns or samples, c channels or coils, "
+        "z depth or pages, t time; e.g. cyx.",
         "LETTERS",
     )  # fmt: skip
     decimal: str = option(

@@ -200,6 +200,22 @@ def test_frames_with_spokes_of_their_own(cli, usual):
     assert quality(second / 2) > 31
 
 
+def test_an_axis_along_which_the_trajectory_varies_is_not_coils():
+    places = spokes(120).reshape(3, 40, -1, 2)
+    frames = imrestore.mri(scanned(places, BODY), trajectory=places, **PINNED).image
+    assert frames.shape == (3, N, N)
+    assert min(map(quality, frames)) > 33
+
+
+def test_a_batch_passes_over_its_trajectory_and_warns_without_it(cli):
+    Path("scans").mkdir()
+    np.save("scans/k.npy", SCAN)
+    np.save("scans/t.npy", PLACES)
+    cli(f"mri scans --trajectory scans/t.npy {TYPED} -o out --no-log")
+    assert [path.name for path in Path("out").iterdir()] == ["k.restored.tif"]
+    assert "spokes" in cli(f"mri scans/k.npy {TYPED}")["warnings"][0]
+
+
 @pytest.mark.skipif(not shutil.which("bart"), reason="BART is not installed")
 @pytest.mark.parametrize("whole_turn", ["", "-D"])
 def test_bart_agrees_on_orientation_phase_and_scale(cli, whole_turn):
@@ -251,7 +267,9 @@ def test_a_trajectory_that_counts_an_oversampled_readout(usual):
 
 
 def test_a_smaller_matrix_is_a_coarser_picture():
-    coarse = imrestore.mri(scanned(PLACES, BODY), trajectory=PLACES, matrix=N // 2, **PINNED).image
+    result = imrestore.mri(scanned(PLACES, BODY), trajectory=PLACES, matrix=N // 2, **PINNED)
+    assert "--oversampling 2 keeps them" in result.summary["warnings"][0]
+    coarse = result.image
     assert psnr(abs(coarse) / 2, BODY[::2, ::2], BODY.max()) > 27
 
 
@@ -318,10 +336,12 @@ def test_a_real_scan_with_and_without_its_delays(data):
         ("k.npy --trajectory zero.npy", "not all 0"),
         ("k.npy --trajectory face.png", "(shots, samples, 2)"),
         ("k.npy --trajectory metres.npy", "check its unit"),
-        ("k.npy --trajectory spiral", "golden"),
+        ("k.npy --trajectory spiral", "golden, or give a file"),
         ("k.npy --trajectory t.npy --sampling radial:9", "drop it"),
         ("k.npy --trajectory t.npy --delays 1", "DOWN,ACROSS,MIXED"),
         ("k.npy --trajectory bent.npy --delays 1,1,0", "radial spokes"),
+        ("k.npy --trajectory t.npy --dc corner", "drop --dc"),
+        ("t.npy --trajectory t.npy", "is not complex"),
         ("k.npy --matrix 32", "add --trajectory"),
         ("empty.npy --trajectory t.npy", "non-zero"),
         ("face.png --trajectory golden", "golden:SPOKES"),

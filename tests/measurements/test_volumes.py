@@ -120,6 +120,22 @@ def test_clipped_peaks_are_warned_of(cli, beads):
     assert np.load("out.npy").max() > 7e4
 
 
+@pytest.mark.parametrize(
+    ("words", "doubt"),
+    [
+        (f"{WIDEFIELD} --voxel 250,100,100", "in micrometres"),
+        (f"{WIDEFIELD} --voxel .1,.1,.25", "the order Z,Y,X"),
+        ("confocal:na=1.4,wavelength=488,excitation=520", "swapped"),
+        ("in.tif --voxel 1,.4,.4", "calibrated"),
+    ],
+)
+def test_doubtful_optics_are_warned_of(cli, beads, words, doubt):
+    save("in.tif", beads[1])
+    assert doubt in str(
+        cli(f"deblur in.tif --hessian-weight 1 --iterations 1 --kernel {words}")["warnings"]
+    )
+
+
 def test_tiles_agree_with_the_whole(beads):
     stack = np.pad(beads[1][2:10], [(0, 0), (0, 0), (0, 160)], "symmetric")
     whole, tiled = (imrestore.deblur(stack, BLUR, axes="zyx", tile=side) for side in ("off", 70))
@@ -150,6 +166,8 @@ def test_simulating_plotting_and_comparing(cli, beads):
         (f"deblur in.tif --kernel {BLUR} --refine-kernel", "2-D"),
         (f"deblur in.tif --kernel {BLUR} --save-kernel k.csv", "k.tif"),
         (f"deblur in.tif --kernel {BLUR} -o out.png", "out.tif"),
+        (f"deblur in.tif --axes tyx --kernel {WIDEFIELD} --voxel .25,.1,.1", "z in --axes"),
+        ("deblur in.tif --kernel widefield:na=1.4,wavelength=0.52", "nanometres"),
         (f"deblur face.png --kernel {BLUR}", "2-D kernel"),
         (f"inpaint in.tif --mask nan --kernel {BLUR}", "with no kernel"),
     ],

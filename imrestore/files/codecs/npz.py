@@ -13,6 +13,8 @@ from imrestore.files.picture import Admit, Picture
 from imrestore.limits import MAX_MATRIX
 from imrestore.values import Number, convert
 
+_SIDE = Number(2, MAX_MATRIX, whole=True)
+
 
 class _Entry(NamedTuple):
     name: str
@@ -41,8 +43,8 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
         own = next((entries[name] for name in ("traj", "trajectory") if name in entries), None)
         if scan and own and own.size <= 3 * wanted.size:
             picture.metadata["trajectory"] = values(own)
-            if "matrix" in entries and entries["matrix"].size == 1:
-                side = values(entries["matrix"]).item()
-                side = convert(f"{path}:matrix", Number(2, MAX_MATRIX, whole=True), side)
-                picture.metadata["size"] = dict.fromkeys("yx", side)
+            if "matrix" in entries and entries["matrix"].size in (1, 2):
+                sides = np.resize(values(entries["matrix"]), 2).tolist()
+                sides = [convert(f"{path}:matrix", _SIDE, side) for side in sides]
+                picture.metadata["size"] = dict(zip("yx", sides, strict=True))
     return picture

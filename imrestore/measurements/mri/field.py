@@ -12,6 +12,7 @@ from imrestore.options.groups import Degradation
 
 # An object within this share of the readout's view shows that it was oversampled twice.
 _CONFINED = 0.53
+_SMALLEST = 6
 # Few spokes see an outlying part at its furthest, so a wider grid is made this much wider still.
 _AMPLE = 1.25
 
@@ -45,19 +46,13 @@ def field_of(
         else:  # A trajectory in whole steps may count the readout's samples.
             counted = per_pixel or (step > 0.9 and abs(resolved / (matrix or math.inf) - 2) < 0.1)
             oversampling = 2.0 if counted and confined else 1.0
-        if (
-            shown := round(oversampling / (1 if per_pixel else step), 1)
-        ) > 1 and filled is not None:
-            notes.append(
-                f"the readout is taken to be oversampled {shown:g} times "
-                f"(--oversampling {oversampling:.3g})"
-            )
+        if oversampling > 1.05 and filled is not None:
+            notes.append(f"the readout is taken as oversampled (--oversampling {oversampling:.3g})")
     if not matrix:
         matrix = round(resolved / oversampling)
-        if not 2 <= matrix <= MAX_MATRIX:
+        if not _SMALLEST <= matrix <= MAX_MATRIX:
             raise InputError(
-                f"the trajectory asks for a picture {matrix} pixels wide: "
-                "check its unit, or give --matrix"
+                f"the trajectory asks for a matrix of {matrix}: check its unit, or give --matrix"
             )
         notes.append(f"the picture is taken to be {matrix}×{matrix} (--matrix {matrix})")
         if per_pixel and filled is None:
@@ -66,7 +61,12 @@ def field_of(
             )
     scale = 1.0 if per_pixel else 1 / (oversampling * matrix)
     if abs(places).max() * scale > 0.55:
-        notes.append(f"samples finer than {matrix} pixels can show are left out")
+        cure = (
+            "check --trajectory-unit"
+            if per_pixel
+            else f"--oversampling {resolved / matrix:.4g} keeps them"
+        )
+        warn(f"samples that are too fine for a matrix of {matrix} are left out: {cure}")
     needed = 0 if filled is None or step * scale * matrix > 0.9 else filled / (step * scale)
     # What lies outside a grid would streak across it. Given maps fix the grid.
     if needed > 1.03 * matrix and options.coil_maps is None:

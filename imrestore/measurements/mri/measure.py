@@ -86,10 +86,11 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
     require_finite(given.array, None, "set samples that were not measured to 0")
     notes = list(given.notes)
     data_layout, spectra, calibration = _spectra(given, options, notes)
-    if given.axes and not options.axes and arrangement.looks_like_spokes(spectra):
-        raise InputError(
-            "the k-space looks like radial spokes: give --trajectory a file, radial or golden"
-        )
+    if not options.axes and arrangement.looks_like_spokes(spectra):
+        doubt = "the k-space looks like radial spokes: give --trajectory a file, radial or golden"
+        if given.axes:
+            raise InputError(doubt)
+        warn(doubt)
     white = coils.whitening(given.coil_noise, spectra.shape[1])
     spectra = arrangement.centred(coils.mixed(spectra, white), options.dc, options.origin, notes)
     calibration = None if calibration is None else coils.mixed(calibration, white)

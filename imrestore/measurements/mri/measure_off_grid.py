@@ -32,6 +32,8 @@ _PER_COIL, _DOUBLED = 100, 600
 def measure(given: Input, options: Degradation) -> Dataset[OffGrid]:
     if "sampling" in given.loaded:
         raise InputError("--sampling picks samples on the grid, and this scan is off it: drop it")
+    if (options.dc, options.origin) != ("auto", "auto"):
+        raise InputError("a trajectory says where DC and the origin are: drop --dc and --origin")
     source: Any = given.loaded.get("trajectory", given.trajectory)
     return (_measured if np.iscomplexobj(given.array) else _simulated)(given, source, options)
 
@@ -58,6 +60,11 @@ def _simulated(given: Input, source: Spec | Array, options: Degradation) -> Data
         places = _named(source, source.arguments["spokes"], samples)
     else:
         places = trajectories.positions(source)
+        if set(places.shape[:-1]) <= set(given.array.shape) and not options.simulate:
+            raise InputError(
+                f"the input {given.array.shape} fits the trajectory but is not complex: "
+                "give k-space as real + i·imaginary, or add --simulate if it is a picture"
+            )
         per_pixel = trajectories.per_pixel(places, options.trajectory_unit, notes)
         factor = 1 if isinstance(options.oversampling, str) else options.oversampling
         places = places / grid / factor if per_pixel is None else per_pixel
@@ -102,8 +109,11 @@ def _placed(
         )
     if source.name == "radial" and "angle" not in source.arguments:
         turn = 360 if whole_turn(samples[len(samples) // 2]) else 180
+    if "angle" not in source.arguments:  # Nothing in the data tells which way they turn.
+        step = trajectories.GOLDEN if source.name == "golden" else turn / count
         notes.append(
-            f"the spokes are taken to span {turn}° (--trajectory radial:angle={turn / count:.8g})"
+            f"the spokes are taken to step by {step:.4g}° (--trajectory {source.name}:angle="
+            f"{step:.9g}); the other sign turns the picture upside down"
         )
     return layout, samples, _named(source, count, samples.shape[3], turn)[None], True
 

@@ -38,6 +38,12 @@ def in_shots(
     else:
         array, letters, places = _matched(array, letters, places, shape)
         shots, readout = _shot_axes(places, letters)
+        # Coils share one trajectory, so any other axis along which it varies counts pages.
+        spare = (letter for letter in SPARE_LETTERS if letter not in letters)
+        paged = [a not in (shots, readout) and places.shape[a] > 1 for a in range(array.ndim)]
+        letters = "".join(
+            [next(spare) if p and a in "?yx" else a for a, p in zip(letters, paged, strict=True)]
+        )
         if shots is None:  # There is only one.
             array, places = np.expand_dims(array, readout), np.expand_dims(places, readout)
             letters, shots, readout = (

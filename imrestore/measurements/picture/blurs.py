@@ -19,6 +19,7 @@ from imrestore.operators.fourier import Fourier, fast_length
 from imrestore.options import specs
 
 _OPTICS = ("widefield", "confocal")
+_IN_FOCUS = "the input has no depth axis (z in --axes), so the PSF is the plane in focus"
 
 
 def _offsets(size: int) -> Array:
@@ -128,10 +129,12 @@ def _of_spec(
     if spec.name in _OPTICS:
         if not voxel:
             raise InputError(
-                f"--kernel {spec.name} needs the voxel size, which the input does not give: "
+                f"--kernel {spec.name} needs the whole voxel size, which the input lacks: "
                 f"add --voxel {','.join('ZYX'[4 - len(shape) :])} in micrometres"
             )
         psf = optical_psf(spec, voxel, shape[1:], notes)[None]
+        if psf.ndim == 3 and _IN_FOCUS not in notes:
+            notes.append(_IN_FOCUS)
         return psf if psf.ndim > 3 else _cut(psf, [(n - 1) // 2 for n in shape[1:]])
     if (longest := _length(spec)) > 2 * max(shape[1:]):  # Refuse before building it.
         raise _too_large(f"{longest:.0f} long", shape)

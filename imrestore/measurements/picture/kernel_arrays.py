@@ -3,10 +3,10 @@
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.errors import InputError
+from imrestore.errors import InputError, warn
 from imrestore.layout import Labelled, arranged, unlabelled
 
-_SAME_SIZE = 0.01
+_SAME_SIZE, _DOUBTFUL = 0.01, 3.5
 
 
 def has_depth(source: Array | Labelled, channels: int) -> bool:
@@ -66,7 +66,11 @@ def resampled(
     from scipy.interpolate import PchipInterpolator
 
     sizes = ("×".join(f"{size:.3g}" for size in voxel) for voxel in (own, wanted))
-    notes.append("the PSF is resampled from voxels of {} µm to the stack's {}".format(*sizes))
+    done = "the PSF is resampled from voxels of {} µm to the stack's {}".format(*sizes)
+    if abs(np.log(np.divide(own, wanted))).max() > np.log(_DOUBTFUL):
+        warn(f"{done}: check that both files are calibrated")
+    else:
+        notes.append(done)
     for axis, (size, old, new) in enumerate(zip(psf.shape, own, wanted, strict=True)):
         if not 1 / 16 < old / new < 16:
             raise InputError(

@@ -40,7 +40,7 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
         raise InputError("this command takes a real picture: for k-space use imrestore mri")
     array = workable(given.array)
     layout, notes = laid_out(given, options.axes)
-    layout = _with_depth(layout, array, given)
+    layout = _with_depth(layout, array, given, options.voxel)
     pages = stored = layout.split(array)
     volume, voxel = layout.grid == "zyx", _voxel(given, options, layout)
     pattern_rng, noise_rng = random_streams(options.seed)
@@ -107,16 +107,16 @@ def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Pixel
     )
 
 
-def _with_depth(layout: Layout, array: Array, given: Input) -> Layout:
+def _with_depth(layout: Layout, array: Array, given: Input, voxel: str | None) -> Layout:
     """A kernel that crosses planes makes each stack one page."""
     sizes = dict(zip(layout.axes, array.shape, strict=True))
-    stack = sizes.get("z", 1) > 1
-    if not crosses_planes(given.loaded.get("kernel"), sizes.get("c", 1), stack):
+    stack, deep = sizes.get("z", 1) > 1, bool(voxel) and len(parse_voxel(voxel)) == 3
+    if not crosses_planes(given.loaded.get("kernel"), sizes.get("c", 1), stack or deep):
         return layout
     if not stack:
         raise InputError(
             f"the kernel is a volume's, but the input's axes ({layout.axes}) have no depth: "
-            "give a 2-D kernel, or name the depth z in --axes"
+            "name the depth z in --axes, or give a 2-D kernel and any --voxel as Y,X"
         )
     if "mask" in given.loaded:
         raise InputError(

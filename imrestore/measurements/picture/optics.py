@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.errors import InputError
+from imrestore.errors import InputError, warn
 from imrestore.options.specs import Spec
 
 # The immersion that an objective of up to each aperture usually has.
@@ -21,6 +21,8 @@ _FAINT, _FARTHEST = 1e-5, 21
 _NEAREST = 7
 # The reach sideways, as a share of the stack's depth.
 _CONE = 0.36
+# A pixel of more Airy radii than this is probably in the wrong unit.
+_COARSE = 4
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,17 @@ def optical_psf(
     given, objective = spec.arguments, _objective(spec.name, spec.arguments, notes)
     emitted = given["wavelength"] / 1000
     airy, (*deep, dy, dx) = 0.61 * emitted / objective.na, voxel
+    if max(dy, dx) > _COARSE * airy:
+        warn(
+            f"a pixel of {max(dy, dx):g} µm is far wider than the PSF, so little can be sharpened: "
+            "--voxel is Z,Y,X in micrometres, at the sample"
+        )
+    elif not math.isclose(dy, dx, rel_tol=0.05):
+        warn(f"the pixels are not square ({dy:g} by {dx:g} µm): --voxel is in the order Z,Y,X")
+    if given.get("excitation", 0) > given["wavelength"]:
+        warn(
+            "the excitation is redder than the emitted wavelength: check that they are not swapped"
+        )
     planes = min(grid[0] // 2, round(_FARTHEST * airy / _CONE / 2 / deep[0]) or 1) if deep else 0
     z = objective.focus(emitted) + np.arange(-planes, planes + 1) * (deep[0] if deep else 0)
     sideways = _CONE * grid[0] * deep[0] if deep else math.inf

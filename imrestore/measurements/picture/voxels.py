@@ -48,6 +48,8 @@ class Voxels(Pixels):
         z, y = (n // 2 for n in picture.shape[1:3])
         if picture.shape == self.shape:
             light = self.data[:, :, :, ::2].std(axis=3).sum(axis=0)
-            z, y = int(light.sum(axis=1).argmax()), int(light.sum(axis=0).argmax())
+            # Of rows that are much alike, one near the middle shows most.
+            rows = light.sum(axis=0) * np.hamming(light.shape[1]) ** 0.2
+            z, y = int(light.sum(axis=1).argmax()), int(rows.argmax())
         dz, dy, _ = self.spacing
         return [View(f", plane {z}", picture[:, z], dy), View(f", row {y}", picture[:, :, y], dz)]
