@@ -1,20 +1,23 @@
 """Scans off the grid against the best of a sweep of BART, for docs/mri.md. Needs `bart`.
 
-`simulated` makes the scans on which the constants in imrestore/tuning/scans.py were chosen.
+With the word `strengths` it sweeps the simulated scans on which the weights were chosen.
 """
 
+import sys
 import tempfile
-import time
 from contextlib import chdir
+from functools import partial
 from itertools import product
+from timeit import timeit
 
 import numpy as np
 import scipy.io
 from bart import bart, read_cfl, write_cfl
 from common import data_folder, update_table
-from scipy import ndimage
+from scoring import object_psnr
 from waiting import ours
 
+import imrestore
 from imrestore.measurements.mri.trajectories import GOLDEN, spokes
 from imrestore.operators.fourier import centred_ifft
 from imrestore.operators.nufft import to_samples
@@ -38,47 +41,55 @@ def simulated():
         yield (clean + parts[0] + 1j * parts[1]).reshape(coils, count, -1), places * side, head
 
 
-def score(picture, reference):
-    """PSNR of magnitudes where the object is, at the best-fit scale."""
-    x, t = abs(picture).astype(float), abs(reference).astype(float)
-    level = ndimage.gaussian_filter(t, 3)
-    x, t = (each[ndimage.binary_fill_holes(level > level.max() / 10)] for each in (x, t))
-    return -10 * np.log10(np.mean((x * (x @ t) / (x @ x) - t) ** 2) / t.max() ** 2)
+def strengths():
+    """Mean PSNR on the simulated scans, which should peak near a strength of 1."""
+    scans = list(simulated())
+    for model, strength in product(("wavelet", "patch"), (1 / 3, 1, 3)):
+        options = {"model": model, "strength": strength, "iterations": 200}
+        scores = [
+            object_psnr(imrestore.mri(k, trajectory=t, **options).image, x) for k, t, x in scans
+        ]
+        print(f"{model} at {strength:.2g}: {np.mean(scores):.2f} dB")
 
 
-def barts(kspace, places, side, settings):
-    """Each setting's picture, and its seconds with the calibration's. Leaves k.cfl and t.cfl."""
+def calibrate(kspace, places, side):
+    """Write k.cfl and t.cfl, and return the seconds that BART takes to make the maps m.cfl."""
     write_cfl("k", kspace.T[None])
     write_cfl("t", np.stack([*places.T, 0 * places.T[0]]))
     steps = f"nufft -i -t -d{side}:{side}:1 t k c", "fft -u 3 c kc", "ecalib -m1 -c0 -r24 kc m"
-    began = time.perf_counter()
-    for step in steps if len(kspace) > 1 else [f"ones 2 {side} {side} m"]:
-        bart(step)
-    calibration = time.perf_counter() - began
-    for options in settings:
-        began = time.perf_counter()
-        bart(f"pics -S {options} -t t k m x")
-        yield read_cfl("x").reshape(side, side), calibration + time.perf_counter() - began
+    steps = steps if len(kspace) > 1 else [f"ones 2 {side} {side} m"]
+    return sum(timeit(partial(bart, step), number=1) for step in steps)
+
+
+def pics(options):
+    taken = timeit(partial(bart, f"pics -S {options} -t t k m x"), number=1)
+    return read_cfl("x").squeeze(), taken
 
 
 def rows(name, title, thinnings):
     scan = np.load(data_folder() / f"radial/{name}.npz")
     kspace, places, side = scan["kspace"], scan["traj"], int(scan["matrix"])
-    [(reference, _)] = barts(kspace, places, side, ["-l2 -r0 -i30"])
+    calibrate(kspace, places, side)
+    reference, _ = pics("-l2 -r0 -i30")
     for step in thinnings:  # Any run of golden angles is evenly spread.
         kept = slice(len(places) // step) if name == "liver" else slice(None, None, step)
-        sweep = barts(kspace[:, kept], places[kept], side, [f"-i100 {p}" for p in PRIORS])
-        best, taken = max((score(x, reference), seconds) for x, seconds in sweep)
+        calibration = calibrate(kspace[:, kept], places[kept], side)
+        sweep = (pics(f"-i100 {prior}") for prior in PRIORS)
+        best, taken = max((object_psnr(x, reference), calibration + s) for x, s in sweep)
         found = []
         for options in ("--iterations 0", "--model wavelet", "", ""):  # The last is warm.
             seconds = ours(f"mri k.cfl --trajectory t.cfl --matrix {side} -o x.npy {options}")
-            found.append(score(np.load("x.npy"), reference))
+            found.append(object_psnr(np.load("x.npy"), reference))
         figures = (f"{v:.2f}" for v in (found[0], best, found[1], found[2], seconds / taken))
         yield f"{title}; {len(places[kept])} of {len(places)} spokes", *figures
 
 
-if __name__ == "__main__":
+def against_bart():
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         table = [row for name, scan in SCANS.items() for row in rows(name, *scan)]
     columns = "Scan", "Gridded", "BART's best", "`wavelet`", "Default", "Our time over BART's"
     update_table("mri.md", "radial", columns, table)
+
+
+if __name__ == "__main__":
+    (strengths if "strengths" in sys.argv else against_bart)()

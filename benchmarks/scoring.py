@@ -24,11 +24,20 @@ def aligned_psnr(result, sharp):
     return 10 * np.log10(255**2 / np.mean(error**2))
 
 
-def scan_psnr(image, scan):
-    """PSNR of magnitudes at the best-fit scale, against the full scan's root sum of squares."""
-    truth, image = (
-        np.linalg.norm(np.fft.fftshift(np.fft.ifft2(scan, norm="ortho"), (1, 2)), axis=0),
-        abs(image).astype(float),
-    )
+def fitted_psnr(image, truth, where=...):
+    """PSNR of magnitudes at the best-fit scale."""
+    image, truth = (abs(each[where]).astype(float) for each in (image, truth))
     error = image * np.sum(image * truth) / np.sum(image**2) - truth
     return 10 * np.log10(truth.max() ** 2 / np.mean(error**2))
+
+
+def scan_psnr(image, scan):
+    """Against the full scan's root sum of squares."""
+    coils = np.fft.fftshift(np.fft.ifft2(scan, norm="ortho"), (1, 2))
+    return fitted_psnr(image, np.linalg.norm(coils, axis=0))
+
+
+def object_psnr(image, truth):
+    """Within the outline of what is brighter than a tenth of the peak."""
+    level = ndimage.gaussian_filter(abs(truth).astype(float), 3)
+    return fitted_psnr(image, truth, ndimage.binary_fill_holes(level > level.max() / 10))

@@ -42,13 +42,15 @@ def collect_warnings() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
-def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a misspelt name: the nearest known one, or else all of them."""
+def unknown_name(kind: str, name: str, known: Iterable[str], otherwise: str = "") -> InputError:
+    """The error for a misspelt name: the nearest known one, or else all of them and `otherwise`."""
     names = list(known)
     close = difflib.get_close_matches(name.lower(), names, n=1)
     choices = f"choose from {', '.join(names)}" if names else "there are none to set"
     if close:
         choices = f"did you mean '{close[0]}'?" + (f" ({choices})" if len(names) < 9 else "")
+    elif otherwise:
+        choices += f", or {otherwise}"
     return InputError(f"unknown {kind} '{name}': {choices}")
 
 

@@ -57,8 +57,7 @@ def _admit_kernel(shape: tuple[int, ...], axes: str | None) -> None:
 def _read(kind: str, name: str, options: Degradation) -> Array | Labelled:
     if kind in specs.FORMS and not os.path.exists(split_variable(name)[0]):
         if name.partition(":")[0].isalpha() and "://" not in name:
-            error = unknown_name(kind, name.partition(":")[0], specs.FORMS[kind])
-            raise error if "?" in str(error) else InputError(f"{error}, or give a file")
+            raise unknown_name(kind, name.partition(":")[0], specs.FORMS[kind], "give a file")
         raise InputError(f"--{kind} {name} does not exist: give a file, or {specs.usage(kind)}")
     picture = read_picture(name, _admit_kernel if kind == "kernel" else None, options.decimal)
     values, alpha = picture.pixels, picture.alpha

@@ -56,14 +56,20 @@ def _bounds(value: Any) -> str | None:
     return value if isinstance(value, str) else ":".join(map(repr, parse_bounds(value)))
 
 
-def parse_voxel(value: Any) -> tuple[float, ...]:
+def _numbers(value: Any, each: Number, counts: tuple[int, ...], wanted: str) -> tuple[float, ...]:
+    """From A,B,… or a sequence."""
     try:
-        sizes = tuple(map(float, value.split(",") if isinstance(value, str) else value))
-    except (TypeError, ValueError, OverflowError):
-        sizes = ()
-    if len(sizes) not in (2, 3) or not all(1e-4 <= size <= 1e6 for size in sizes):
-        raise ValueError("Z,Y,X in micrometres, such as 0.25,0.1,0.1, or Y,X for a picture")
-    return sizes
+        numbers = tuple(map(each, value.split(",") if isinstance(value, str) else value))
+    except (TypeError, ValueError):
+        numbers = ()
+    if len(numbers) not in counts:
+        raise ValueError(wanted)
+    return numbers
+
+
+def parse_voxel(value: Any) -> tuple[float, ...]:
+    wanted = "Z,Y,X in micrometres, such as 0.25,0.1,0.1, or Y,X for a picture"
+    return _numbers(value, Number(1e-4, 1e6), (2, 3), wanted)
 
 
 def _voxel(value: Any) -> str:
@@ -71,15 +77,8 @@ def _voxel(value: Any) -> str:
 
 
 def parse_delays(value: Any) -> tuple[float, ...]:
-    try:
-        delays = tuple(
-            map(Number(-100, 100), value.split(",") if isinstance(value, str) else value)
-        )
-    except (TypeError, ValueError):
-        delays = ()
-    if len(delays) != 3:
-        raise ValueError("DOWN,ACROSS,MIXED in samples, such as 0.4,0.3,0")
-    return delays
+    wanted = "DOWN,ACROSS,MIXED in samples, such as 0.4,0.3,0"
+    return _numbers(value, Number(-100, 100), (3,), wanted)
 
 
 def _delays(value: Any) -> str:

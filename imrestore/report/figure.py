@@ -54,13 +54,11 @@ def write_figure(file: BinaryIO, extension: str, result: Result, name: str) -> N
         drawn = np.concatenate([scored(view.values).ravel() for view in views(picture)])
         return np.quantile(drawn.astype(np.float64), [0.001, 0.999])
 
+    shared, own = span(pictures[-1][1]), span(before[1])
+    dim = own[1] < _DIM * shared[1]
+    pictures[0] = before[0] + ", brightened" * bool(dim), before[1]
     ranges: list[Any] = [(0, float(each.max())) for _, each in diagrams]
-    ranges += [span(pictures[-1][1])] * len(pictures)
-    if span(before[1])[1] < _DIM * ranges[-1][1]:
-        pictures[0], ranges[len(diagrams)] = (
-            (f"{before[0]}, brightened", before[1]),
-            span(before[1]),
-        )
+    ranges += [own if dim else shared] + [shared] * (len(pictures) - 1)
 
     figure = Figure(figsize=(4.2 * len(diagrams + pictures), 4.5 + 3 * rows), layout="constrained")
     title = f"{name}: {summary['task']}, {summary['model']}, {summary['algorithm']}"

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import scipy.io
 from bart import bart, read_cfl, write_cfl
-from radial import score
 from reference import (
     WEIGHTS,
     Reference,
@@ -21,6 +20,7 @@ from reference import (
     small_picture,
 )
 from scipy import ndimage
+from scoring import object_psnr
 
 import imrestore
 from imrestore.solvers.registry import ALGORITHMS
@@ -318,7 +318,7 @@ def test_a_real_scan_with_and_without_its_delays(data):
     scan = np.load(data / "radial/lego.npz")
     whole = imrestore.mri(scan["kspace"], trajectory=scan["traj"]).image
     known, found, left = (
-        score(
+        object_psnr(
             imrestore.mri(scan["kspace"][:, ::3], trajectory=scan[name][::3], delays=d).image, whole
         )
         for name, d in (("traj", "off"), ("traj_nominal", "auto"), ("traj_nominal", "off"))

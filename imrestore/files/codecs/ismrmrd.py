@@ -148,14 +148,20 @@ def _noise(acquisitions: Array) -> Array | None:
 
 
 def _off_grid(
-    dataset: Any, imaging: Array, pages: Array, counts: list[int], encoding: Encoding, admit: Admit
+    dataset: Any,
+    heads: Array,
+    imaging: Array,
+    pages: Array,
+    counts: list[int],
+    encoding: Encoding,
+    admit: Admit,
 ) -> Picture:
     """A trajectory's component 0 is the header's x, and runs down the picture's rows."""
-    heads = dataset.fields("head")[()][imaging]
-    sizes = (int(heads[name].max()) for name in ("active_channels", "number_of_samples"))
-    admit((math.prod(counts), next(sizes), np.bincount(pages[imaging]).max(), next(sizes)), "zcyx")
+    heads, pages = heads[imaging], pages[imaging]
+    coils, samples = (int(heads[name].max()) for name in ("active_channels", "number_of_samples"))
+    admit((math.prod(counts), coils, np.bincount(pages).max(), samples), "zcyx")
     acquisitions, kind = dataset[()], encoding.text("trajectory")
-    data, places = gathered(acquisitions[imaging], pages[imaging], math.prod(counts), kind)
+    data, places = gathered(acquisitions[imaging], pages, math.prod(counts), kind)
     size = {a: n for a, b in ("yx", "xy") if (n := encoding.size("recon", b)) > 1}
     if isinstance(places, np.ndarray) and len(places) > 1:
         places = places.reshape(*counts, *places.shape[1:])
@@ -186,9 +192,8 @@ def read(group: Any, admit: Admit) -> Picture:
     counts = [len(each) for each in values]
     places = [np.searchsorted(each, counters[n]) for each, n in zip(values, _COUNTERS, strict=True)]
     pages = np.ravel_multi_index(places, counts, mode="clip")
-    kind = encoding.text("trajectory") or "cartesian"
-    if kind != "cartesian":
-        return _off_grid(dataset, imaging, pages, counts, encoding, admit)
+    if encoding.text("trajectory") not in ("", "cartesian"):
+        return _off_grid(dataset, heads, imaging, pages, counts, encoding, admit)
     volume = bool(counters["kspace_encode_step_2"][imaging].any())
     size = {a: encoding.size("recon", a, encoding.grid(a)) for a in "zyx"[not volume :]}
     shape: tuple[int, ...] = int(np.prod(counts)), encoding.grid("z") if volume else 1

@@ -22,7 +22,8 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
         import h5py
 
         with h5py.File(path, "r") as root:
-            stored = chosen(path, dict(_hdf5_arrays(root, "", root, 0)), variable)
+            arrays = dict(_hdf5_arrays(root, "", root, 0))
+            stored = arrays[chosen(path, arrays, variable)]
             admit(stored.shape[::-1], None)
             return _picture(hdf5_values(stored).T)  # MATLAB's arrays are column-major.
     import scipy.io
@@ -37,7 +38,7 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
         listed = [name for name, _ in names]
         loaded = scipy.io.loadmat(path, appendmat=False, variable_names=listed, mat_dtype=declared)
         arrays = {key: a for name in listed for key, a in _old_arrays(loaded.get(name), name)}
-        return chosen(path, arrays, variable)
+        return arrays[chosen(path, arrays, variable)]
 
     # MATLAB stores whole numbers narrowly. scipy can give the declared class, but not if complex.
     stored = loaded_as(declared=False)
@@ -53,17 +54,17 @@ def _picture(values: Array) -> Picture:
     return Picture(values, axes, None, {"guessed": True})
 
 
-def chosen(path: Path, arrays: Mapping[str, Any], variable: str | None) -> Any:
-    """The one that is named, or else the only table among them."""
+def chosen(path: Path, arrays: Mapping[str, Any], variable: str | None) -> str:
+    """The name that was asked for, or else that of the only table."""
     if variable and variable in arrays:
-        return arrays[variable]
+        return variable
     names = [name for name, array in arrays.items() if array.size > 1]
     named = [
         name for name in names if variable is None or re.match(rf"{re.escape(variable)}[{{.]", name)
     ]
     tables = [name for name in named if sum(n > 1 for n in arrays[name].shape) > 1] or named
     if len(tables) == 1:
-        return arrays[tables[0]]
+        return tables[0]
     if not names:
         raise InputError(f"{path} holds no array of numbers: save one in it")
     listed = ", ".join(names[:12]) + (", …" if names[12:] else "")

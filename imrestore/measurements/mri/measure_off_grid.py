@@ -38,13 +38,14 @@ def measure(given: Input, options: Degradation) -> Dataset[OffGrid]:
     return (_measured if np.iscomplexobj(given.array) else _simulated)(given, source, options)
 
 
-def _named(spec: Spec, count: int, samples: int, turn: float = 180) -> Array:
+def _step(spec: Spec, count: int, turn: float = 180) -> float:
+    """Degrees from one of `count` named spokes to the next."""
     usual = trajectories.GOLDEN if spec.name == "golden" else turn / count
-    return trajectories.spokes(count, samples, spec.arguments.get("angle", usual))
+    return spec.arguments.get("angle", usual)
 
 
 def _within(places: Array) -> Array:
-    """The rest would alias. Half a cell's grace keeps the ends of delayed spokes."""
+    """The rest would alias. A little grace keeps the ends of delayed spokes."""
     return np.asarray((abs(places) <= 0.505).all(axis=-1))
 
 
@@ -56,8 +57,9 @@ def _simulated(given: Input, source: Spec | Array, options: Degradation) -> Data
     if isinstance(source, Spec):
         if "spokes" not in source.arguments:
             raise InputError(f"say how many spokes to simulate: --trajectory {source.name}:SPOKES")
-        samples = 2 * max(grid)  # Scanners oversample the readout twice.
-        places = _named(source, source.arguments["spokes"], samples)
+        count = source.arguments["spokes"]
+        # Scanners oversample the readout twice.
+        places = trajectories.spokes(count, 2 * max(grid), _step(source, count))
     else:
         places = trajectories.positions(source)
         if set(places.shape[:-1]) <= set(given.array.shape) and not options.simulate:
@@ -101,21 +103,19 @@ def _placed(
         per_pixel = trajectories.per_pixel(places, options.trajectory_unit, notes)
         return layout, samples, places if per_pixel is None else per_pixel, per_pixel is not None
     assert isinstance(source, Spec)
-    count, turn = samples.shape[2], 180
+    count = samples.shape[2]
     if source.arguments.get("spokes", count) != count:
         raise InputError(
             f"the trajectory has {source.arguments['spokes']} spokes, and the k-space "
             f"{given.array.shape} has {count}: write --trajectory {source.name}"
         )
-    if source.name == "radial" and "angle" not in source.arguments:
-        turn = 360 if whole_turn(samples[len(samples) // 2]) else 180
+    step = _step(source, count, 360 if whole_turn(samples[len(samples) // 2]) else 180)
     if "angle" not in source.arguments:  # Nothing in the data tells which way they turn.
-        step = trajectories.GOLDEN if source.name == "golden" else turn / count
         notes.append(
             f"the spokes are taken to step by {step:.4g}° (--trajectory {source.name}:angle="
             f"{step:.9g}); the other sign turns the picture upside down"
         )
-    return layout, samples, _named(source, count, samples.shape[3], turn)[None], True
+    return layout, samples, trajectories.spokes(count, samples.shape[3], step)[None], True
 
 
 def _slice(
@@ -154,7 +154,7 @@ def _measured(given: Input, source: Spec | Array, options: Degradation) -> Datas
 
     spokes = Spokes.of(data[len(data) // 2], places[len(places) // 2])
     matrix = options.matrix or max(given.size.values(), default=None)
-    field = field_of(places, per_pixel, spokes and spokes.filled(), matrix, options, notes)
+    field = field_of(places, per_pixel, spokes.filled() if spokes else None, matrix, options, notes)
     require_memory(field.side**2 * (_PER_COIL * data.shape[1] + _DOUBLED), "lower --matrix")
     places, delays = undelayed(places, data, options.delays, not isinstance(source, Spec), notes)
 

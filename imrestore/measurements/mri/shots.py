@@ -38,12 +38,6 @@ def in_shots(
     else:
         array, letters, places = _matched(array, letters, places, shape)
         shots, readout = _shot_axes(places, letters)
-        # Coils share one trajectory, so any other axis along which it varies counts pages.
-        spare = (letter for letter in SPARE_LETTERS if letter not in letters)
-        paged = [a not in (shots, readout) and places.shape[a] > 1 for a in range(array.ndim)]
-        letters = "".join(
-            [next(spare) if p and a in "?yx" else a for a, p in zip(letters, paged, strict=True)]
-        )
         if shots is None:  # There is only one.
             array, places = np.expand_dims(array, readout), np.expand_dims(places, readout)
             letters, shots, readout = (
@@ -51,7 +45,7 @@ def in_shots(
                 readout,
                 readout + 1,
             )
-    layout = Layout.of(array, _named(letters, shots, readout))
+    layout = Layout.of(array, _named(letters, shots, readout, places))
     if not stated and layout.axes != "yx":
         words = {"c": "coils", "y": "shots", "x": "samples"}
         sizes = (
@@ -131,13 +125,18 @@ def _spoke_axes(array: Array, letters: str) -> tuple[int, int]:
     return max(likely, key=array.shape.__getitem__), readout
 
 
-def _named(letters: str, shots: int, readout: int) -> str:
-    """Unless a file has said, the coils' axis is the one nearest those two."""
+def _named(letters: str, shots: int, readout: int, places: Array | None) -> str:
+    """Unless a file has said, the coils' axis is the nearest to those two along which the
+    trajectory does not vary. The rest count pages."""
     named = [letter if letter not in "yx" else "?" for letter in letters]
     named[shots], named[readout] = "y", "x"
     unknown = [axis for axis, letter in enumerate(named) if letter == "?"]
-    unknown.sort(key=lambda axis: min(abs(axis - shots), abs(axis - readout)))
-    spare = (letter for letter in "c" + SPARE_LETTERS if letter not in letters)
-    for axis, letter in zip(unknown, spare, strict=False):
+    varied = [axis for axis in unknown if places is not None and places.shape[axis] > 1]
+    shared = [axis for axis in unknown if axis not in varied]
+    shared.sort(key=lambda axis: min(abs(axis - shots), abs(axis - readout)))
+    if shared and "c" not in letters:
+        named[shared.pop(0)] = "c"
+    spare = (letter for letter in SPARE_LETTERS if letter not in letters)
+    for axis, letter in zip(varied + shared, spare, strict=False):
         named[axis] = letter
     return "".join(named)

@@ -1,11 +1,14 @@
 """What radial spokes tell of themselves: the gradient delays, and how wide the object is."""
 
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from imrestore.arrays import Array, energy
 from imrestore.errors import InputError
+from imrestore.operators.fourier import centred_ifft_along
 from imrestore.options.groups import parse_delays
 
 _PAIRS, _STEPS = 150, 6
@@ -22,15 +25,16 @@ _SLIGHT = 1 / 3
 _OUTSIDE = 0.004
 
 
-class Spokes(NamedTuple):
+@dataclass(frozen=True)
+class Spokes:
     """Straight readouts, evenly sampled, that pass by DC."""
 
     steps: Array
     """(spokes, 2): from one sample to the next."""
     middles: Array
     """(spokes, 2): the position of sample n // 2."""
-    projections: Array
-    """(coils, spokes, n): each readout's inverse transform, centred."""
+    samples: Array
+    """(coils, spokes, n)."""
 
     @classmethod
     def of(cls, samples: Array, places: Array) -> Self | None:
@@ -43,8 +47,12 @@ class Spokes(NamedTuple):
             return None
         if np.linalg.norm(middles, axis=1).max() > 2 * _LONGEST * size.min():
             return None
-        lines = np.fft.ifft(np.fft.ifftshift(samples / (abs(samples).max() or 1), -1))
-        return cls(steps, middles, np.fft.fftshift(lines, -1))
+        return cls(steps, middles, samples)
+
+    @cached_property
+    def projections(self) -> Array:
+        """Each readout's inverse transform, at any scale."""
+        return centred_ifft_along(self.samples / (abs(self.samples).max() or 1), -1)
 
     def shifts(self, delays: Array) -> Array:
         """How far each spoke moves under the delays down, across and mixed, in samples."""
