@@ -13,8 +13,10 @@ from click.testing import CliRunner
 from imrestore.cli import main
 from imrestore.files.degradations import load
 from imrestore.measurements.dataset import Input
-from imrestore.pipeline.settings import Settings
-from imrestore.pipeline.tasks import TASKS
+from imrestore.pipeline.executor import Hooks
+from imrestore.pipeline.restore import prepare
+from imrestore.settings import Settings
+from imrestore.tasks import TASKS
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -38,10 +40,11 @@ def command(*words):
 
 
 def measured(task, array, options):
-    """The first stage of a restoration: its dataset, and its settings."""
+    """The dataset as its recipe takes it, for an input of one group of channels, and the recipe."""
     settings = Settings.parse(TASKS[task], options)
-    given = Input(array, load(settings.degradation))
-    return settings.task.measure(given, settings.degradation, settings.weighted), settings
+    data, recipe, *_ = prepare(Input(array, load(settings.degradation)), settings, Hooks())
+    assumptions = recipe.groups[0].assumptions
+    return data.each(lambda page: page.formed(recipe.formation).assuming(assumptions)), recipe
 
 
 def update_table(page, name, columns, rows):

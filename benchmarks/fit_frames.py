@@ -1,4 +1,4 @@
-"""Fit the coefficients in imrestore/tuning/frames.py, on the even-numbered simulated frames.
+"""Fit the coefficients in imrestore/tuning/emission.py, on the even-numbered simulated frames.
 
 With the word `stacks` it fits those for volumes.
 """
@@ -14,21 +14,22 @@ from fit_weights import fit
 from frames import make_frame, psnr
 
 import imrestore
-from imrestore.errors import collect_warnings
-from imrestore.tuning import frames
+from imrestore.tuning import emission
 
 CASES, STEP = 96, 1.0
 
 
 def curve(case, **options):
-    """The features, and PSNR as a parabola in log(weight / σ); None if it is no frame."""
+    """The features, and PSNR as a parabola in log(weight / σ); None if it shows no emission."""
     options |= {"kernel": case.kernel, "threads": 1}
-    with collect_warnings():
-        data, settings = measured("deblur", case.frame, options)
-        (data,) = settings.task.assess(data, settings.model())
-    if not data.glowing:
+    data, recipe = measured("deblur", case.frame, options)
+    if recipe.groups[0].model.name == "tv":
         return None
-    found, scores, pending = frames.features(data)[0], {}, [-1, 0, 1]
+    found, scores, pending = (
+        emission.features(data, emission.Sensor(data).deviation)[0],
+        {},
+        [-1, 0, 1],
+    )
     while pending:
         for k in pending:
             x = imrestore.deblur(case.frame, **options, strength=math.exp(STEP * k))
@@ -36,7 +37,7 @@ def curve(case, **options):
         best = max(scores, key=scores.get)
         pending = [k for k in (best - 1, best + 1) if k not in scores and abs(k) < 5]
     near = sorted(scores, key=lambda k: abs(k - best))[:3]
-    now = found @ frames.COEFFICIENTS[case.frame.ndim]
+    now = found @ emission.COEFFICIENTS[case.frame.ndim]
     return found, np.polyfit([now + STEP * k for k in near], [scores[k] for k in near], 2)
 
 

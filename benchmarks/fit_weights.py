@@ -17,7 +17,6 @@ from skimage.color import rgb2gray
 from skimage.transform import downscale_local_mean
 
 import imrestore
-from imrestore.errors import collect_warnings
 from imrestore.files.degradations import load
 from imrestore.measurements.picture.blurs import blur, make_kernel
 from imrestore.options.groups import Degradation
@@ -65,9 +64,8 @@ def make_case(seed):
 
 def case_features(seed):
     _, b, task, options = make_case(seed)
-    with collect_warnings():
-        data, _ = measured(task, b, options)
-    sigma = data.sigma or data.noise_level()
+    data, _ = measured(task, b, options | {"tv_weight": 1})
+    sigma = options.get("noise") or data.noise_level()
     return sigma, features(data.pages, sigma)
 
 

@@ -23,9 +23,9 @@ from imrestore.batch.job import run_job
 from imrestore.batch.plan import Job
 from imrestore.files.degradations import load
 from imrestore.operators.fourier import Fourier
-from imrestore.pipeline.restore import Hooks
-from imrestore.pipeline.settings import Settings
-from imrestore.pipeline.tasks import TASKS
+from imrestore.pipeline.executor import Hooks
+from imrestore.settings import Settings
+from imrestore.tasks import TASKS
 
 PROGRAM = f"{sys.executable} -m imrestore deblur --kernel uniform:5 -q --overwrite"
 

@@ -72,9 +72,11 @@ def peer_time(solve, problem, setting, target, limit, first=1):
 def state(case):
     """The statement, the target, and the iterations that we need by its arithmetic."""
     padding = [(0, 0)] * 2
-    if case.boundary == "unknown":  # The result is only the frame, so take x from the solver.
-        data, settings = measured(case.task, case.data[0], case.options)
-        model, units = settings.model(), Units(256, 256**2)
+    if (
+        case.boundary == "unknown"
+    ):  # The result is only the field of view, so take x from the solver.
+        data, recipe = measured(case.task, case.data[0], case.options)
+        model, units = recipe.groups[0].model, Units(256, 256**2)
         canvas = partial(data.middle.canvas, model.footprint, 256, np.dtype("f4"))
         padding = canvas().padding
 

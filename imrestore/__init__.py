@@ -2,16 +2,25 @@
 
 from typing import TYPE_CHECKING
 
-from imrestore.errors import DivergenceError, InputError
-from imrestore.lazy import lazy_exports
+from imrestore.errors import DivergenceError, ImrestoreWarning, InputError
+
+__version__ = "1.0.0"
+__all__ = [
+    "DivergenceError", "ImrestoreWarning", "InputError", "Result", "deblur", "inpaint", "mri",
+]  # fmt: skip
 
 if TYPE_CHECKING:
     from imrestore.api import deblur, inpaint, mri
     from imrestore.pipeline.result import Result
+else:  # On first use, which keeps numpy and numba out of `--help`.
 
-__version__ = "1.0.0"
-__all__ = ["DivergenceError", "InputError", "Result", "deblur", "inpaint", "mri"]
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'imrestore' has no attribute {name!r}")
+        from imrestore import api
 
-__getattr__ = lazy_exports(
-    __name__, {"api": ["deblur", "inpaint", "mri"], "pipeline.result": ["Result"]}
-)
+        return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -15,6 +15,10 @@ class DivergenceError(ArithmeticError):
     """The solver diverged. The message names the parameter to change."""
 
 
+class ImrestoreWarning(UserWarning):
+    """Something may be wrong with the result. The message says what to check."""
+
+
 class ClusterError(RuntimeError):
     """The cluster lost some work."""
 
@@ -26,7 +30,7 @@ def warn(message: str) -> None:
     """Add a warning to the current run's summary, or raise a Python warning outside a run."""
     collected = _collected.get()
     if collected is None:
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(message, ImrestoreWarning, stacklevel=2)
     elif message not in collected:
         collected.append(message)
 

@@ -62,8 +62,41 @@ class Choice:
             raise ValueError(" or ".join(self.words))
         try:
             return self.otherwise(value)
+        except InputError:
+            raise
         except ValueError as error:
             raise ValueError(f"{', '.join(self.words)} or {error}") from None
+
+
+class Each(Choice):
+    """The same, or one for each channel as A;B."""
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, str) and ";" in value:
+            return ";".join(str(spelt(part)) for part in self.parts(value))
+        return super().__call__(value)
+
+    def parts(self, value: str) -> list[Any]:
+        return [self(part) for part in value.split(";")]
+
+
+def record(kind: Any, **limits: Number) -> Converter:
+    """To a named tuple of numbers from NAME=NUMBER,… They are not negative, bar other `limits`."""
+
+    def converted(value: Any) -> Any:
+        given = dict(part.strip().partition("=")[::2] for part in str(spelt(value)).split(","))
+        if given.keys() != set(kind._fields):
+            raise ValueError(",".join(f"{name}=N" for name in kind._fields))
+        return kind(**{k: convert(k, limits.get(k, NON_NEGATIVE), v) for k, v in given.items()})
+
+    return converted
+
+
+def spelt(value: Any) -> Any:
+    """A checked value as it is typed or stored."""
+    if hasattr(value, "_asdict"):
+        return ",".join(f"{name}={number}" for name, number in value._asdict().items())
+    return value
 
 
 def flag(value: Any) -> bool:

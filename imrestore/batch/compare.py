@@ -1,7 +1,6 @@
 """Run several algorithms on one problem."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,16 +14,18 @@ from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
 from imrestore.files.degradations import named_files
 from imrestore.files.presets import resolve_settings
-from imrestore.pipeline.restore import Hooks, finish, prepare
+from imrestore.pipeline.executor import Hooks
+from imrestore.pipeline.restore import finish, prepare
 from imrestore.pipeline.result import Result
-from imrestore.pipeline.settings import Settings, checked_options
-from imrestore.pipeline.tasks import Task
-from imrestore.priors.registry import MODELS, models_for
+from imrestore.priors.registry import models_for
 from imrestore.report.comparison import COLUMNS, comparison_rows, displayed
 from imrestore.report.figure import write_comparison
 from imrestore.report.logs import summary_line, write_table
 from imrestore.report.terminal import Terminal
+from imrestore.settings import Settings, checked_options
 from imrestore.solvers.registry import ALGORITHMS, find_algorithm
+from imrestore.tasks import Task
+from imrestore.tuning.request import with_stop
 
 
 def _contestants(task: Task, names: str, options: Mapping[str, Any]) -> dict[str, Settings]:
@@ -47,11 +48,11 @@ def _contestants(task: Task, names: str, options: Mapping[str, Any]) -> dict[str
         settings.values(), key=lambda s: len(models_for(find_algorithm(s.solving.algorithm)))
     )
     model = (next(iter(settings.values())) if everyone else first).model()
-    name_for_all = next(iter(MODELS)) if model.open and not model.convex else model.name
+    name_for_all = model.name if model.convex or first.values["model"] != "auto" else "tv"
     able = {}
     for name, each in settings.items():
         try:
-            (pinned := replace(each, priors={**each.priors, "model": name_for_all})).model()
+            (pinned := each.replace(model=name_for_all)).model()
             able[name] = pinned
         except InputError:
             if not everyone:
@@ -74,7 +75,8 @@ def run_comparison(
     """Returns the exit code."""
     formats.require_file(source)
     contestants = _contestants(task, algorithms, options)
-    first = next(iter(contestants.values()))
+    # One recipe serves all, so it is chosen for an algorithm that can take least.
+    first = max(contestants.values(), key=lambda each: each.solving.gaussian_only)
     read = named_files(first.degradation)
     extension = "." + format.lstrip(".") if format else formats.output_extension(source, task.stack)
     jobs = {}
@@ -91,10 +93,13 @@ def run_comparison(
     results: dict[str, Result | None] = {}
     with terminal.live(), on_compiling(terminal.compiling):
         prepared = prepare(given, first, Hooks(approve=partial(check_outputs, jobs[name], picture)))
+        recipe = prepared.recipe
         for name, settings in contestants.items():
             try:
+                solving = with_stop(settings.solving, recipe.groups[0].model, prepared.data)
+                own = prepared._replace(recipe=recipe._replace(solving=solving))
                 with terminal.following(name) as progress:
-                    result = finish(prepared, settings, Hooks(progress))
+                    result = finish(own, settings, Hooks(progress))
                 write_outputs(jobs[name], result, picture, read_warnings)
                 results[name], summary = result, result.summary
             except DivergenceError as error:

@@ -24,10 +24,12 @@ from imrestore.layout import Layout, labelled
 from imrestore.measurements.dataset import Dataset, Input, Loaded
 from imrestore.measurements.picture.masks import transparent
 from imrestore.options.specs import Spec
-from imrestore.pipeline.restore import Hooks
+from imrestore.pipeline.executor import Hooks
+from imrestore.pipeline.memory import check_memory
+from imrestore.pipeline.restore import restore
 from imrestore.pipeline.result import Interrupted, Result
-from imrestore.pipeline.settings import Settings
 from imrestore.report.logs import write_log, write_summary
+from imrestore.settings import Settings
 
 Outcome = tuple[dict[str, Any], int]
 """An input's summary and exit code."""
@@ -37,7 +39,7 @@ def _admit(settings: Settings, shape: tuple[int, ...], axes: str | None) -> None
     if 2 <= len(shape) <= (16 if axes else 5) and all(shape):
         stand_in = np.broadcast_to(False, shape)
         layout = Layout.of(stand_in, axes or settings.degradation.axes)
-        settings.task.check_memory(layout.split(stand_in).shape, settings)
+        check_memory(layout.split(stand_in).shape, settings)
 
 
 def _read(source: str, settings: Settings, admit: Admit | None = None) -> Picture:
@@ -74,10 +76,12 @@ def failure(job: Job, message: str, code: int) -> Outcome:
     return {"input": job.source, "error": message}, code
 
 
-def attempt_job(job: Job, *arguments: Any) -> Outcome:
+def attempt_job(
+    job: Job, settings: Settings, loaded: Loaded, hooks: Hooks, save_if_interrupted: bool = False
+) -> Outcome:
     """`run_job`, with any expected failure as an outcome."""
     try:
-        return run_job(job, *arguments).summary, 0
+        return run_job(job, settings, loaded, hooks, save_if_interrupted).summary, 0
     except InputError as error:
         return failure(job, str(error), 2)
     except DivergenceError as error:
@@ -95,7 +99,7 @@ def run_job(
         picture, given = read_input(job.located(), settings, loaded)
     hooks = hooks._replace(approve=partial(check_outputs, job, picture))
     try:
-        result: Result = settings.task.restore(given, settings, hooks)
+        result = restore(given, settings, hooks)
     except Interrupted as stop:
         if save_if_interrupted:
             stop.saved = _unused_name(job.output)

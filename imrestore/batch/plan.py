@@ -11,7 +11,7 @@ from typing import Any
 from imrestore.errors import InputError, unknown_name
 from imrestore.files import formats
 from imrestore.files.atomic import probe_folder
-from imrestore.pipeline.tasks import Task
+from imrestore.tasks import Task
 
 FIGURE_EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 KERNEL_EXTENSIONS = (".npy", ".tif", ".tiff", ".png", ".csv", ".tsv", ".txt")

@@ -10,12 +10,11 @@ from imrestore.compiled.compiler import on_compiling
 from imrestore.errors import ClusterError, collect_warnings
 from imrestore.files.degradations import load
 from imrestore.measurements.dataset import Loaded
-from imrestore.pipeline.executor import Executor, Progress, Threads
-from imrestore.pipeline.restore import Hooks
+from imrestore.pipeline.executor import Executor, Hooks, Progress, Threads
 from imrestore.pipeline.result import Interrupted
-from imrestore.pipeline.settings import Settings
 from imrestore.report.logs import summary_line
 from imrestore.report.terminal import Terminal, closing_line
+from imrestore.settings import Settings
 
 
 def load_aloud(settings: Settings, terminal: Terminal) -> Loaded:

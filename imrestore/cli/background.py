@@ -6,7 +6,7 @@ import click
 
 from imrestore.cli import options as shared
 from imrestore.cli.restoring import run
-from imrestore.pipeline.tasks import TASKS
+from imrestore.tasks import TASKS
 
 
 @click.command("background", cls=shared.GroupedCommand, task=TASKS["background"])

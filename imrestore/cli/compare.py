@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from imrestore.cli import options as shared
-from imrestore.pipeline.tasks import TASKS, Task
 from imrestore.report.terminal import Terminal
+from imrestore.tasks import TASKS, Task
 
 EXAMPLES = """
 imrestore compare mri sample:phantom --preset prsm-mri --algorithms sc-prsm,admm,fista -o race

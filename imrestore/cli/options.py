@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import click
 
 from imrestore.options.declare import Option
-from imrestore.pipeline.settings import option_groups, takes
-from imrestore.pipeline.tasks import Task
+from imrestore.settings import option_groups, takes
 from imrestore.solvers.registry import ALGORITHMS
+from imrestore.tasks import Task
 from imrestore.values import Choice, flag
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -117,10 +117,11 @@ def file_option(name: str, help: str, metavar: str = "FILE") -> Decorator[Any]:
     )
 
 
-preset_option = file_option(
-    "--preset",
-    "A shipped name, a TOML file or an earlier .run.json. Options typed here win.",
-    "NAME",
+preset_option = combined(
+    file_option(
+        "--preset", "A shipped name, a TOML file or a .run.json's request. Options win.", "NAME"
+    ),
+    file_option("--recipe", "Apply all that was chosen in this .run.json. Options win."),
 )
 reference_option = file_option("--reference", "The true picture, for the quality figures.")
 save_kernel_option = file_option("--save-kernel", "Write the kernel as it was used.")

@@ -1,6 +1,10 @@
 """What `deblur`, `inpaint` and `mri` have in common."""
 
+import atexit
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
@@ -15,9 +19,8 @@ from imrestore.cli.options import (
     option,
     preset_option,
 )
-from imrestore.lazy import lasting
-from imrestore.pipeline.tasks import TASKS
 from imrestore.report.terminal import Terminal
+from imrestore.tasks import TASKS
 
 
 def restoring_command(task: str, examples: str) -> Decorator[Any]:
@@ -29,6 +32,18 @@ def restoring_command(task: str, examples: str) -> Decorator[Any]:
         option("Solver", "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
         message_options,
     )
+
+
+@contextmanager
+def _lasting() -> Iterator[None]:
+    """For a command's imports. Searching them for garbage, now and at exit, is a fifth of a run."""
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def run(
@@ -44,7 +59,7 @@ def run(
     if not task.stack:  # Before numpy loads, so that BLAS starts no idle threads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    with lasting():
+    with _lasting():
         from imrestore.batch.plan import Request, make_plan
         from imrestore.files.degradations import named_files
         from imrestore.files.presets import resolve_settings
@@ -59,7 +74,7 @@ def run(
     settings = resolve_settings(task, options)
     plan = make_plan(task, request, named_files(settings.degradation))
 
-    with lasting():
+    with _lasting():
         from imrestore.batch.run import run_plan
 
     return run_plan(plan, settings, Terminal(quiet, verbose), as_json, scheduler)

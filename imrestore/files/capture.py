@@ -12,13 +12,16 @@ from imrestore.measurements.dataset import Input, Loaded
 
 _MAKE, _MODEL = 271, 272
 # sRGB's curve passes mid-grey as this power does.
-_SRGB_GAMMA = 2.22
+_SRGB_GAMMA, _SAME_GAMMA, _CURVED = 2.22, 0.06, 1.2
+"""The second covers the rounding of a profile's mid-grey. Under the third a curve is a line."""
+_SCIENTIFIC = {"FITS", "DICOM", "NIfTI", "OME", "ImageJ"}
 
 
 def as_input(picture: Picture, loaded: Loaded, reference: Picture | None) -> Input:
     metadata, gamma = picture.metadata, _gamma(picture)
     # Scientific cameras name themselves too, but store light as it is, in more than 8 bits.
-    curved = gamma > 1.2 if gamma else picture.pixels.dtype == "uint8"
+    curved = gamma > _CURVED if gamma else picture.pixels.dtype == "uint8"
+    camera = curved and not metadata.get("cmyk") and _names_a_camera(metadata.get("exif"))
     return Input(
         picture.pixels,
         loaded,
@@ -35,8 +38,8 @@ def as_input(picture: Picture, loaded: Loaded, reference: Picture | None) -> Inp
         off_grid=metadata.get("off grid"),
         calibration=metadata.get("calibration"),
         coil_noise=metadata.get("coil_noise"),
-        from_camera=curved and not metadata.get("cmyk") and _names_a_camera(metadata.get("exif")),
-        gamma=None if not gamma or abs(gamma - _SRGB_GAMMA) < 0.06 else gamma,
+        source="camera" if camera else "instrument" if metadata.keys() & _SCIENTIFIC else None,
+        gamma=None if not gamma or abs(gamma - _SRGB_GAMMA) < _SAME_GAMMA else gamma,
         lossy=bool(metadata.get("lossy")),
     )
 

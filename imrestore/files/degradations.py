@@ -41,9 +41,16 @@ def load(options: Degradation) -> Loaded:
             each = [
                 specs.parse(kind, name) if specs.is_spec(kind, name) else _read(kind, name, options)
                 for name in _names(kind, source)
-            ] or [np.asarray(source)]
+            ] or [_array(kind, source)]
             loaded[kind] = each if each[1:] else each[0]
     return loaded
+
+
+def _array(kind: str, source: Any) -> Array:
+    try:
+        return np.asarray(source)
+    except ValueError:
+        raise InputError(f"the rows of --{kind} differ in length: give a whole table") from None
 
 
 def _admit_kernel(shape: tuple[int, ...], axes: str | None) -> None:
@@ -55,6 +62,8 @@ def _admit_kernel(shape: tuple[int, ...], axes: str | None) -> None:
 
 
 def _read(kind: str, name: str, options: Degradation) -> Array | Labelled:
+    if name == "<array>":
+        raise InputError(f"that run's {kind} was an array, which was not stored: give it again")
     if kind in specs.FORMS and not os.path.exists(split_variable(name)[0]):
         if name.partition(":")[0].isalpha() and "://" not in name:
             raise unknown_name(kind, name.partition(":")[0], specs.FORMS[kind], "give a file")

@@ -1,4 +1,4 @@
-"""Presets: shipped or hand-written TOML, or an earlier run's `.run.json`."""
+"""Presets: shipped or hand-written TOML, or an earlier run's request or recipe."""
 
 import json
 import os
@@ -13,34 +13,27 @@ from imrestore.files.formats import split_variable
 from imrestore.files.text import read_text
 from imrestore.options import specs
 from imrestore.options.groups import SOURCES
-from imrestore.pipeline.settings import Settings, checked_options
-from imrestore.pipeline.tasks import Task
 from imrestore.priors.registry import MODELS, all_priors
+from imrestore.settings import Settings, checked_options
 from imrestore.solvers.registry import find_algorithm
+from imrestore.tasks import Task
 
 FORMAT = 1
 """Of presets and of `.run.json`."""
 
-_NEVER = (
-    "input",
-    "inputs",
-    "output",
-    "reference",
-    "overwrite",
-    "plot",
-    "save_degraded",
-    "save_kernel",
-    "save_maps",
-)
+_NEVER = "input", "inputs", "output", "reference", "overwrite", "plot"
+_WEIGHTS = "_weight", "glow_weights", "patch_schedule"
+_TUNED_FOR = "noise", "light", "strength", "keep_texture"
+"""A recipe's weights hold only with these, and its stop only with the model and the algorithm."""
 
 
-def read_preset(source: str) -> tuple[dict[str, Any], Path]:
-    """A preset's keys as written, and the folder that its file names are relative to."""
+def read_preset(source: str, kind: str = "preset") -> tuple[dict[str, Any], Path]:
+    """A preset's or a recipe's keys as written, and the folder that file names are relative to."""
     path = shipped.presets().get(source, Path(source))
     if not os.path.isfile(path):
-        if source.replace("-", "").isalnum():
+        if kind == "preset" and source.replace("-", "").isalnum():
             raise unknown_name("preset", source, shipped.presets())
-        raise InputError(f"--preset {source} does not exist: check the name")
+        raise InputError(f"--{kind} {source} does not exist: check the name")
     try:
         content = read_text(path)
         is_run = content.lstrip().startswith("{")
@@ -49,42 +42,50 @@ def read_preset(source: str) -> tuple[dict[str, Any], Path]:
         raise
     except (OSError, ValueError, RecursionError) as error:
         cure = 'write key = "text" or key = 1.5, with / in file names'
-        raise InputError(f"cannot read preset {source} ({error}): {cure}") from None
-    if not keys:
+        raise InputError(f"cannot read {kind} {source} ({error}): {cure}") from None
+    if not keys and kind == "preset":
         raise InputError(f'preset {source} is empty: put options in it, such as model = "tv"')
     version = keys.pop("format", FORMAT)
     if version != FORMAT:
         raise InputError(
-            f"preset {source} has format {version!r} and this imrestore reads {FORMAT}: upgrade it"
+            f"{kind} {source} has format {version!r} and this imrestore reads {FORMAT}: upgrade it"
         )
+    if kind == "recipe" and not isinstance(keys.get("recipe"), dict):
+        raise InputError(f"{source} holds no recipe: give it as --preset, which makes one")
     if not is_run:
         return keys, path.parent
-    if not isinstance(keys.get("settings"), dict):
+    if not isinstance(stored := keys.get("settings" if kind == "preset" else kind), dict):
         raise InputError(f"{source} has no settings: give a .run.json that imrestore wrote")
-    folder = Path(str(keys.get("directory", path.parent)))
-    return {"task": keys.get("task"), **keys["settings"]}, folder
+    return {"task": keys.get("task"), **stored}, Path(str(keys.get("directory", path.parent)))
 
 
-def preset_options(source: str, task: Task) -> dict[str, Any]:
-    """A preset's checked options."""
-    keys, folder = read_preset(source)
+def stored_options(given: Any, task: Task, kind: str) -> dict[str, Any]:
+    """The checked options of a file; or from Python of a summary, or of its recipe."""
+    if isinstance(given, Mapping):
+        keys, folder = {"task": given.get("task"), **given.get(kind, given)}, Path()
+    else:
+        keys, folder = read_preset(str(given), kind)
+    source = f"the {kind}" if isinstance(given, Mapping) else f"{kind} {given}"
     keys.pop("description", None)
     if (own_task := str(keys.pop("task", None) or task.name).strip().lower()) != task.name:
-        raise InputError(f"preset {source} is for imrestore {own_task}, not {task.name}: run that")
+        raise InputError(f"{source} is for imrestore {own_task}, not {task.name}: run that")
     for key in keys:
-        if key.replace("-", "_") in _NEVER:
+        if key in _NEVER or key.startswith(("save_", "save-")):
             raise InputError(f"a preset cannot hold '{key}': move it to the command line")
     try:
         options = checked_options(task, keys)
     except InputError as error:
-        raise InputError(f"in preset {source}: {error}") from None
-    for kind in SOURCES:
-        name = options.get(kind)
-        if isinstance(name, str) and not specs.is_spec(kind, name):
-            beside = folder / name
-            if folder.resolve() != Path.cwd() and (_exists(beside) or not _exists(name)):
-                options[kind] = str(beside)
+        raise InputError(f"in {source}: {error}") from None
+    for option in SOURCES:
+        if isinstance(names := options.get(option), str) and folder.resolve() != Path.cwd():
+            each = [names] if _exists(folder / names) else names.split(";")
+            options[option] = ";".join(_located(option, name, folder) for name in each)
     return options
+
+
+def _located(option: str, name: str, folder: Path) -> str:
+    beside = _exists(folder / name) or not (_exists(name) or name == "<array>")
+    return str(folder / name) if beside and not specs.is_spec(option, name) else name
 
 
 def _exists(source: str | Path) -> bool:
@@ -92,12 +93,29 @@ def _exists(source: str | Path) -> bool:
 
 
 def resolve_settings(task: Task, options: Mapping[str, Any]) -> Settings:
-    """Settings from options, laid over the preset that they name, if any."""
-    given = checked_options(task, {k: v for k, v in options.items() if k != "preset"})
-    if options.get("preset") is None:
-        return Settings.parse(task, given)
-    base = preset_options(str(options["preset"]), task)
-    # An override also displaces what depended on the value that it replaces.
+    """Settings from options, laid over the recipe that they name, and that over the preset."""
+    given = checked_options(task, {k: options[k] for k in options if k not in ("preset", "recipe")})
+    if options.get("recipe") is not None:
+        recipe = stored_options(options["recipe"], task, "recipe")
+        changed = {name for name in given if str(given[name]) != str(recipe.get(name))}
+        if "model" not in given and any(
+            k.endswith("_weight") for k in given.keys() - recipe.keys()
+        ):
+            changed, given = changed | {"model", "strength"}, given | {"model": "auto"}
+        if changed.intersection(_TUNED_FOR):
+            recipe = {k: v for k, v in recipe.items() if not k.endswith(_WEIGHTS)}
+        if changed & {"model", "algorithm", "patch_schedule"}:
+            recipe.pop("tol", None)
+        if changed & {"kernel", "refine_kernel"}:
+            recipe.pop("kernel_width", None)
+        given = _laid_over(recipe, given)
+    if options.get("preset") is not None:
+        given = _laid_over(stored_options(options["preset"], task, "preset"), given)
+    return Settings.parse(task, given)
+
+
+def _laid_over(base: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """An override also displaces what depended on the value that it replaces."""
     if given.get("model") in MODELS and given["model"] != base.get("model"):
         for prior in set(all_priors()) - set(MODELS[given["model"]]):
             base.pop(f"{prior.name}_weight", None)
@@ -107,4 +125,4 @@ def resolve_settings(task: Task, options: Mapping[str, Any]) -> Settings:
         inherited = {key: value for key, value in inherited.items() if "." in key or key in known}
     own = given.get("set", {})
     inherited = {key: v for key, v in inherited.items() if key.rpartition(".")[2] not in own}
-    return Settings.parse(task, base | given | {"set": inherited | own})
+    return base | given | {"set": inherited | own}

@@ -42,6 +42,8 @@ class Problem:
     """Whether `start` is an earlier pass's result, so that a fifth of the inner steps will do."""
     quick_values: bool = False
     """Whether the terms may be reported at an iterate as it was before it was made feasible."""
+    convex: bool = True
+    """False if a denoiser stands in for a prox."""
 
     def __post_init__(self) -> None:
         start = np.asarray(self.start)
@@ -53,12 +55,8 @@ class Problem:
 
     @property
     def schedule(self) -> Sequence[float]:
-        """The steps of the denoiser among the terms; empty if the problem is convex."""
+        """The steps of the denoiser among the terms; empty if there is none."""
         return next((term.function.schedule for term in self.terms if term.function.schedule), ())
-
-    @property
-    def convex(self) -> bool:
-        return not self.schedule
 
     def first_terms(self, smooth: bool) -> list[Term]:
         """f's terms, for the view f + g. A denoiser has no dual to share, so it is g alone."""

@@ -15,6 +15,27 @@ from imrestore.operators.fourier import Fourier
 
 Window = tuple[slice, ...]
 """A slice along each axis of the grid."""
+_NOISE_PER_WEIGHT = 5
+"""The noise that a weight suits, roughly, as fitted with the stop; see benchmarks/stopping.py."""
+
+
+class Formation(NamedTuple):
+    """How a picture's stored values came about: the part of a recipe that all channels share."""
+
+    kernel: str | list[list[float]] | None = None
+    """A blur that was found, as a spec or as numbers. None keeps the one that was given."""
+    light: str = "stored"
+    saturation: str | float = "off"
+
+
+class Assumptions(NamedTuple):
+    """The rest of what a recipe says of the data, for channels that are solved together."""
+
+    noise: str | float
+    kernel_width: float = 1.0
+    hot_pixels: str | float = "off"
+    floor: str | float = "none"
+    keep_texture: float = 0.0
 
 
 class Footprint(NamedTuple):
@@ -42,9 +63,11 @@ class Canvas(NamedTuple):
     floor: Array | None = None
     """A lower bound on x."""
     padding: tuple[tuple[int, int], ...] = ()
-    """How far it reaches before and after the frame along each axis, if it can be tiled."""
+    """How far it reaches beyond the field of view along each axis, if it can be tiled."""
     spacing: tuple[float, ...] = ()
     """The distance between pixels along each axis, if they are not square."""
+    refit: float = 0.0
+    """The share of the residual that a data-consistency step restores after a denoiser."""
 
 
 class View(NamedTuple):
@@ -64,8 +87,7 @@ class Measurement(ABC):
     noise: Noise = GAUSSIAN
     kernel: Array | None = None
     """The blur, if there is one, with a channel axis."""
-    enough: ClassVar[int | None] = None
-    """The fused iterations after which its picture gains too little to wait for, if known."""
+    is_volume: ClassVar[bool] = False
     flatness = 3e-6
     """The share by which an objective that has converged may still waver."""
 
@@ -79,8 +101,19 @@ class Measurement(ABC):
         """The data term, with values counted in `unit`."""
 
     @abstractmethod
-    def noise_level(self, quick: bool = False) -> float:
-        """The white noise's standard deviation. A `quick` one is for the record only."""
+    def noise_level(self) -> float:
+        """The white noise's standard deviation."""
+
+    def formed(self, formation: Formation) -> Self:
+        return self
+
+    def assuming(self, assumptions: Assumptions) -> Self:
+        """After `formed`, and any `channel`, this makes it what a recipe solves."""
+        return self
+
+    def channel(self, c: int) -> Self:
+        """Needed only if its channels can be solved apart."""
+        raise NotImplementedError
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -106,16 +139,16 @@ class Measurement(ABC):
         return low, high
 
     def finish(self, picture: Array, part: Window = ()) -> Array:
-        """The picture to hand over, given the solver's for this `part` of the frame."""
+        """The solver's picture of this `part` of the field of view, in stored values."""
         return picture
-
-    def adjust(self, picture: Array) -> None:
-        """Any last change, in place, that needs the whole of the restored page."""
-        return
 
     def likely_error(self, rough: Array, weight: float, unit: float) -> float:
         """Per pixel and in `unit`, for a result like `rough` under priors of this `weight`."""
-        return blended_error(math.sqrt(gradient_power(rough)[0]), 5 * weight / unit)
+        noise = self.noise_under(weight) / unit
+        return blended_error(math.sqrt(gradient_power(rough)[0]), noise)
+
+    def noise_under(self, weight: float) -> float:
+        return _NOISE_PER_WEIGHT * weight
 
     def panels(self) -> dict[str, Array]:
         """What a figure shows before the result, by title."""

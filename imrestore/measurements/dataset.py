@@ -1,7 +1,7 @@
 """One input: the arrays that came from files, and the measurements that are made of them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -21,7 +21,9 @@ Companion = Callable[[], tuple[Array, Layout]]
 """Makes an array that may be saved beside the result, and says what its axes are."""
 
 _LARGEST = 1e100
+"""Sums of the squares of larger values could overflow."""
 _SAMPLED_PAGES = 4
+"""Enough for a median that one odd page does not sway."""
 
 
 @dataclass(frozen=True)
@@ -53,10 +55,10 @@ class Input:
     """Other k-space like `array`, from which to find the coil maps."""
     coil_noise: Array | None = None
     """(coils, samples) from a noise scan."""
-    from_camera: bool = False
-    """Whether a camera put its tone curve on the light."""
+    source: str | None = None
+    """`camera` if one put its tone curve on the light; `instrument` for a scientific format."""
     gamma: float | None = None
-    """That curve, if it is not sRGB's."""
+    """The tone curve, if it is not sRGB's."""
     lossy: bool = False
 
 
@@ -67,25 +69,20 @@ class Dataset(Generic[M]):
     pages: Sequence[M]
     layout: Layout
     """Of the restored picture."""
-    sigma: float | None = None
-    """The noise's standard deviation, once it is known."""
     truth: Array | None = None
     """The pages of the true picture."""
-    ideal: bool = False
-    """Whether the data is to be taken just as the options state it."""
+    simulated: bool = False
     companions: Mapping[str, Companion] = field(default_factory=dict)
     notes: Sequence[str] = ()
     """What was assumed about the data."""
     facts: Mapping[str, Any] = field(default_factory=dict)
     """Entries for the summary."""
-    suggested: tuple[str, ...] = ()
-    """The models that suit it, best first."""
-    glowing: bool = False
-    """Whether it shows things that glow, as a linear sensor saw them."""
+    settled: Mapping[str, Any] = field(default_factory=dict)
+    """The options that had to be settled to read it at all, as a recipe states them."""
+    source: str | None = None
+    """As in `Input`."""
     dyes: bool = False
     """Whether its channels have nothing to do with each other."""
-    channel: int | None = None
-    """Which of the input's channels it is, if they are restored apart."""
     regridded: bool = False
     """Whether the result's rows and columns are other axes than the input's."""
 
@@ -94,9 +91,15 @@ class Dataset(Generic[M]):
         """The restored picture's pages, channels and grid."""
         return len(self.pages), *self.pages[0].shape
 
-    @property
-    def channels(self) -> slice:
-        return slice(None) if self.channel is None else slice(self.channel, self.channel + 1)
+    def each(self, change: Callable[[M], M]) -> "Dataset[M]":
+        return replace(self, pages=[change(page) for page in self.pages])
+
+    def channel(self, c: int | None) -> "Dataset[M]":
+        """That one alone, or all for None."""
+        if c is None:
+            return self
+        truth = None if self.truth is None else self.truth[:, None, c]
+        return replace(self.each(lambda page: page.channel(c)), truth=truth)
 
     @property
     def middle(self) -> M:
@@ -113,8 +116,8 @@ class Dataset(Generic[M]):
         pages = self.some_pages
         return float(np.mean([page.contrast for page in pages])) or pages[0].magnitude or 1.0
 
-    def noise_level(self, quick: bool = False) -> float:
-        return float(np.median([page.noise_level(quick) for page in self.some_pages]))
+    def noise_level(self) -> float:
+        return float(np.median([page.noise_level() for page in self.some_pages]))
 
 
 def workable(array: Array) -> Array:

@@ -1,15 +1,14 @@
 """The kinds of noise: the data term that each calls for, and how it is simulated."""
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from dataclasses import dataclass
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError
 from imrestore.functions.fits import AbsoluteDistance, Equal, Fit, KullbackLeibler, SquaredDistance
-from imrestore.options.specs import Spec
+from imrestore.options.specs import Spec, parse_noise
 
 _MEDIAN_OF_NORMAL = 0.6745
 
@@ -18,12 +17,13 @@ _MEDIAN_OF_NORMAL = 0.6745
 class Noise:
     """White and Gaussian, of any level."""
 
-    name: ClassVar[str | None] = None
-    """As `--noise` calls it, if a standard deviation does not describe it."""
     quadratic = True
     """Whether the data term is in the data's units squared."""
-    lowest: float = field(default=-math.inf, kw_only=True)
-    """The least value that x can have."""
+
+    @property
+    def lowest(self) -> float:
+        """The least value that x can have."""
+        return -math.inf
 
     def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
         """The misfit to `b`, which is counted in `unit`."""
@@ -55,29 +55,20 @@ class Poisson(Noise):
     gain: float
     offset: float = 0.0
     read: float = 0.0
-    lowest: float = field(default=math.nan, kw_only=True)
-    """By default the offset."""
-    shift: float = 0.0
-    """How much further down the zero is put."""
-    name, quadratic = "poisson", False
+    quadratic = False
 
-    def __post_init__(self) -> None:
-        if math.isnan(self.lowest):
-            object.__setattr__(self, "lowest", self.offset)
+    @property
+    def lowest(self) -> float:
+        return self.offset
 
     def __str__(self) -> str:
-        extras = (f",{k}={v:.5g}" for k, v in (("offset", self.offset), ("read", self.read)) if v)
+        extras = (f",{k}={v:.6g}" for k, v in (("offset", self.offset), ("read", self.read)) if v)
         return f"poisson:{self.gain:.4g}{''.join(extras)}"
 
     @property
     def zero(self) -> float:
         """The level at which the variance, gain · (level − zero), would vanish."""
-        return self.offset - self.read**2 / self.gain - self.shift
-
-    def reaching(self, level: float) -> "Poisson":
-        """With its zero no higher than this."""
-        lowest = self.lowest if self.read else min(self.lowest, level)
-        return replace(self, shift=max(self.zero - level, 0), lowest=lowest)
+        return self.offset - self.read**2 / self.gain
 
     def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
         return KullbackLeibler(b, status, self.zero / unit)
@@ -95,10 +86,7 @@ class Poisson(Noise):
 @dataclass(frozen=True)
 class Impulse(Noise):
     fraction: float
-    name, quadratic = "impulse", False
-
-    def __str__(self) -> str:
-        return f"impulse:{self.fraction:g}"
+    quadratic = False
 
     def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
         return AbsoluteDistance(b, status)
@@ -113,9 +101,11 @@ class Impulse(Noise):
 GAUSSIAN, EXACT = Noise(), Exact()
 
 
-def noise_of(spec: Spec) -> Noise:
-    kinds: dict[str | None, type[Noise]] = {kind.name: kind for kind in (Poisson, Impulse)}
-    return kinds[spec.name](**spec.arguments) if spec.name in kinds else GAUSSIAN
+def noise_of(option: str | float) -> Noise:
+    """The kind that a value of `--noise` names."""
+    kinds: dict[str, type[Noise]] = {"poisson": Poisson, "impulse": Impulse, "exact": Exact}
+    name, arguments = parse_noise(option)
+    return kinds[name](**arguments) if name in kinds else GAUSSIAN
 
 
 def stated_sigma(noise: Spec, values: Array, simulate: bool) -> float | None:

@@ -1,5 +1,6 @@
 """The options as requested, `auto` included. Each prior declares its own."""
 
+import json
 import math
 import os
 from collections.abc import Mapping
@@ -10,16 +11,21 @@ from imrestore.limits import MAX_KERNEL_SIDE, MAX_MATRIX
 from imrestore.options import specs
 from imrestore.options.declare import option
 from imrestore.solvers.registry import DEFAULT_ALGORITHM, DEFAULT_ITERATIONS, find_algorithm
-from imrestore.values import COUNT, NON_NEGATIVE, POSITIVE, Choice, Number, flag, text
+from imrestore.values import COUNT, NON_NEGATIVE, POSITIVE, Choice, Each, Number, flag, text
 
 SOURCES = ("kernel", "mask", "sampling", "trajectory", "coil_maps")
 """The options that may name a file."""
 
-_PLACE = Choice("auto", "centre", "corner")
+_PLACE, OVERSAMPLING = Choice("auto", "centre", "corner"), Number(0.1, 16)
 
 
 def _source(value: Any) -> Any:
-    """A spec, a file's name, or from Python an array."""
+    """A spec, a file's name, or an array, which may be typed as a recipe lists it."""
+    if isinstance(value, str) and value.startswith("[[") and not os.path.exists(value):
+        try:
+            return json.loads(value)
+        except (ValueError, RecursionError):
+            raise ValueError("rows of numbers, as in [[1, 2], [3, 4]]") from None
     if isinstance(value, str | os.PathLike):
         if "\0" in os.fspath(value):
             raise ValueError("a spec or a file's name")
@@ -85,6 +91,16 @@ def _delays(value: Any) -> str:
     return ",".join(map(repr, parse_delays(value)))
 
 
+def _stop(value: Any) -> str | float:
+    rule, counted, count = str(value).strip().lower().partition(":")
+    if counted and rule in ("settled", "budget") and count.isdecimal() and int(count):
+        return f"{rule}:{int(count)}"
+    try:
+        return NON_NEGATIVE(value)
+    except ValueError as error:
+        raise ValueError(f"settled:N, budget:N or {error}") from None
+
+
 def _algorithm(value: Any) -> str:
     return find_algorithm(text(value)).name
 
@@ -111,6 +127,11 @@ class Degradation:
         None, _source, f"The blur: {specs.usage('kernel')}, or a file.", "SPEC", on="blur"
     )
     flip_kernel: bool = option(False, flag, "Turn the kernel by 180°.", on="blur")
+    kernel_width: str | float = option(
+        "auto", Each("auto", otherwise=Number(0, 1)),
+        "Use this share of the kernel's width; auto narrows one that a photograph contradicts.",
+        "auto|SHARE", on="blur",
+    )  # fmt: skip
     refine_kernel: bool = option(
         False, flag, "Take the kernel as a guess, and correct it from the picture.", on="blind"
     )
@@ -150,7 +171,7 @@ class Degradation:
         "The side of a picture from a trajectory; by default what that resolves.", "N", on="scan",
     )  # fmt: skip
     oversampling: str | float = option(
-        "auto", Choice("auto", otherwise=Number(0.1, 16)),
+        "auto", Choice("auto", otherwise=OVERSAMPLING),
         "Crop the field of view that the trajectory's numbers imply by this factor, as for an "
         "oversampled readout that they do not show.",
         "FACTOR", on="scan",
@@ -169,13 +190,29 @@ class Degradation:
     )
     dc: str = option("auto", _PLACE, "Where the k-space has its zero frequency.", on="scan")
     origin: str = option("auto", _PLACE, "Where its transform has the image's origin.", on="scan")
+    keep_texture: str | float = option(
+        "auto", Choice("auto", otherwise=Number(0, 1)),
+        "The share of what looks like noise in the samples that is kept as texture.",
+        "auto|SHARE", on="scan",
+    )  # fmt: skip
+    kind: str = option(
+        "auto", Choice("auto", "photograph", "scientific"), "What the picture is.", on="blur"
+    )
+    channels: str = option(
+        "auto", Choice("auto", "together", "apart"),
+        "Restore them as colours, or each alone as dyes.", on="blur",
+    )  # fmt: skip
     noise: str | float = option(
-        "auto",
-        _noise,
+        "auto", Each("auto", otherwise=_noise),
         f"The input's noise, or what --simulate adds: {specs.usage('noise')}. "
         "The last two are for pictures only.",
         "SPEC",
-    )
+    )  # fmt: skip
+    hot_pixels: str | float = option(
+        "auto", Each("auto", "off", otherwise=NON_NEGATIVE),
+        "A lone spike of over this height takes its neighbours' median.", "auto|off|HEIGHT",
+        on="blur",
+    )  # fmt: skip
     saturation: str | float = option(
         "auto", Choice("auto", "off", otherwise=Number()),
         "Pixels at this level are only lower bounds; auto is an integer format's maximum.",
@@ -192,7 +229,7 @@ class Degradation:
     seed: int = option(0, Number(0, 2**53, whole=True), "Seeds everything random.", "N")
     boundary: str = option(
         "unknown", Choice("unknown", "periodic"),
-        "Assume nothing outside the frame, or let blur and differences wrap. "
+        "Assume nothing outside the picture, or let blur and differences wrap. "
         "MRI is always periodic.",
         on="prior",
     )  # fmt: skip
@@ -226,6 +263,11 @@ class Modelling:
     bounds: str | None = option(
         None, _bounds, "Keep values in this range; either side may be open.", "LOW:HIGH", on="prior"
     )
+    floor: str | float = option(
+        "auto", Each("auto", "none", "darkest", "ground", otherwise=Number()),
+        "Keep the result above most of the darkest light nearby, the local background or a level.",
+        "auto|none|darkest|ground|LEVEL", on="blur",
+    )  # fmt: skip
     sparse_weight: str | float = option(
         "auto", Choice("auto", otherwise=POSITIVE),
         "Weight τ of the foreground; auto is 1/√(values in a frame, or frames if more).",
@@ -252,9 +294,10 @@ class Solving:
         DEFAULT_ITERATIONS, Number(0, whole=True), "The most iterations to run.", "N"
     )
     tol: str | float = option(
-        "auto", Choice("auto", otherwise=NON_NEGATIVE),
-        "Stop when an iteration changes the picture by less than this share; 0 never does.",
-        "NUMBER",
+        "auto", Choice("auto", "settled", otherwise=_stop),
+        "Stop when an iteration changes the picture by less than this share; 0 never does. Or "
+        "stop once it has settled, after a budget of N iterations, or at the first of the two.",
+        "NUMBER|settled[:N]|budget:N",
     )  # fmt: skip
     time_limit: float | None = option(
         None, POSITIVE, "Stop after solving for this long.", "SECONDS"
@@ -268,6 +311,18 @@ class Solving:
     @property
     def dtype(self) -> str:
         return "float32" if self.precision == "single" else "float64"
+
+    @property
+    def budget(self) -> int | None:
+        """The fixed number of iterations that `tol` names. A proof takes as many as it needs."""
+        count = str(self.tol).partition(":")[2]
+        return int(count) if count and not self.certify else None
+
+    @property
+    def gaussian_only(self) -> bool:
+        """Whether the algorithm, or its certificate, needs a least-squares data term."""
+        algorithm = find_algorithm(self.algorithm)
+        return bool(self.certify or algorithm.gradient or algorithm.only)
 
     def parameters(self) -> dict[str, Any]:
         """The checked `--set` values that apply to the algorithm."""

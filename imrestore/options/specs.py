@@ -53,6 +53,7 @@ KERNELS = {
     ),
     "rational": Form("rational:N", {"size": _SIDE}),
     "identity": Form("identity"),
+    "none": Form("none"),
     "widefield": Form(
         "widefield:na=NA,wavelength=NM [,index=N] [,sample_index=N] [,depth=UM]",
         _OBJECTIVE | _MEDIA,
@@ -85,6 +86,7 @@ TRAJECTORIES = {
 NOISES = {
     "auto": Form("auto"),
     "gaussian": Form("SIGMA", {"sigma": NON_NEGATIVE}),
+    "exact": Form("exact"),
     "bsnr": Form("bsnr:DB", {"db": Number(-100, 400)}),
     "poisson": Form(
         "poisson:GAIN[,offset=LEVEL][,read=SIGMA]",

@@ -14,30 +14,25 @@ from imrestore.errors import InputError, collect_warnings
 from imrestore.functions.constraints import Ball
 from imrestore.functions.norms import Norm, NuclearNorm
 from imrestore.functions.problem import Decomposition
-from imrestore.limits import require_memory
 from imrestore.measurements.dataset import Input
-from imrestore.measurements.noise import robust_deviation
+from imrestore.measurements.noise import robust_deviation, stated_sigma
 from imrestore.measurements.picture.measure import measure
-from imrestore.pipeline.memory import held_bytes
-from imrestore.pipeline.restore import Hooks
+from imrestore.options.specs import parse_noise
+from imrestore.pipeline.executor import Hooks
+from imrestore.pipeline.parts import Outcome, Recorder, Solved
 from imrestore.pipeline.result import Result, assemble
-from imrestore.pipeline.settings import Settings
-from imrestore.pipeline.solving import Recorder, Solved
 from imrestore.priors.model import Model
 from imrestore.priors.units import Units
+from imrestore.settings import Settings
 
 _TOL = 1e-4
-
-
-def check_memory(shape: tuple[int, ...], settings: Settings) -> None:
-    working = 20 * np.dtype(settings.solving.dtype).itemsize * math.prod(shape)
-    require_memory(held_bytes(shape, settings) + working, "use fewer or smaller frames")
+"""There is no likely error to judge a video by, so it stops at this change."""
 
 
 def separate(given: Input, settings: Settings, hooks: Hooks) -> Result:
     """The background, with the foreground as its companion."""
     with collect_warnings() as warnings, thread_limit(settings.execution.threads):
-        data = measure(given, settings.degradation, weighted=False)
+        data = measure(given, settings.degradation)
         if given.reference is None:  # A clean video is not its own background.
             data = replace(data, truth=None)
         hooks.approve(data)
@@ -51,20 +46,24 @@ def separate(given: Input, settings: Settings, hooks: Hooks) -> Result:
         masks = (True if page.known is None else page.known for page in data.pages)
         known = np.stack([np.broadcast_to(mask, frame).ravel() for mask in masks])
 
-        sigma = data.sigma
-        if sigma is None or not data.ideal:
+        noise = parse_noise(data.settled.get("noise", settings.degradation.noise))
+        sigma = 0.0 if noise.name == "exact" else stated_sigma(noise, data.middle.seen(), False)
+        if sigma is None:
             flicker = np.diff(frames[:32], axis=0)[known[:32][1:] & known[:32][:-1]]
             sigma = units.value * robust_deviation(flicker) / math.sqrt(2)
         radius = sigma / units.value * math.sqrt(known.sum() + math.sqrt(8 * known.sum()))
-        tau = settings.modelling.sparse_weight
+        tau = settings.values["sparse_weight"]
         tau = 1 / math.sqrt(max(frames.shape)) if isinstance(tau, str) else tau
         problem = Decomposition([NuclearNorm(), Norm(tau), Ball(radius, known)], frames)
         problem.output = lambda x: x[:2].reshape(-1, *frame)
-        solution = recorder.run(problem, _TOL)
+        tol = _TOL if isinstance(settings.solving.tol, str) else settings.solving.tol
+        solution = recorder.run(problem, tol)
     background, foreground = np.split(units.restored(problem.output(solution.x)), 2)
     data = replace(
         data, companions={**data.companions, "foreground": lambda: (foreground, data.layout)}
     )
     chosen = {"model": "robust-pca", "noise": sigma, **Model("", ()).weights, "sparse_weight": tau}
-    solved = [Solved(background, solution.stop, recorder.sums)]
-    return assemble(settings, data, background, solved, (0.0, None), chosen, warnings, False)
+    outcome = Outcome(background, [Solved(background, solution.stop, recorder.sums)])
+    recipe = {"noise": sigma, "sparse_weight": tau, "tol": settings.solving.tol}
+    recipe |= {} if settings.solving.budget else {"tol": tol}
+    return assemble(settings, data, outcome, chosen, recipe, warnings)

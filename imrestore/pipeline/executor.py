@@ -4,9 +4,10 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextvars import copy_context
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from imrestore.compiled.threads import thread_count, thread_limit
+from imrestore.measurements.dataset import Dataset
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -30,6 +31,15 @@ class Executor(Protocol):
         self, function: Callable[[T, Progress], R], items: Sequence[T], progress: Progress
     ) -> Generator[tuple[int, R], None, None]:
         """Yields each item's index and outcome. After Ctrl-C it yields the unfinished ones too."""
+
+
+class Hooks(NamedTuple):
+    """How a caller follows a restoration, and where it has the parts solved."""
+
+    progress: Progress = lambda status: None
+    approve: Callable[[Dataset[Any]], None] = lambda data: None
+    """Sees the measurements before anything is solved, and may refuse them."""
+    executor: Executor | None = None
 
 
 class Threads:

@@ -7,9 +7,9 @@ import numpy as np
 from imrestore.compiled.threads import thread_count
 from imrestore.limits import require_memory
 from imrestore.options.groups import Solving
-from imrestore.pipeline.settings import Settings
 from imrestore.pipeline.tiles import Tiling, overlap, tile_side
 from imrestore.priors.model import Model
+from imrestore.settings import Settings
 from imrestore.solvers.registry import find_algorithm
 
 # Arrays the size of the canvas that the default solver holds, and how many times more the solvers
@@ -19,6 +19,8 @@ _ARRAYS, _UNFUSED = 15, 2.5
 _VOLUME = 1.2
 # The kernel may not have been made yet.
 _USUAL_KERNEL = 25
+# Robust PCA holds this many copies of a video.
+_VIDEO = 20
 
 
 def working_bytes(model: Model, solving: Solving, shape: tuple[int, ...], periodic: bool) -> float:
@@ -30,7 +32,7 @@ def working_bytes(model: Model, solving: Solving, shape: tuple[int, ...], period
     return arrays * (_VOLUME if len(shape) > 3 else 1) * np.dtype(solving.dtype).itemsize * canvas
 
 
-def held_bytes(shape: tuple[int, ...], settings: Settings) -> float:
+def _held_bytes(shape: tuple[int, ...], settings: Settings) -> float:
     """What the input and the result need."""
     doubles = 6 if settings.task.complex_data else 2 if settings.degradation.simulate else 0
     return math.prod(shape) * (2 * np.dtype(settings.solving.dtype).itemsize + 2 + 8 * doubles)
@@ -38,6 +40,10 @@ def held_bytes(shape: tuple[int, ...], settings: Settings) -> float:
 
 def check_memory(shape: tuple[int, ...], settings: Settings) -> None:
     """`shape` is the pages, the channels and the grid."""
+    if "video" in settings.task.topics:
+        copies = _VIDEO * np.dtype(settings.solving.dtype).itemsize * math.prod(shape)
+        require_memory(_held_bytes(shape, settings) + copies, "use fewer or smaller frames")
+        return
     model, tiling, solving = settings.model(), Tiling.of(settings), settings.solving
     working = working_bytes(model, solving, shape[1:], tiling.periodic)
     margin = overlap(model.footprint, _USUAL_KERNEL)
@@ -47,4 +53,4 @@ def check_memory(shape: tuple[int, ...], settings: Settings) -> None:
         working = min(working, (settings.execution.jobs or thread_count()) * each)
     cures = ["crop the picture", *["use fewer --levels"] * bool(model.footprint.reach > 2)]
     cures += ["use --tile auto"] * (settings.execution.tile == "off")
-    require_memory(held_bytes(shape, settings) + working, ", or ".join(cures))
+    require_memory(_held_bytes(shape, settings) + working, ", or ".join(cures))

@@ -1,66 +1,169 @@
-"""Divide a dataset into pages and tiles, and put their results together again."""
+"""Solve one page or tile."""
 
 import math
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array, energy
-from imrestore.measurements.dataset import Dataset, M
+from imrestore.arrays import Array
+from imrestore.compiled.compiler import clock
+from imrestore.functions.problem import Problem
+from imrestore.measurements.base import Canvas, Measurement
 from imrestore.options.groups import Solving
-from imrestore.pipeline.memory import working_bytes
-from imrestore.pipeline.scores import scored
-from imrestore.pipeline.solving import Part, Solved
-from imrestore.pipeline.tiles import Tiling, grid_tiles, hole_tiles
+from imrestore.pipeline.executor import Progress, Unfinished
+from imrestore.pipeline.history import SUMS
+from imrestore.pipeline.scores import squared_error
+from imrestore.pipeline.stopping import settled
+from imrestore.pipeline.tiles import Tile, core_values
 from imrestore.priors.model import Model
+from imrestore.priors.units import Units
+from imrestore.solvers.driver import Record, Rule, Solution, minimise
+from imrestore.solvers.duality import Certificate
 
 
-def divide(data: Dataset[M], model: Model, solving: Solving, tiling: Tiling) -> Iterator[Part]:
-    units, unbounded = model.units(data.pages), model.bounds == (-math.inf, math.inf)
-    for number, page in enumerate(data.pages):
-        truth = None if data.truth is None else scored(data.truth[number])
-        whole, tiles = Part(page, model, units, solving, (number, data.channels), truth=truth), None
-        if page.reach is not None:
-            if not model.convex and unbounded and tiling.side != "off" and page.holes is not None:
-                tiles = hole_tiles(page.holes)
-            needed = working_bytes(model, solving, page.extent, tiling.periodic)
-            tiles = tiles or grid_tiles(tiling, model.footprint, page, needed)
-        if not tiles:
-            yield whole
-            continue
-        crops = page.crops([tile.window for tile in tiles], np.dtype(solving.dtype))
-        for tile, crop in zip(tiles, crops, strict=True):
-            crop = crop.faded(tile.margin) if tile.fades else crop
-            own = None if truth is None else truth[:, *tile.core]
-            yield replace(whole, measurement=crop, tile=tile, truth=own)
+@dataclass(frozen=True)
+class Part:
+    """All that is needed to solve one page, or one tile of it."""
+
+    measurement: Measurement
+    model: Model
+    units: Units
+    solving: Solving
+    place: tuple[int, slice]
+    """The page and the channels."""
+    tile: Tile | None = None
+    truth: Array | None = None
+    """Of what is kept."""
+
+    def canvas(self, dtype: str) -> Canvas:
+        return self.measurement.canvas(self.model.footprint, self.units.value, np.dtype(dtype))
 
 
-def gather(
-    data: Dataset[M], parts: Sequence[Part], outcomes: Generator[tuple[int, Solved], None, None]
-) -> tuple[Array, list[Solved]]:
-    """The pages, and the parts' records in order."""
-    pages, solved = None, {}
+class Solved(NamedTuple):
+    picture: Array
+    stop: str
+    sums: Array
+    """A row of `SUMS` for each iteration."""
+    bounds: tuple[float, float] | None = None
+    """The objective and a proven lower bound on its optimum."""
+
+
+class Outcome(NamedTuple):
+    """Of all the parts."""
+
+    pages: Array
+    solved: list[Solved]
+    before: float = 0.0
+    together: float | None = None
+    """The seconds before the parts and, if they may have overlapped, those for them all."""
+    tiles: int = 0
+    descends: bool = False
+    """Whether the objective ought to fall."""
+
+
+def solve_part(part: Part, progress: Progress) -> Solved:
+    measurement, model, units, solving = part.measurement, part.model, part.units, part.solving
+    kept = part.tile.kept if part.tile else ()
+
+    def finished(output: Array) -> Array:
+        return measurement.finish(units.restored(output), kept)
+
+    recorder = Recorder(solving, units, part.truth, finished, progress)
+    canvas = part.canvas(solving.dtype)
+    guide = _guide(part, canvas, progress)
+    problem = model.problem(measurement, canvas, units, solving, guide)
+    certificate, tol = None, solving.tol
+    stop: float | Rule = 0.0 if isinstance(tol, str) else tol
+    if solving.certify:
+        exact = model.problem(measurement, part.canvas("float64"), units, solving, guide)
+        certificate = Certificate(exact, solving.certify)
+    elif str(tol).startswith("settled"):
+        stop = settled(problem, measurement, model, units, solving.algorithm)
+    field, problem.quick_values = problem.output, bool(part.tile)  # Its log is scaled below.
+    problem.output = lambda x: field(x)[:, *kept]
     try:
-        with closing(outcomes):
-            for index, outcome in outcomes:
-                part = parts[index]
-                if len(parts) == 1 and not part.tile:
-                    return outcome.picture[None], [outcome]
-                if pages is None:  # What no tile reaches stays as observed.
-                    observed = [page.observed for page in data.pages]
-                    pages = np.stack(observed, dtype=outcome.picture.dtype, casting="unsafe")
-                pages[part.place][:, *(part.tile.core if part.tile else ())] = outcome.picture
-                solved[index] = outcome._replace(picture=np.empty(0))
+        solution = recorder.run(problem, stop, certificate)
     except KeyboardInterrupt:
-        if not solved:
+        if recorder.latest is None:
             raise
-        index, outcome = solved.popitem()
-        solved[index] = outcome._replace(stop="interrupted")
-    assert pages is not None
-    records = [solved[index] for index in sorted(solved)]
-    if parts[0].tile and not parts[0].model.convex:  # ‖x‖² counts what lies in no tile too.
-        whole = sum(energy(plane / parts[0].units.value) for page in pages for plane in page)
-        records[0].sums["size"] += max(whole - sum(each.sums["size"][-1] for each in records), 0)
-    return pages, records
+        raise Unfinished(Solved(finished(recorder.latest), "interrupted", recorder.sums)) from None
+    bounds = (certificate.upper(solution.x), certificate.lower) if certificate else None
+    sums = recorder.sums
+    if part.tile and (sums["data_term"].any() or sums["penalty"].any()):
+        # The rows between the first and the last take the core's share from the last, since
+        # measuring it at every iteration would cost half as much again.
+        for rows, x in ((sums[:1], problem.feasible(problem.start)), (sums[1:], solution.x)):
+            core = core_values(problem, x, part.tile, canvas.padding, model.footprint.block == 1)
+            for name, value in zip(("data_term", "penalty"), core, strict=True):
+                rows[name] *= value * units.objective / (rows[name][-1:].sum() or 1)
+    return Solved(finished(problem.output(solution.x)), solution.stop, sums, bounds)
+
+
+def _guide(part: Part, canvas: Canvas, progress: Progress) -> Array | None:
+    """The result of the earlier passes that a prior wants before its own."""
+    wanted = [prior.first_pass for prior in part.model.priors if prior.first_pass]
+    if not wanted or part.solving.start != "observed":
+        return None
+    (prior, iterations), *_ = wanted
+    earlier = replace(part, model=replace(part.model, priors=(prior,)))
+    guide = _guide(earlier, canvas, progress)
+    problem = earlier.model.problem(part.measurement, canvas, part.units, guide=guide)
+    return minimise(
+        problem, iterations=iterations, tol=0, watch=lambda *_: progress("a first pass")
+    ).x
+
+
+class Recorder:
+    """Runs a solver, and keeps a row of sums for each iteration. Its clock starts when it is made.
+
+    `truth` is compared with as many of the output's first entries, once they are `finished`.
+    """
+
+    def __init__(
+        self,
+        solving: Solving,
+        units: Units,
+        truth: Array | None,
+        finished: Callable[[Array], Array],
+        progress: Progress,
+    ) -> None:
+        self._solving, self._units, self._truth = solving, units, truth
+        self._finished, self._progress = finished, progress
+        self._began, self._setup = clock(), 0.0
+        self.latest: Array | None = None
+        self._rows: list[tuple[float, ...]] = []
+
+    @property
+    def sums(self) -> Array:
+        return np.array(self._rows, SUMS)
+
+    def run(
+        self, problem: Problem, tol: float | Rule, certificate: Certificate | None = None
+    ) -> Solution:
+        solving = self._solving
+        self._setup = clock() - self._began
+        return minimise(
+            problem,
+            solving.algorithm,
+            iterations=solving.iterations,
+            tol=tol,
+            budget=solving.budget,
+            time_limit=solving.time_limit,
+            watch=self._watch,
+            certified=certificate,
+            **self._units.parameters(solving.algorithm, solving.parameters()),
+        )
+
+    def _watch(self, record: Record, output: Array) -> None:
+        units, error = self._units, math.nan
+        if self._truth is not None:
+            error = squared_error(self._finished(output[: len(self._truth)]), self._truth)
+        terms = record.data_term * units.objective, record.penalty * units.objective
+        sizes = (record.change * record.size) ** 2, record.size**2
+        skipped = math.nan if record.skipped is None else record.skipped
+        self._rows.append((self._setup + record.seconds, *terms, *sizes, error, skipped))
+        self.latest = output
+        k = record.iteration
+        self._progress(f"iteration {k}, change {record.change:.1e}" if k else "solving")

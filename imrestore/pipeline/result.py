@@ -1,7 +1,7 @@
 """What a restoration returns."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,21 +12,36 @@ from imrestore import __version__
 from imrestore.arrays import Array
 from imrestore.measurements.dataset import Dataset
 from imrestore.pipeline.history import log_of, merged
+from imrestore.pipeline.parts import Outcome
 from imrestore.pipeline.scores import FIGURES, Scorer, scored, squared_error
-from imrestore.pipeline.settings import Settings
-from imrestore.pipeline.solving import Solved
+from imrestore.priors.registry import all_priors, options_of
+from imrestore.settings import Settings
 from imrestore.solvers.duality import relative_gap
 from imrestore.solvers.registry import DEFAULT_ITERATIONS, find_algorithm
 
 SUMMARY_FORMAT = 1
 
 # When parts stop for different reasons, the later in this list speaks for the whole.
-_STOPS = ("certified", "converged", "iterations", "time", "interrupted")
+_STOPS = ("certified", "converged", "budget", "iterations", "time", "interrupted")
+_NOT_IN_A_RECIPE = "strength", "threads", "jobs"
+"""The first is in the weights already, and the others do not bear on the picture."""
 
 
 @dataclass(frozen=True)
 class Result:
-    """A restored picture and the record of how it was made."""
+    """A restored picture and the record of how it was made.
+
+    Attributes
+    ----------
+    image : ndarray
+        The picture.
+    kernel : ndarray
+        The blur as it was used.
+    history : numpy.recarray
+        The log, with a row for each iteration.
+    summary : dict
+        The choices, scores, notes and warnings. `recipe=result` applies its recipe to other data.
+    """
 
     image: Array
     """In the input's shape and units, neither rounded nor clipped; complex if from k-space."""
@@ -59,32 +74,28 @@ class Interrupted(KeyboardInterrupt):
 def assemble(
     settings: Settings,
     data: Dataset[Any],
-    pages: Array,
-    solved: Sequence[Solved],
-    seconds: tuple[float, float | None],
+    outcome: Outcome,
     chosen: Mapping[str, Any],
+    recipe: Mapping[str, Any],
     warnings: list[str],
-    descends: bool,
 ) -> Result:
-    """Score the restored pages, and write up the log and the summary.
-
-    `seconds` are those before the parts and, if they may have overlapped, those for them all.
-    `descends` says that the objective ought to fall.
-    """
+    """Score the restored pages, and write up the log and the summary."""
+    pages, solved, before, together, _, descends = outcome
     solving, gap = settings.solving, None
     stop = max((each.stop for each in solved), key=_STOPS.index)
     if solving.certify and stop != "interrupted":
         gap = _finite(relative_gap(*np.sum([each.bounds or () for each in solved], axis=0)))
         if stop != "certified":
             warnings.append(f"no gap of {solving.certify:g} was proved: raise --iterations")
-    elif (stop, solving.iterations, solving.tol) == ("iterations", DEFAULT_ITERATIONS, "auto"):
+    elif (stop, solving.iterations) == ("iterations", DEFAULT_ITERATIONS) and isinstance(
+        solving.tol, str
+    ):
         warnings.append(f"not converged after {DEFAULT_ITERATIONS} iterations: raise --iterations")
     sums = merged([each.sums for each in solved])
     objectives = sums["data_term"] + sums["penalty"]
     if descends and len(sums) > 10 and objectives[-1] > 2 * objectives[0] > 0:
         remedy = find_algorithm(solving.algorithm).remedy
         warnings.append(f"the objective has risen, so the run may be diverging: {remedy}")
-    before, together = seconds
     sums["seconds"] = before + sums["seconds"] * (together / sums["seconds"][-1] if together else 1)
     scorer = ssim = None
     if data.truth is not None:
@@ -110,12 +121,27 @@ def assemble(
         "ssim": ssim,
         "notes": list(data.notes),
         "warnings": warnings,
-        "settings": settings.requested(),
+        "settings": (requested := settings.requested()),
+        "recipe": _whole_recipe(requested, {**data.settled, **recipe}),
     }
     result = Result(data.layout.join(pages), history, summary, data)
     if stop == "interrupted":
         raise Interrupted(result)
     return result
+
+
+def _whole_recipe(requested: Mapping[str, Any], settled: Mapping[str, Any]) -> dict[str, Any]:
+    """What was settled, and what was stated. Options that are unset or unused are left out."""
+    options = {name: settled.get(name, value) for name, value in requested.items()}
+    unused = {name for prior in all_priors() for name in options_of(prior)} - settled.keys()
+    if "kernel" in settled:  # It was found, so it is the right way round.
+        unused |= {"flip_kernel", "refine_kernel"}
+    return {
+        name: value
+        for name, value in options.items()
+        if name not in (*unused, *_NOT_IN_A_RECIPE)
+        and not (value is False or value in (None, "auto", {}))
+    }
 
 
 def _finite(value: Any) -> float | None:

@@ -14,16 +14,21 @@ from imrestore.functions.fused import TotalVariation
 from imrestore.functions.problem import Problem
 from imrestore.limits import available_memory
 from imrestore.measurements.base import Footprint, Measurement, Window
-from imrestore.pipeline.settings import Settings
+from imrestore.settings import Settings
 
+# The margin covers the patch prior's search window and its patch.
 _HOLE_TILE, _HOLE_MARGIN = 128, 20
 # Tiles of about this many values stay in the processor's cache, and overlap little.
 _TILE_VALUES = 800_000
+# A volume is solved whole in up to this much, which a laptop can spare.
 _VOLUME_BYTES = 3.5 * 2**30
 # How far beyond the kernel's reach a tile's edge is felt.
 _BEYOND = 24
 # A tile that fades out needs this many times the margin, but far fewer iterations.
 _FADING = 2.0
+_MARGINS, _FEWEST_TILES, _WORTHWHILE = 14, 3, 0.8
+"""Tiles pay for their overlap if a side is so many margins and there are so many of them; or round
+holes, if they cover under this share of the picture."""
 
 
 class Tiling(NamedTuple):
@@ -98,8 +103,8 @@ def tile_side(
         return tiling.side if tiling.side < max(shape[1:]) else None
     if len(shape) > 3 and tiling.side == "auto":
         return _volume_side(shape, margin, untiled_bytes)
-    side = max(int(math.sqrt(_TILE_VALUES / min(shape[0], 2))), 14 * margin)
-    if tiling.side == "off" or math.prod(shape[1:]) < 3 * side**2:
+    side = max(int(math.sqrt(_TILE_VALUES / min(shape[0], 2))), _MARGINS * margin)
+    if tiling.side == "off" or math.prod(shape[1:]) < _FEWEST_TILES * side**2:
         return None
     # A periodic problem is promised at its exact size, so it is cut only if it must be.
     return side if not tiling.periodic or untiled_bytes > available_memory() else None
@@ -146,7 +151,9 @@ def hole_tiles(holes: Array) -> list[Tile] | None:
             )
     cores = cores or [[slice(0, 1)] * holes.ndim]
     tiles = [_around(tuple(core), _HOLE_MARGIN, holes.shape) for core in cores]
-    return tiles if sum(holes[tile.window].size for tile in tiles) < 0.8 * holes.size else None
+    return (
+        tiles if sum(holes[tile.window].size for tile in tiles) < _WORTHWHILE * holes.size else None
+    )
 
 
 def core_values(

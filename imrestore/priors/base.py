@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+from imrestore.options.declare import declared
 
 if TYPE_CHECKING:
     from imrestore.arrays import Array
@@ -28,14 +30,12 @@ class Difficulty(NamedTuple):
     """What the real data term is, as a multiple of ½‖Ax − b‖²."""
     gaps: str | None = None
     """`holes`, `aliasing` or `streaks`, if missing data matters more than any blur."""
-    texture: float = 0.0
-    """The share of what looks like noise in the data that is worth keeping."""
     reliance: float = 1.0
     """Under 1 where redundant data leaves less to a denoiser."""
     levels: tuple[float, float, float] | None = None
-    """Of things that glow: the level of no light, their ground, and where their light is."""
+    """Of an emission image: the levels of no light, of the background and of the objects."""
     ground_weight: float = 0.0
-    """The weight that calms that ground, against the real data term."""
+    """The weight that smooths that background, against the real data term."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,6 @@ class Prior(ABC):
     """Whether it works on three axes."""
     patience: ClassVar[float] = 1.0
     """How many times less movement than for TV shows that its picture has settled."""
-    enough: ClassVar[int | None] = None
-    """The fused iterations after which more would not improve the picture, if that is known."""
 
     weight: float | None = None
     """In the data's units; None until it is chosen."""
@@ -64,6 +62,21 @@ class Prior(ABC):
     def best_weight(self, difficulty: Difficulty) -> float:
         """Against ½‖Ax − b‖², when it is the only prior."""
         return difficulty.weight
+
+    @property
+    def automatic(self) -> bool:
+        """Whether `weighed` has anything to choose."""
+        return self.weight is None
+
+    @property
+    def budget(self) -> int | None:
+        """Its fixed number of iterations, if it does not run until the picture has settled."""
+        return None
+
+    def options(self) -> dict[str, Any]:
+        """Its part of a recipe."""
+        weight = {f"{self.name}_weight": self.weight} if self.weight_help else {}
+        return weight | {name: getattr(self, name) for name in declared(self)}
 
     @property
     def reach(self) -> int:
@@ -90,9 +103,7 @@ class Prior(ABC):
         return self.structure
 
     def weighed(self, difficulty: Difficulty, strength: float) -> Self:
-        """With whatever was left to `auto` chosen."""
-        if self.weight is not None:
-            return self
+        """With whatever was left to `auto` chosen, if it is `automatic`."""
         best = difficulty.curvature * strength * self.best_weight(difficulty)
         return replace(self, weight=best if difficulty.sigma else 1.0)
 

@@ -1,4 +1,9 @@
-"""The Frobenius norm of the second differences, which unlike TV leaves no staircase."""
+"""The Frobenius norm of the second differences, which unlike TV leaves no staircase.
+
+    Σ √(x_yy² + x_xx² + 2 x_yx²)
+
+Lefkimmiatis, Bourquard and Unser, "Hessian-based norm regularization for image restoration" (2012).
+"""
 
 from __future__ import annotations
 

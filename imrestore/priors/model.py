@@ -13,7 +13,7 @@ from imrestore.functions.fused import Bounds
 from imrestore.functions.problem import Problem
 from imrestore.measurements.base import Canvas, Footprint, Measurement
 from imrestore.options.declare import declared
-from imrestore.options.groups import Modelling, Solving, parse_bounds
+from imrestore.options.groups import Solving, parse_bounds
 from imrestore.priors.base import Difficulty, Prior
 from imrestore.priors.registry import MODELS, all_priors, models_for
 from imrestore.priors.units import Units
@@ -29,12 +29,7 @@ _STRONGEST = 1e7
 class Model:
     name: str
     priors: tuple[Prior, ...]
-    strength: float = 1.0
     bounds: tuple[float, float] = (-math.inf, math.inf)
-    open: bool = False
-    """Whether no option named or implied it, so that the data may yet suggest another."""
-    gaussian_only: bool = False
-    """Whether the algorithm, or its certificate, needs a least-squares data term."""
 
     @property
     def convex(self) -> bool:
@@ -43,7 +38,7 @@ class Model:
     @property
     def automatic(self) -> bool:
         """Whether any weight is left to choose."""
-        return any(prior.weight is None for prior in self.priors)
+        return any(prior.automatic for prior in self.priors)
 
     @property
     def footprint(self) -> Footprint:
@@ -56,6 +51,10 @@ class Model:
         own = {prior.name: prior.weight for prior in self.priors}
         return {f"{p.name}_weight": own.get(p.name) for p in all_priors() if p.weight_help}
 
+    def options(self) -> dict[str, Any]:
+        """Its part of a recipe."""
+        return {"model": self.name} | {k: v for p in self.priors for k, v in p.options().items()}
+
     def check_grid(self, axes: int) -> None:
         if axes > 2 and not all(prior.volumes for prior in self.priors):
             able = [name for name, kinds in MODELS.items() if all(kind.volumes for kind in kinds)]
@@ -64,9 +63,10 @@ class Model:
                 f"use --model {' or '.join(able)}, or a 2-D kernel"
             )
 
-    def weighed(self, difficulty: Difficulty) -> "Model":
-        strength = min(self.strength, _STRONGEST) * (_SHARED if len(self.priors) > 1 else 1)
-        return replace(self, priors=tuple(p.weighed(difficulty, strength) for p in self.priors))
+    def weighed(self, difficulty: Difficulty, strength: float) -> "Model":
+        strength = min(strength, _STRONGEST) * (_SHARED if len(self.priors) > 1 else 1)
+        priors = (p.weighed(difficulty, strength) if p.automatic else p for p in self.priors)
+        return replace(self, priors=tuple(priors))
 
     def units(self, pages: Sequence[Measurement]) -> Units:
         magnitude = max(page.magnitude for page in pages)
@@ -80,7 +80,7 @@ class Model:
         solving: Solving | None = None,
         guide: Array | None = None,
     ) -> Problem:
-        """Its `output` is the frame. `guide` is the result of a prior's first pass."""
+        """Its `output` is the field of view. `guide` is the result of a prior's first pass."""
         solving, terms = solving or Solving(), [canvas.data_term]
         low, high = (limit / units.value for limit in measurement.limits(*self.bounds))
         if canvas.floor is not None:
@@ -92,22 +92,19 @@ class Model:
             start = np.zeros_like(start)
         elif solving.start == "zero-filled" and canvas.zero_filled:
             start = canvas.zero_filled()
-        problem = Problem(terms, start, canvas.guess, canvas.view)
+        problem = Problem(terms, start, canvas.guess, canvas.view, convex=self.convex)
+        iterations = min(solving.iterations, solving.budget or solving.iterations)
         for prior in self.priors:
-            problem = prior.added_to(problem, canvas, units, solving.iterations, guide)
+            problem = prior.added_to(problem, canvas, units, iterations, guide)
         return problem
 
 
-def choose_model(
-    asked: Mapping[str, Any],
-    modelling: Modelling,
-    solving: Solving,
-    preference: Sequence[str],
-    noise: str | None = None,
+def requested_model(
+    asked: Mapping[str, Any], solving: Solving, preference: Sequence[str], noise: str | None
 ) -> Model:
-    """The model that the priors' options, `asked`, name or imply, or else the first possible one
+    """The model that the options, `asked`, name or imply, or else the first possible one
     of `preference`. `noise` is the name of a stated noise that is not Gaussian."""
-    name, implied = asked["model"], []
+    name = asked["model"]
     made = {kind: _made(kind, asked) for kind in all_priors()}
     weighted = {kind for kind, prior in made.items() if prior.weight is not None}
     if name == "auto":
@@ -128,17 +125,9 @@ def choose_model(
             raise InputError(
                 f"--model {name} has no --{kind.name}-weight: drop it, or use --model {others}"
             )
-    priors, bounds = (
-        tuple(made[kind] for kind in MODELS[name]),
-        parse_bounds(modelling.bounds or ":"),
-    )
-    algorithm, undecided = (
-        find_algorithm(solving.algorithm),
-        asked["model"] == "auto" and not implied,
-    )
-    gaussian_only = bool(solving.certify or algorithm.gradient or algorithm.only)
-    model = Model(name, priors, modelling.strength, bounds, undecided, gaussian_only)
-    _check_pairing(model, solving, noise, bool(modelling.bounds))
+    priors = tuple(made[kind] for kind in MODELS[name])
+    model = Model(name, priors, parse_bounds(asked["bounds"] or ":"))
+    _check_pairing(model, solving, noise, bool(asked["bounds"]))
     return model
 
 

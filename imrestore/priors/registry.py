@@ -2,20 +2,20 @@
 
 from imrestore.options.declare import Option, declared
 from imrestore.priors.base import Prior
-from imrestore.priors.glow import Glow
 from imrestore.priors.hessian import Hessian
 from imrestore.priors.patch import Patch
+from imrestore.priors.reweighted_hessian import ReweightedHessian
 from imrestore.priors.tv import TV
 from imrestore.priors.wavelet import Wavelet
 from imrestore.solvers.registry import Algorithm
-from imrestore.values import NON_NEGATIVE, Choice
+from imrestore.values import NON_NEGATIVE, Choice, Each
 
 MODELS: dict[str, tuple[type[Prior], ...]] = {
     "tv": (TV,),
     "wavelet": (Wavelet,),
     "both": (TV, Wavelet),
     "hessian": (Hessian,),
-    "glow": (Glow,),
+    "glow": (ReweightedHessian,),
     "patch": (Patch,),
 }
 """Each value of `--model`, and the priors that it adds up."""
@@ -29,7 +29,7 @@ def options_of(prior: type[Prior]) -> dict[str, Option]:
     found = {}
     if prior.weight_help:
         help = f"Weight of {prior.weight_help}, in the input's units."
-        weight = Option("auto", Choice("auto", otherwise=NON_NEGATIVE), help, "NUMBER")
+        weight = Option("auto", Each("auto", otherwise=NON_NEGATIVE), help, "NUMBER")
         found[f"{prior.name}_weight"] = weight
     return {name: each._replace(topic="prior") for name, each in (found | declared(prior)).items()}
 

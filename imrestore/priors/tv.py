@@ -1,4 +1,4 @@
-"""Total variation."""
+"""Total variation, Σ |∇x| (Rudin, Osher and Fatemi, 1992)."""
 
 from __future__ import annotations
 

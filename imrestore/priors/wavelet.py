@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from imrestore.errors import InputError, warn
 from imrestore.limits import MAX_LEVELS
@@ -25,6 +25,8 @@ _LEVEL_FACTOR = {"undecimated": 0.25, "orthogonal": 0.75}
 _DEFAULT_LEVELS = {"undecimated": 2, "orthogonal": 4}
 # An orthogonal transform has fewer and larger coefficients, and flat weights penalise more bands.
 _ORTHOGONAL, _FLAT = 2.6, 0.8
+_FUSED_ARRAYS, _PLAIN_ARRAYS = 1.3, 6.5
+"""The arrays that each band needs with the fused Haar loops, and without; as measured."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,11 @@ class Wavelet(Prior):
     @property
     def arrays(self) -> float:
         bands = 3 * self._depth + 1 if self.frame == "undecimated" else 4
-        return bands * (1.3 if (self.wavelet, self.form) == ("haar", "analysis") else 6.5)
+        fused = (self.wavelet, self.form) == ("haar", "analysis")
+        return bands * (_FUSED_ARRAYS if fused else _PLAIN_ARRAYS)
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"levels": self._depth}
 
     def checked_structure(self) -> str:
         if self.wavelet != "haar":

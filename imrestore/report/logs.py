@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, BinaryIO
 
@@ -32,4 +33,7 @@ def summary_line(summary: Mapping[str, Any]) -> str:
 
 
 def write_summary(file: BinaryIO, summary: Mapping[str, Any]) -> None:
-    file.write(json.dumps(summary, allow_nan=False, indent=2).encode() + b"\n")
+    text = json.dumps(summary, allow_nan=False, indent=2)
+    # A kernel gets a line for each row. No string holds a raw line break.
+    text = re.sub(r"\[\n[-+.,\de\s]+\]", lambda row: "".join(row[0].split()), text)
+    file.write(text.encode() + b"\n")

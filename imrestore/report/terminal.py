@@ -18,7 +18,7 @@ def plain(text: object) -> str:
 
 def closing_line(summary: Mapping[str, Any]) -> str:
     """What was done, with the values that a user would pin to repeat it."""
-    chosen = [summary["model"]] + [
+    chosen = [*filter(None, [summary.get("kind"), summary["model"]])] + [
         f"{key.replace('_', '-')} {summary[key]:{'' if isinstance(summary[key], str) else '.4g'}}"
         for key in summary
         if (key == "noise" or key.endswith("_weight")) and summary[key] is not None

@@ -6,8 +6,6 @@ State it as a `Problem`, a sum of `Term`s g(Lx), and `minimise` it by any algori
 
 from typing import TYPE_CHECKING
 
-from imrestore.lazy import lazy_exports
-
 if TYPE_CHECKING:
     from imrestore.functions.base import Function, Term
     from imrestore.functions.constraints import Box
@@ -31,15 +29,19 @@ __all__ = [
     "minimise",
 ]
 
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "functions.base": ["Function", "Term"],
-        "functions.constraints": ["Box"],
-        "functions.fits": ["SquaredDistance"],
-        "functions.norms": ["Norm"],
-        "operators.base": ["Matrix", "Operator"],
-        "solvers.driver": ["Solution", "minimise"],
-        "functions.problem": ["Decomposition", "Problem"],
-    },
-)
+
+def __getattr__(name):
+    from importlib import import_module as i
+
+    for m in [
+        "functions.base",
+        "functions.constraints",
+        "functions.fits",
+        "functions.norms",
+        "operators.base",
+        "solvers.driver",
+        "functions.problem",
+    ]:
+        if name in __all__ and hasattr(i("imrestore." + m), name):
+            return getattr(i("imrestore." + m), name)
+    raise AttributeError(name)

@@ -40,7 +40,7 @@ class Record(NamedTuple):
 class Solution:
     x: Array
     stop: str
-    """converged, certified, iterations or time."""
+    """converged, certified, budget, iterations or time."""
     history: list[Record]
 
     @property
@@ -53,6 +53,8 @@ class Solution:
 
 
 Rule = Callable[[list[Record]], bool]
+_RUNAWAY_OBJECTIVE, _RUNAWAY_SIZE = 1e3, 30
+"""Multiples of their first values. A poor start can raise either, but not both."""
 
 
 def minimise(
@@ -61,6 +63,7 @@ def minimise(
     *,
     iterations: int = DEFAULT_ITERATIONS,
     tol: float | Rule = 1e-6,
+    budget: int | None = None,
     time_limit: float | None = None,
     watch: Callable[[Record, Array], None] | None = None,
     certified: Callable[[Array], bool] | None = None,
@@ -69,8 +72,9 @@ def minimise(
     """Run an algorithm, with its `parameters`, until the first limit is reached.
 
     `tol` bounds the relative change of x (0 runs every iteration), or is a function that says
-    from the history whether to stop. `watch` sees each record and x, off the clock.
-    `certified` says of each x whether it is proved good enough.
+    from the history whether to stop. A `budget` is a planned number of iterations, after which
+    nothing is claimed. `watch` sees each record and x, off the clock. `certified`
+    says of each x whether it is proved good enough.
     """
     method = find_algorithm(algorithm)
     parameters = method.checked(parameters)
@@ -105,6 +109,8 @@ def minimise(
             cut_short = k >= iterations and not problem.convex
             if k and not (provisional or cut_short) and converged(history):
                 return Solution(x, "converged", history)
+            if k == budget:
+                return Solution(x, "budget", history)
             if k >= iterations:
                 return Solution(x, "iterations", history)
             if time_limit is not None and history[-1].seconds >= time_limit:
@@ -123,6 +129,6 @@ def _diverged(history: list[Record]) -> bool:
     """Not finite, or both x and the objective far above where they began."""
     last, first = history[-1], history[:2]
     return not math.isfinite(last.objective + last.size) or (
-        last.objective >= 1e3 * max(record.objective for record in first)
-        and last.size > 30 * max(record.size for record in first) > 0
+        last.objective >= _RUNAWAY_OBJECTIVE * max(record.objective for record in first)
+        and last.size > _RUNAWAY_SIZE * max(record.size for record in first) > 0
     )

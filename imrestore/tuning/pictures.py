@@ -1,147 +1,230 @@
-"""The choices for a picture."""
+"""The recipe for a picture or a volume."""
 
-import math
-from dataclasses import replace
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
 from imrestore.arrays import sample
-from imrestore.errors import warn
+from imrestore.errors import InputError, warn
+from imrestore.measurements.base import Assumptions, Formation
 from imrestore.measurements.dataset import Dataset
-from imrestore.measurements.noise import EXACT, GAUSSIAN, Impulse, Poisson
-from imrestore.measurements.picture.blurs import narrowed
+from imrestore.measurements.noise import EXACT, GAUSSIAN, Poisson, noise_of, stated_sigma
 from imrestore.measurements.picture.hot_pixels import without_hot_pixels
 from imrestore.measurements.picture.pixels import Pixels
-from imrestore.priors.base import Difficulty
-from imrestore.priors.model import Model
-from imrestore.tuning import frames, plain
-from imrestore.tuning.error import credible_width, equivalent_noise, errors_of
+from imrestore.options.specs import parse_noise
+from imrestore.recipe import Group, Recipe
+from imrestore.settings import Settings
+from imrestore.tuning import emission, photographs
+from imrestore.tuning.emission import Sensor
+from imrestore.tuning.error import credible_width
+from imrestore.tuning.request import Choice, Request, with_stop
 from imrestore.tuning.spectrum import Spectrum, fit_spectrum
-from imrestore.tuning.weight_rule import best_weights
 
-# White noise alone can seem to exceed itself by this factor.
-_CHANCE = 1.08
+_SCATTER = 0.02
+"""Lossy compression scatters a saturated level over this share of the range below it."""
 _BURNT = 0.005
-# The errors were fitted for kernels at least this sharp. Sweeps on disks of 8 to 22 pixels show
-# that under a wider one they count for less.
-_WIDE = 0.11
+"""With this share of its pixels burnt out to white, 8-bit colour is a night scene with lamps."""
+_HOT_NOISES, _HOT_CONTRAST = 8, 0.5
+"""A hot pixel stands out by so many deviations, which noise never does, and so much contrast."""
 
 
-def assess(data: Dataset[Pixels], model: Model) -> list[Dataset[Pixels]]:
-    """A photograph's colours are restored together. A frame's channels are dyes, each alone."""
-    channels = [data]
-    if data.shape[1] > 1 and (model.automatic or data.dyes):
-        channels = [_channel(data, c) for c in range(data.shape[1])]
-    found = [frames.as_frame(each, model) for each in channels]
-    glows = sum(map(bool, found)) > len(found) / 2 and not _night_scene(data.middle)
-    if not (data.dyes or glows or _one_dye(channels, found)):
-        channels, found = [data], [None]
-    return [
-        _mended_frame(frame) if frame else _as_photograph(each, model)
-        for each, frame in zip(channels, found, strict=True)
-    ]
+def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], None]) -> Recipe:
+    request, count = Request(data, settings), data.shape[1]
+    for name, values in settings.listed.items():
+        if len(values) != count or settings.values["channels"] == "together":
+            raise InputError(
+                f"--{name.replace('_', '-')} lists {len(values)} values, and the image has "
+                f"{count} channels: give one, or one for each with --channels apart"
+            )
+    formation, kernel_name = _formation(data, request, progress)
+    data = data.each(lambda page: page.formed(formation))
+    sensors = [Sensor(data.channel(c)) for c in range(count)]
+    kind, emits = None, False
+    if request.stated("kind") or not (request.synthetic and settings.weighted):
+        kind = request.settle("kind", lambda: _kind(data, sensors))
+    if data.middle.is_volume and kind == "photograph":
+        raise InputError("a volume is no photograph: drop --kind, or give a 2-D kernel")
+    if kind == "scientific" and data.middle.kernel is not None:
+        stated = settings.non_gaussian
+        emits = stated == "poisson" if stated else any(sensor.evidence for sensor in sensors)
+    apart = count > 1 and bool(data.dyes or settings.listed)
+    channels = request.settle(
+        "channels",
+        lambda: Choice(
+            "apart" if apart or count not in (1, 3, 4) or emits * count > 1 else "together"
+        ),
+        plain="apart" if apart else "together",
+    )
+    groups = []
+    for c in range(count) if channels == "apart" and count > 1 else [None]:
+        own = Request(data, settings.channel(c or 0))
+        sensor = (Sensor(data) if c is None and count > 1 else sensors[c or 0]) if emits else None
+        unblurred = formation.kernel == "none" or settings.degradation.kernel in (None, "none")
+        groups.append(_group(data.channel(c), own, kind, sensor, unblurred)._replace(channel=c))
+        request.reasons += [f"channel {c}: " * (c is not None) + reason for reason in own.reasons]
+        request.overruled |= own.overruled
+    if groups[1:] and request.is_plain and not (settings.listed or request.synthetic):
+        what = "weight" if settings.weighted else "noise"
+        warn(f"one {what} serves all {count} channels: list A;B for each its own, or use --recipe")
+    request.warn_if_overruled()
+    solving = with_stop(settings.solving, groups[0].model, data)
+    return Recipe(tuple(groups), solving, formation, kind, tuple(request.reasons), kernel_name)
 
 
-def _channel(data: Dataset[Pixels], c: int) -> Dataset[Pixels]:
-    truth = None if data.truth is None else data.truth[:, None, c]
-    return replace(data, pages=[p.channel(c) for p in data.pages], truth=truth, channel=c, notes=())
+def _formation(
+    data: Dataset[Pixels], request: Request, progress: Callable[[str], None]
+) -> tuple[Formation, str | None]:
+    """And the name of a kernel that was found."""
+    page, options = data.middle, request.settings.degradation
+    sought = options.wanted_kernel is not None or options.refine_kernel
+    camera = data.source == "camera" and options.kind != "scientific" and not page.is_volume
+    linear = camera and (sought or page.kernel is not None)
+    light = request.settle("light", lambda: Choice("linear" if linear else "stored"))
+    white: str | float = "off"
+    if page.data.dtype.kind in "ui" and not data.simulated:
+        white = float(np.iinfo(page.data.dtype).max)
+    level = request.settle("saturation", lambda: Choice(_scattered(data, white)), plain=white)
+    formation = Formation(None, light, level)
+    if not sought:
+        return formation, None
+    from imrestore.tuning.blind.stage import found_kernel
+
+    kernel, name, reason = found_kernel(page.formed(formation), options, progress)
+    if kernel == "none":
+        request.overruled.pop("light", None)
+        formation = formation._replace(light=light if request.stated("light") else "stored")
+        reason = reason.format("only denoised" if request.is_plain else "left unchanged")
+    request.reasons += [reason] * bool(reason)
+    return formation._replace(kernel=kernel), name
+
+
+def _scattered(data: Dataset[Pixels], white: str | float) -> str | float:
+    if isinstance(white, str) or not data.middle.lossy:
+        return white
+    level = float(round(white * (1 - _SCATTER)))
+    return level if any(page.magnitude >= level for page in data.pages) else white
+
+
+def _kind(data: Dataset[Pixels], sensors: list[Sensor]) -> Choice[str]:
+    page = data.middle
+    if data.dyes or len(sensors) not in (1, 3, 4) or data.source == "instrument":
+        return Choice("scientific")
+    if page.lossy or page.tone or data.source == "camera" or _night_scene(page):
+        return Choice("photograph")
+    # One dye may have been saved in colour, with the other channels left empty.
+    shown = [sensor.evidence for sensor in sensors if sensor.data.middle.magnitude]
+    if sum(map(bool, shown)) <= len(shown) / 2:
+        return Choice("photograph")
+    reason = f"it shows {max(shown)}, so it is taken as a scientific image (--kind scientific)"
+    return Choice("scientific", reason)
 
 
 def _night_scene(page: Pixels) -> bool:
-    """Whether it is in 8-bit colour with lamps burnt out to white, as no frame is exposed."""
-    burnt = np.mean(sample(page.data).min(axis=0) >= 0.98 * page.extremes[1])
+    white = page.extremes[1] * (1 - _SCATTER)
+    burnt = np.mean(sample(page.data).min(axis=0) >= white)
     return len(page.data) == 3 and not page.deep and bool(burnt > _BURNT)
 
 
-def _one_dye(channels: list[Dataset[Pixels]], found: list[Dataset[Pixels] | None]) -> bool:
-    """Whether a frame has been saved in colour, with its other channels left empty."""
-    return any(found) and any(each.middle.magnitude == 0 for each in channels)
+def _group(
+    data: Dataset[Pixels],
+    request: Request,
+    kind: str | None,
+    sensor: Sensor | None,
+    unblurred: bool,
+) -> Group:
+    """With a `sensor` it is an emission image, which has its own noise, floor and model."""
+    settings, page = request.settings, data.middle
+    white = cache(lambda: sensor.deviation if sensor else data.noise_level())
+    gaussian = sensor or not settings.non_gaussian
+    examined = bool(gaussian) and not (request.synthetic or page.is_volume)
+    blurred = examined and page.kernel is not None
 
+    def spectrum(data: Dataset[Pixels]) -> Spectrum | None:
+        return fit_spectrum(data.middle, white(), bool(sensor)) if examined and white() else None
 
-def _mended_frame(data: Dataset[Pixels]) -> Dataset[Pixels]:
-    if data.ideal or data.middle.hazy:
-        return data
-    data = _without_hot_pixels(data)
-    sigma = data.sigma or 0.0
-    return _narrowed(data, fit_spectrum(data.middle, sigma, uneven=True))[0] if sigma else data
+    def under(height: str | float, width: float) -> Dataset[Pixels]:
+        return data.each(lambda page: page.assuming(Assumptions(0, width, height)))
 
-
-def _as_photograph(data: Dataset[Pixels], model: Model) -> Dataset[Pixels]:
-    (data,) = plain.assess(data, model)
-    if data.middle.noise != GAUSSIAN or data.ideal or data.middle.hazy:
-        return data
-    if data.middle.tone:
-        data = replace(data, pages=[replace(page, floor="light") for page in data.pages])
-    return _allowing_for_errors(_without_hot_pixels(data))
-
-
-def _without_hot_pixels(data: Dataset[Pixels]) -> Dataset[Pixels]:
-    pages, hot = list(data.pages), 0
-    for i, page in enumerate(pages):
-        if page.kernel is not None:
-            least = max(8 * (data.sigma or 0), page.contrast / 2)
-            mended, count = without_hot_pixels(page.data, page.kernel, page.known, least)
-            pages[i], hot = replace(page, data=mended), hot + count
-    note = f"{hot} hot or dead pixel{'s' * (hot > 1)} took the neighbours' median"
-    return replace(data, pages=pages, notes=[*data.notes, *[note] * bool(hot)])
-
-
-def _narrowed(data: Dataset[Pixels], spectrum: Spectrum | None) -> tuple[Dataset[Pixels], float]:
-    """With no more of the kernel's width than the picture allows, and that share."""
-    kernel = data.middle.kernel
-    if not spectrum or kernel is None or (width := credible_width(spectrum, kernel)) == 1:
-        return data, 1.0
-    warn(
-        f"the picture is sharper than this kernel allows, so {width:.0%} of its width is "
-        "used: check its size and pixel scale, or give --noise to have it obeyed"
+    height = request.settle("hot_pixels", lambda: _hot_pixels(data, white) if blurred else _OFF)
+    mended = under(height, 1)
+    first = cache(lambda: spectrum(mended))
+    width = request.settle(
+        "kernel_width", lambda: Choice(_width(page, first() if blurred else None, kind))
     )
-    pages = [replace(page, kernel=narrowed(kernel, width)) for page in data.pages]
-    facts = {**data.facts, "kernel": f"{data.facts['kernel']}, narrowed to {width:.0%}"}
-    return replace(data, pages=pages, facts=facts), width
+    if width < 1 and not request.stated("kernel_width"):
+        warn(f"{_TOO_WIDE}, so {width:.0%} of its width is used: {_CHECK}, or add --kernel-width 1")
+    whole = mended if width == 1 else under(height, width)
+    noise = _noise_model(whole, request, sensor, unblurred)
+    estimated = noise is None
+    if noise is None:
+        found = None if sensor else first() if width == 1 else width and spectrum(whole)
+        noise, reason = photographs.equivalent(whole.middle, white(), found or None)
+        request.reasons += [reason] * bool(reason)
+    floor = request.settle("floor", lambda: _floor(whole.middle, noise, sensor, settings))
+    rule = partial(emission.difficulty, sensor) if sensor else photographs.difficulty
+    suggested = [] if not sensor else ["hessian" if page.is_volume else "glow"]
+    assumptions = Assumptions(noise, width, height, floor)
+    whole = whole.each(lambda page: page.assuming(Assumptions(noise, floor=floor)))
+    model = request.model(lambda: rule(whole, noise), *suggested)
+    return Group(assumptions, model, white_noise=white() if estimated else None)
 
 
-def _allowing_for_errors(data: Dataset[Pixels]) -> Dataset[Pixels]:
-    white = data.sigma or 0.0
-    spectrum = fit_spectrum(data.middle, white) if white else None
-    data, width = _narrowed(data, spectrum)
-    if width < 1:
-        spectrum = fit_spectrum(data.middle, white) if width else None
-    factor = float(equivalent_noise(errors_of(spectrum, data.middle.lossy))) if spectrum else 1.0
-    share = min(data.middle.sharpness / _WIDE, 1) ** 1.35
-    factor = math.sqrt(1 + share * (factor**2 - 1))
-    factor = factor if factor > _CHANCE else 1.0
-    note = (
-        f"compression, grain or an inexact kernel count as noise of {factor * white:.3g}; "
-        f"white noise alone is {white:.3g}"
-    )
-    notes = [*data.notes, *[note] * (factor > 1.25)]
-    return replace(
-        data, sigma=factor * white, notes=notes, facts={**data.facts, "white_noise": white}
-    )
+_OFF = Choice[str | float]("off")
+_TOO_WIDE = "the picture is sharper than this kernel allows"
+_CHECK = "check its size and pixel scale"
 
 
-def difficulty(data: Dataset[Pixels]) -> Difficulty:
-    """The constants were chosen by sweeps on the pictures that scikit-image ships."""
-    if data.glowing:
-        return frames.difficulty(data)
-    pages, contrast = data.some_pages, data.contrast
-    page, least = pages[len(pages) // 2], plain.LEAST_NOISE * contrast
-    gaps = "holes" if page.known is not None and page.kernel is None else None
-    sigma, curvature = data.sigma or 0.0, 1.0
-    if page.noise == EXACT:
-        return Difficulty(0.0, contrast)
-    if isinstance(page.noise, Impulse):
-        # The weight must just stop x from fitting outliers, which a blur makes costly already.
-        fraction, sigma = page.noise.fraction, 0.04 * contrast
-        wanted = (0.55 + 1.4 * fraction) * page.sharpness ** max(2.6 - 3.8 * fraction, 0.4)
-        weight = page.rough_weight(sigma, contrast)
-        weights = 1.2 * weight, weight * len(page.data) ** 0.4
-        return Difficulty(sigma, contrast, *weights, curvature=wanted / weight, gaps=gaps)
-    if isinstance(page.noise, Poisson):
-        mean, lit = np.maximum(
-            np.mean([each.brightness(page.noise.zero) for each in pages], axis=0), least
-        )
-        # A few bright points on a dark ground want less smoothing than their noise suggests.
-        sigma, curvature = math.sqrt(page.noise.gain * lit), float(1.4 * (mean / lit) ** 0.5 / lit)
-    sigma = max(sigma, least)
-    return Difficulty(sigma, contrast, *best_weights(pages, sigma), curvature=curvature, gaps=gaps)
+def _hot_pixels(data: Dataset[Pixels], white: Callable[[], float]) -> Choice[str | float]:
+    height, count = max(_HOT_NOISES * white(), _HOT_CONTRAST * data.contrast), 0
+    for page in data.pages:
+        assert page.kernel is not None
+        count += without_hot_pixels(page.data, page.kernel, page.known, height)[1]
+    reason = f"{count} hot or dead pixel{'s' * (count > 1)} took the neighbours' median"
+    return Choice(height, reason) if count else _OFF
+
+
+def _width(page: Pixels, spectrum: Spectrum | None, kind: str | None) -> float:
+    """A photographer guesses a kernel, while a scientist has measured or computed it."""
+    width = credible_width(spectrum, page.kernel) if spectrum and page.kernel is not None else 1.0
+    if width < 1 and kind != "photograph":
+        warn(f"{_TOO_WIDE}, and may ring: {_CHECK}, or try --kernel-width {width:g}")
+        return 1.0
+    return width
+
+
+def _noise_model(
+    data: Dataset[Pixels], request: Request, sensor: Sensor | None, unblurred: bool
+) -> str | float | None:
+    """The value of `--noise`; None for Gaussian noise whose level is yet to be found."""
+    settings, stated = request.settings, request.settings.values["noise"]
+    spec, photons = parse_noise(stated), None
+    if noise_of(stated) == EXACT and data.middle.kernel is not None:
+        raise InputError("a blur cannot be undone exactly: drop --noise exact, or --kernel")
+    if spec.name == "poisson" and spec.arguments.keys() == {"gain"}:
+        return emission.with_offset(data, Poisson(**spec.arguments), request.reasons) or stated
+    if noise_of(stated) != GAUSSIAN:
+        return stated
+    sigma = stated_sigma(spec, data.middle.seen(), simulate=False)
+    if unblurred and not sigma:
+        if not settings.weighted:
+            return "exact"
+        request.overruled |= {"noise": "exact"} if sigma is None or data.simulated else {}
+    if sensor and not (request.synthetic or settings.solving.gaussian_only):
+        photons = sensor.photon_noise
+    if photons and (sigma is not None or settings.weighted):
+        request.overruled["noise"] = photons
+    elif photons:
+        request.reasons.append(f"the variance grows with the level, as for --noise {photons}")
+        return str(photons)
+    return sigma
+
+
+def _floor(
+    page: Pixels, noise: str | float, sensor: Sensor | None, settings: Settings
+) -> Choice[str | float]:
+    if settings.solving.gaussian_only or page.kernel is None:
+        return Choice("none")
+    if sensor:
+        return sensor.floor(noise)
+    return Choice("darkest" if page.tone and noise_of(noise) == GAUSSIAN else "none")

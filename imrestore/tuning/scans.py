@@ -1,4 +1,4 @@
-"""The choices for an MRI scan. The constants were chosen on the Cartesian scans of docs/mri.md,
+"""The recipe for an MRI scan. The constants were chosen on the Cartesian scans of docs/mri.md,
 and on the simulated ones of benchmarks/radial.py.
 
 A piecewise-constant object, such as a phantom, is told apart. Its sharp edges fill the outer
@@ -6,58 +6,66 @@ k-space, which then overstates the noise, and TV recovers it almost exactly, as 
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from imrestore.arrays import Array
+from imrestore.measurements.base import Assumptions
 from imrestore.measurements.dataset import Dataset
 from imrestore.measurements.mri.scan import Scan
 from imrestore.priors.base import Difficulty
-from imrestore.priors.model import Model
 from imrestore.priors.tv import TV
 from imrestore.priors.units import Units
-from imrestore.tuning import plain
+from imrestore.recipe import Group, Recipe
+from imrestore.settings import Settings
 from imrestore.tuning.pilot import run_pilot
+from imrestore.tuning.request import LEAST_NOISE, Choice, Request, with_stop
 
 _GLANCE, _ITERATIONS, _ROUNDS = 10, 50, 5
-# The median gradient inside the object, as a share of the mean, below which it counts as flat.
-_FLAT = 0.08
-# Above this after a glance, it will never get there.
-_TEXTURED = 0.28
-# A real scan's texture and noise are hard to tell apart, so this share of what a denoiser took out
-# of the measured samples is put back, unless the user has stated the noise.
+"""The iterations of a first look and of a full pilot, and the most pilots that settle the noise."""
+_FLAT, _TEXTURED, _INSIDE = 0.08, 0.28, 0.05
+"""The median gradient in the object, as a share of the mean, below which it counts as flat; above
+the second after a glance it will never get there. The last, of the peak, outlines the object."""
+_MARGIN, _FALLING = 1.2, 0.7
+"""Each pilot is weighted for this much more than the last residual, while that falls so fast."""
 _TEXTURE = 0.75
-# Several coils leave less to a denoiser.
+"""A real scan's texture and noise are hard to tell apart, so this share of both is kept."""
+_DENOISING, _ONE_COIL, _COILS, _OVERLAPPING = 0.8, 0.05, 0.35, 0.6
+"""The best weight over σ·√(σ / contrast): where noise is removed, and else by the kind of scan.
+Coils amplify noise where they unfold aliasing, and samples that overlap pin some patterns only
+weakly, so neither can do with as little weight."""
 _COIL_RELIANCE = 0.45
-# Samples that overlap pin some patterns only weakly, and a light weight would let noise grow there.
-_OVERLAPPING = 0.6
-# They are also slow to settle, so the noise is taken as at least this share of the contrast.
+"""Several coils leave less to a denoiser."""
 _LEAST = 0.03
+"""Samples that overlap are slow to settle, so their noise is at least this much contrast."""
 
 
-def assess(data: Dataset[Scan], model: Model) -> list[Dataset[Scan]]:
-    undecided = model.open and not model.convex
-    if undecided or (data.sigma is None and data.middle.maps is None and model.automatic):
-        quieter = _noise_if_flat(data.middle, data.noise_level())
-        if quieter is not None:
-            sigma = quieter if data.sigma is None else data.sigma
-            return [replace(data, sigma=sigma, ideal=True, suggested=("tv",) * undecided)]
-    return plain.assess(data, model)
+def choose(data: Dataset[Scan], settings: Settings, progress: Callable[[str], None]) -> Recipe:
+    request, asked = Request(data, settings), settings.model()
+    outer, pinned = cache(data.noise_level), asked.convex and not asked.automatic
+    quieter = cache(lambda: None if pinned else _noise_if_flat(data.middle, outer()))
+    texture = request.settle(
+        "keep_texture", lambda: Choice(_TEXTURE * (not pinned and quieter() is None))
+    )
+    noise = request.settle("noise", lambda: Choice(outer() if (q := quieter()) is None else q))
+    sigma = 0.0 if isinstance(noise, str) else noise  # Samples that are exact have none.
+    flat = not (asked.convex or request.stated("model")) and quieter() is not None
+    model = request.model(lambda: _difficulty(data, sigma, texture > 0), *["tv"] * flat)
+    request.warn_if_overruled()
+    group = Group(Assumptions(sigma, keep_texture=texture), model)
+    return Recipe((group,), with_stop(settings.solving, model, data))
 
 
-def difficulty(data: Dataset[Scan]) -> Difficulty:
-    scan = data.some_pages[0]
-    gaps = "streaks" if scan.overlaps else "aliasing"
-    if scan.overlaps:
-        data = replace(data, sigma=max(data.sigma or 0, _LEAST * data.contrast * scan.gain))
-    if data.ideal:
-        return plain.difficulty(data, gain=scan.gain)._replace(gaps=gaps)
-    # Coils amplify noise where they unfold aliasing, so they cannot do with as little weight.
-    factor, reliance = (0.05, 1.0) if scan.maps is None else (0.35, _COIL_RELIANCE)
+def _difficulty(data: Dataset[Scan], sigma: float, textured: bool) -> Difficulty:
+    scan, contrast = data.some_pages[0], data.contrast
+    sigma = max(sigma / scan.gain, (_LEAST if scan.overlaps else LEAST_NOISE) * contrast)
+    factor, reliance = (_ONE_COIL, 1.0) if scan.maps is None else (_COILS, _COIL_RELIANCE)
     factor, reliance = (_OVERLAPPING, 1.0) if scan.overlaps else (factor, reliance)
-    found = plain.difficulty(data, factor, scan.gain)
-    return found._replace(gaps=gaps, texture=_TEXTURE, reliance=reliance)
+    factor, reliance = (factor, reliance) if textured else (_DENOISING, 1.0)
+    weight, gaps = factor * sigma * math.sqrt(sigma / contrast), "streaks" * scan.overlaps
+    return Difficulty(sigma, contrast, weight, weight, scan.gain**2, gaps or "aliasing", reliance)
 
 
 def _fit(
@@ -74,7 +82,7 @@ def _fit(
 def _texture(x: Array) -> float:
     size = np.linalg.norm(x, axis=0)
     steps = np.hypot(np.diff(size, axis=0)[:, :-1], np.diff(size, axis=1)[:-1])
-    inside = steps[size[:-1, :-1] > 0.05 * size.max()]
+    inside = steps[size[:-1, :-1] > _INSIDE * size.max()]
     return float(np.median(inside) / (inside.mean() or 1)) if inside.size else math.inf
 
 
@@ -88,7 +96,7 @@ def _noise_if_flat(scan: Scan, outer_sigma: float) -> float | None:
     if _texture(x) > _FLAT:
         return None
     for _ in range(_ROUNDS):
-        previous, (x, sigma) = sigma, _fit(scan, 1.2 * sigma, x)
-        if not 0 < sigma < 0.7 * previous:
+        previous, (x, sigma) = sigma, _fit(scan, _MARGIN * sigma, x)
+        if not 0 < sigma < _FALLING * previous:
             break
     return min(sigma, outer_sigma)

@@ -18,7 +18,9 @@ from imrestore.tuning.crops import crops_by_detail
 from imrestore.tuning.pilot import run_pilot
 
 _CROP_SIDE, _ITERATIONS = 48, 20
-# Against a frame's features: about a seventh of the best weight, as far as they alone can tell.
+"""The pilot with which `emission.COEFFICIENTS` were fitted. The numbers below keep the features
+within the range of that fit."""
+# Against the other features: about a seventh of the best weight, as far as they alone can tell.
 _PILOT_WEIGHT = -2.941, -0.584, -0.868, 1.265, -0.05, -0.221
 
 
@@ -41,5 +43,5 @@ def pilot_features(page: Pixels, found: Array, known: Difficulty) -> Array:
     if isinstance(noise, Poisson):
         variance = noise.gain * np.maximum(predicted - noise.zero, noise.gain)
     misfit = np.average((crop.data - predicted) ** 2 / variance, weights=light).clip(0.5, 4)
-    filled = max(np.mean(x > noise.lowest + 0.01 * lit), 0.01)
+    filled = max(np.mean(x > crop.limits(-math.inf, math.inf)[0] + 0.01 * lit), 0.01)
     return np.log([height / lit, bend / height, filled, misfit, crop.spacing[0]])

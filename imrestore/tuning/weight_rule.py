@@ -20,6 +20,10 @@ from imrestore.tuning.crops import representative_crops
 from imrestore.tuning.pilot import run_pilot
 
 _CROP_SIDE, _CROPS, _ITERATIONS = 128, 6, 12
+"""The pilot with which the coefficients were fitted."""
+_CALMEST, _SPARSEST, _MISFITS, _NULL = 0.1, 6, (0.2, 1.3), 1e-4
+"""These keep the features within the range of that fit: the mean gradient against σ, the gradients'
+sparsity, the residual against σ, and the kernel's power."""
 
 COEFFICIENTS = {
     "tv": (0.323, 0.262, 0.287, 0.05, -1.392, 0.393, 0.109, 0.218, 0.371, -0.015),
@@ -32,16 +36,16 @@ def _sums(crop: Pixels, weight: float, magnitude: float) -> Array:
     units = Units.of(magnitude, quadratic=True)
     problem, solution = run_pilot(crop, TV(weight), units, _ITERATIONS)
     x = solution.x
-    fit, frame = problem.terms[0], problem.output(x)
+    fit, field = problem.terms[0], problem.output(x)
     misfit = energy(fit.function.gradient(fit.operator(x)))
-    counted: Any = np.ones(frame.shape[1:], bool)
+    counted: Any = np.ones(field.shape[1:], bool)
     if crop.ceiling is not None:
         counted = (crop.data < crop.ceiling).any(axis=0)
-    corner = frame[:, :-1, :-1]
-    squares = ((frame[:, 1:, :-1] - corner) ** 2 + (frame[:, :-1, 1:] - corner) ** 2).mean(axis=0)
+    corner = field[:, :-1, :-1]
+    squares = ((field[:, 1:, :-1] - corner) ** 2 + (field[:, :-1, 1:] - corner) ** 2).mean(axis=0)
     squares = squares[counted[:-1, :-1]]
     measured = counted.sum() if crop.known is None else (counted & crop.known).sum()
-    sums = [squares.size, np.sqrt(squares).sum(), squares.sum(), measured, misfit / len(frame)]
+    sums = [squares.size, np.sqrt(squares).sum(), squares.sum(), measured, misfit / len(field)]
     return np.array(sums) * [1, units.value, units.value**2, 1, units.value**2]
 
 
@@ -52,7 +56,7 @@ def features(pages: Sequence[Pixels], sigma: float) -> Array:
     side = max(_CROP_SIDE, 3 * max(kernel.shape))
     count = -(-_CROPS // len(pages))
     crops = [
-        replace(crop, noise=GAUSSIAN, floor=None)
+        replace(crop, noise=GAUSSIAN, floor="none")
         for page in pages
         for crop in representative_crops(page, side, count)
     ]
@@ -62,19 +66,19 @@ def features(pages: Sequence[Pixels], sigma: float) -> Array:
     work = sum(crop.data.size for crop in crops) * _ITERATIONS
     sums = np.sum(thread_map(lambda crop: _sums(crop, weight, magnitude), crops, work), axis=0)
     pixels, lengths, squares, measured, misfit = sums
-    mean = max(lengths / max(pixels, 1), 0.1 * sigma)
+    mean = max(lengths / max(pixels, 1), _CALMEST * sigma)
     noisiness = math.log(sigma / mean)
-    sparsity = math.log(min(max(math.sqrt(squares / max(pixels, 1)) / mean, 1), 6))
+    sparsity = math.log(min(max(math.sqrt(squares / max(pixels, 1)) / mean, 1), _SPARSEST))
     known = np.mean([1 if crop.known is None else crop.known.mean() for crop in crops])
     # How much of the spectrum the kernel passes.
-    passed = np.log(abs(np.fft.rfft2(kernel[0], (max(64, side // 3),) * 2)) ** 2 + 1e-4).mean()
+    passed = np.log(abs(np.fft.rfft2(kernel[0], (max(64, side // 3),) * 2)) ** 2 + _NULL).mean()
     return np.array(
         [
             1,
             noisiness,
             sparsity,
             math.log(sigma / contrast),
-            min(max(math.sqrt(misfit / max(measured, 1)) / sigma, 0.2), 1.3),
+            np.clip(math.sqrt(misfit / max(measured, 1)) / sigma, *_MISFITS),
             math.log(first.sharpness),
             passed,
             math.log(known),

@@ -18,7 +18,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from imrestore.pipeline.settings import all_options
+from imrestore.settings import all_options
 
 QUICK = "--iterations 1 --overwrite -q"
 posix = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's resource limits")

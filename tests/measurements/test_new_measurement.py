@@ -1,4 +1,4 @@
-"""A kind of measurement is one class and one task: here, binning by two."""
+"""A kind of measurement is one class, one task and its two stages: here, binning by two."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,18 @@ import pytest
 from imrestore.functions.base import Term
 from imrestore.functions.fits import SquaredDistance
 from imrestore.layout import Layout
-from imrestore.measurements.base import Canvas, Measurement
+from imrestore.measurements.base import Assumptions, Canvas, Measurement
 from imrestore.measurements.dataset import Dataset, Input
 from imrestore.operators.base import Operator
 from imrestore.operators.fourier import Fourier
-from imrestore.pipeline.restore import Hooks, restore
-from imrestore.pipeline.settings import Settings
-from imrestore.pipeline.tasks import Task
+from imrestore.pipeline.executor import Hooks
+from imrestore.pipeline.restore import restore
+from imrestore.pipeline.stages import STAGES, Stages
+from imrestore.priors.base import Difficulty
+from imrestore.recipe import Group, Recipe
+from imrestore.settings import Settings
+from imrestore.tasks import Task
+from imrestore.tuning.request import Choice, Request, with_stop
 
 
 class Binning(Operator):
@@ -35,7 +40,7 @@ class Binned(Measurement):
     def observed(self):
         return Binning().adjoint(self.data)
 
-    def noise_level(self, quick=False):
+    def noise_level(self):
         return 2.0
 
     def canvas(self, footprint, unit, real_dtype):
@@ -44,18 +49,27 @@ class Binned(Measurement):
         return Canvas(Fourier(guess.shape[1:], real_dtype), term, guess, wrap=False)
 
 
-def measure(given, options, weighted):
+def measure(given, options):
     layout = Layout("yx")
     pages = [Binned(page) for page in layout.split(given.array)]
     return Dataset(pages, layout, truth=layout.split(given.reference))
 
 
+def choose(data, settings, progress):
+    request = Request(data, settings)
+    sigma = request.settle("noise", lambda: Choice(data.noise_level()))
+    weight = 0.8 * sigma * (sigma / data.contrast) ** 0.5
+    model = request.model(lambda: Difficulty(sigma, data.contrast, weight, weight))
+    return Recipe((Group(Assumptions(sigma), model),), with_stop(settings.solving, model, data))
+
+
 @pytest.mark.parametrize(
     "options", [{}, {"model": "both"}, {"model": "patch"}, {"algorithm": "fista"}]
 )
-def test_a_binned_picture_is_enlarged(face, rng, options):
+def test_a_binned_picture_is_enlarged(face, rng, monkeypatch, options):
+    monkeypatch.setitem(STAGES, "enlarge", lambda: Stages(measure, choose))
     binned = Binning()(face[None].astype(float))[0] + rng.normal(0, 2, (32, 32))
-    settings = Settings.parse(Task("enlarge", measure), options)
+    settings = Settings.parse(Task("enlarge"), options)
     result = restore(Input(binned, reference=face), settings, Hooks())
     assert result.image.shape == face.shape
     assert (result.summary["task"], result.summary["noise"]) == ("enlarge", 2)

@@ -19,9 +19,10 @@ from imrestore.functions.fused import EdgeCount
 from imrestore.measurements.dataset import Input
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.operators.fourier import Fourier
-from imrestore.pipeline.restore import Hooks, prepare
-from imrestore.pipeline.settings import Settings
-from imrestore.pipeline.tasks import TASKS
+from imrestore.pipeline.executor import Hooks
+from imrestore.pipeline.restore import prepare
+from imrestore.settings import Settings
+from imrestore.tasks import TASKS
 from imrestore.tuning.blind import parts
 from imrestore.tuning.blind.level import Grey, Level, power
 

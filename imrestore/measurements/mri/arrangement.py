@@ -102,8 +102,8 @@ def in_corner(weights: Array, factor: float) -> bool:
     return bool(corner > factor * centre)
 
 
-def centred(spectra: Array, dc: str, origin: str, notes: list[str]) -> Array:
-    """(pages, coils, rows, columns) with DC and the image's origin both at n // 2."""
+def centred(spectra: Array, dc: str, origin: str, notes: list[str]) -> tuple[Array, str, str]:
+    """(pages, coils, rows, columns) with DC and the origin at n // 2, and where those were."""
     corner = dc == "corner" or (dc == "auto" and in_corner(_power(spectra).sum(axis=(0, 1)), 3))
     if corner:
         spectra = np.fft.fftshift(spectra, axes=(2, 3))
@@ -119,7 +119,7 @@ def centred(spectra: Array, dc: str, origin: str, notes: list[str]) -> Array:
     if origin == "corner":
         moved = centred_fft(np.fft.ifftshift(centred_ifft(spectra), axes=(2, 3)))
         spectra = np.where(spectra == 0, 0, moved)
-    return spectra
+    return spectra, "corner" if corner else "centre", origin.replace("auto", "centre")
 
 
 def _split_across_corners(spectra: Array) -> bool:

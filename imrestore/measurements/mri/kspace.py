@@ -27,7 +27,7 @@ class KSpace(Scan):
     def coil_pictures(self) -> Array:
         return centred_ifft(self.data)
 
-    def noise_level(self, quick: bool = False) -> float:
+    def noise_level(self) -> float:
         down, across = (abs(np.arange(n) - n // 2) / n for n in self.data.shape[1:])
         radius = np.hypot(down[:, None], across)
         return outer_deviation(self.data[:, self.measured[0]], radius[self.measured[0]])

@@ -8,7 +8,6 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.layout import Layout
-from imrestore.lazy import late
 from imrestore.measurements.dataset import (
     Companion,
     Dataset,
@@ -21,21 +20,22 @@ from imrestore.measurements.mri import arrangement, coils
 from imrestore.measurements.mri.espirit import estimate_maps
 from imrestore.measurements.mri.kspace import KSpace
 from imrestore.measurements.mri.sampling import measured_samples
-from imrestore.measurements.mri.simulation import seen_by_coils, with_noise
+from imrestore.measurements.mri.simulation import seen_by_coils, stated_noise, with_noise
 from imrestore.operators.fourier import centred_fft, centred_ifft, centred_ifft_along
 from imrestore.options import specs
 from imrestore.options.groups import Degradation
 
-_off_grid = late("measurements.mri.measure_off_grid", "measure")
-_OFF_GRID = "trajectory_unit", "matrix", "oversampling", "delays", "virtual_coils"
+_NON_CARTESIAN = "trajectory_unit", "matrix", "oversampling", "delays", "virtual_coils"
 
 
-def measure(given: Input, options: Degradation, weighted: bool) -> Dataset[Any]:
+def measure(given: Input, options: Degradation) -> Dataset[Any]:
     if "trajectory" in given.loaded or given.trajectory is not None:
-        return _off_grid(given, options)
+        from imrestore.measurements.mri import measure_non_cartesian
+
+        return measure_non_cartesian.measure(given, options)
     if given.off_grid:
         raise InputError(f"the scan is {given.off_grid}, but holds no positions: give --trajectory")
-    for name in _OFF_GRID:
+    for name in _NON_CARTESIAN:
         if getattr(options, name) != getattr(Degradation, name):
             typed = name.replace("_", "-")
             raise InputError(f"--{typed} is for scans off the grid: drop it, or add --trajectory")
@@ -59,9 +59,8 @@ def _simulated(given: Input, options: Degradation) -> Dataset[KSpace]:
         "degraded": lambda: (data, data_layout),
         "maps": partial(coils.maps_to_save, maps, None, layout),
     }
-    return Dataset(
-        slices, layout, sigma, pages if truth is None else truth, True, companions, notes
-    )
+    truth = pages if truth is None else truth
+    return Dataset(slices, layout, truth, True, companions, notes, settled={"noise": sigma})
 
 
 def _spectra(
@@ -92,7 +91,8 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
             raise InputError(doubt)
         warn(doubt)
     white = coils.whitening(given.coil_noise, spectra.shape[1])
-    spectra = arrangement.centred(coils.mixed(spectra, white), options.dc, options.origin, notes)
+    spectra = coils.mixed(spectra, white)
+    spectra, dc, origin = arrangement.centred(spectra, options.dc, options.origin, notes)
     calibration = None if calibration is None else coils.mixed(calibration, white)
     acquired = measured = (spectra != 0).any(axis=1, keepdims=True)
     if "sampling" in given.loaded:
@@ -137,9 +137,9 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
                 [KSpace(k, False, s, window, measured=m).observed for k, m, s in whole]
             )
         notes.append("the full scan is the reference")
-    sigma = None if options.simulate and not added else added  # A scan has noise of its own.
+    settled = {"dc": dc, "origin": origin, **stated_noise(added, options)}
     companions: dict[str, Companion] = {
         "degraded": lambda: (data, data_layout),
         "maps": partial(coils.maps_to_save, [each.maps for each in slices], white, layout),
     }
-    return Dataset(slices, layout, sigma, truth, options.noise != "auto", companions, notes)
+    return Dataset(slices, layout, truth, False, companions, notes, settled=settled)

@@ -5,31 +5,27 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from imrestore.arrays import Array, in_units
 from imrestore.errors import InputError
 from imrestore.functions.base import Term
-from imrestore.measurements.base import (
-    Canvas,
-    Footprint,
-    Measurement,
-    Window,
-    blended_error,
-    gradient_power,
-)
+from imrestore.measurements.base import Assumptions, Canvas, Footprint, Measurement, Window
 from imrestore.operators.fourier import Fourier
 
 _MEDIAN_OF_RAYLEIGH = 1.1774
+_OUTER, _WEAKEST, _MOST_ERROR = 0.1, 0.1, 0.1
+"""The share of the samples from which noise is read; the weakest sensitivity that is divided by,
+against the strongest; and the most error that the stop allows for, against the contrast."""
 
 
 def outer_deviation(samples: Array, radius: Array) -> float:
     """Of (coils, samples), from those at the greatest `radius`, where little signal is left."""
     if not radius.size:
         return 0.0
-    outer = samples[:, radius >= np.quantile(radius, 0.9)]
+    outer = samples[:, radius >= np.quantile(radius, 1 - _OUTER)]
     return float(np.median(abs(outer))) / _MEDIAN_OF_RAYLEIGH
 
 
@@ -46,6 +42,7 @@ class Scan(Measurement):
     """The part of the field of view that is wanted."""
     resolved: Sequence[float] = ()
     """As in `Input`."""
+    keep_texture: float = 0.0
 
     overlaps = False
     """Whether its samples crowd each other, as they do off the grid."""
@@ -72,7 +69,7 @@ class Scan(Measurement):
         """The x that explains those pictures best."""
         x = self.coil_pictures()
         if self.maps is not None:
-            power = np.maximum(np.linalg.norm(self.maps, axis=1), 0.1 * self.gain) ** 2
+            power = np.maximum(np.linalg.norm(self.maps, axis=1), _WEAKEST * self.gain) ** 2
             x = np.einsum("mcij,cij->mij", self.maps.conj(), x) / power
         return x.real if self.real else x
 
@@ -92,23 +89,18 @@ class Scan(Measurement):
     def magnitude(self) -> float:
         return float(abs(self._plain).max())
 
-    def likely_error(self, rough: Array, weight: float, unit: float) -> float:
-        # Exact recovery leaves an error far below what so light a weight would suggest.
-        noise = min(weight / self.gain**2 * 5, 0.1 * self.contrast)
-        return blended_error(math.sqrt(gradient_power(rough)[0]), noise / unit)
+    def assuming(self, assumptions: Assumptions) -> Self:
+        scan = replace(self, keep_texture=assumptions.keep_texture)
+        vars(scan)["_plain"] = self._plain  # Gridding again would be slow.
+        return scan
+
+    def noise_under(self, weight: float) -> float:
+        return min(super().noise_under(weight / self.gain**2), _MOST_ERROR * self.contrast)
 
     def limits(self, low: float, high: float) -> tuple[float, float]:
         if not self.real and (low, high) != (-math.inf, math.inf):
             raise InputError("an image from k-space is complex, so it has no --bounds: drop them")
         return low, high
-
-    def adjust(self, picture: Array) -> None:
-        """Detail beyond the encoded resolution would be the prior's invention."""
-        for axis, share in enumerate(self.resolved, 1):
-            if share < 1:
-                passed = abs(np.fft.fftfreq(picture.shape[axis])) <= share / 2
-                lines = np.moveaxis(picture, axis, -1)
-                lines[...] = np.fft.ifft(np.fft.fft(lines) * passed)
 
     def canvas(self, footprint: Footprint, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
         if not footprint.denoiser or self.real:
@@ -125,4 +117,5 @@ class Scan(Measurement):
         if negligible:
             parts = guess.view(real_dtype)
             parts[abs(parts) < negligible] = 0
-        return Canvas(fourier, self._data_term(guess, fourier, unit), guess, view=self.view)
+        term = self._data_term(guess, fourier, unit)
+        return Canvas(fourier, term, guess, view=self.view, refit=self.keep_texture)

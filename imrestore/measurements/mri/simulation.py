@@ -37,3 +37,10 @@ def with_noise(
         parts = random_streams(options.seed)[1].standard_normal((2, *spectra.shape))
         spectra = spectra + sigma * (parts[0] + 1j * parts[1])
     return spectra * measured, sigma
+
+
+def stated_noise(sigma: float | None, options: Degradation) -> dict[str, object]:
+    """What `with_noise` settled of a real scan. If it added none, the scan's own is to be found."""
+    if options.simulate and not sigma:
+        return {"simulate": False, "noise": "auto"}
+    return {} if sigma is None else {"noise": sigma}

@@ -53,14 +53,14 @@ def positions(array: Array) -> Array:
     )
 
 
-def per_pixel(places: Array, unit: str, notes: list[str]) -> Array | None:
-    """In cycles per pixel; None if they are in cycles per field of view."""
+def per_pixel(places: Array, unit: str, notes: list[str]) -> tuple[Array, str]:
+    """In cycles per pixel, unless their unit, which is returned too, is `fov`."""
     if unit == "auto":
         reach = abs(places).max()
         unit = next((u for u, (cycle, _) in _PER_PIXEL.items() if reach < _PAST * cycle / 2), "fov")
         words = _PER_PIXEL[unit][1] if unit in _PER_PIXEL else "cycles per field of view"
         notes.append(f"the trajectory is taken to be in {words} (--trajectory-unit {unit})")
-    return None if unit == "fov" else places / _PER_PIXEL[unit][0]
+    return places if unit == "fov" else places / _PER_PIXEL[unit][0], unit
 
 
 def readout_step(places: Array) -> float:

@@ -96,7 +96,7 @@ def make_kernel(
 
     `voxel` is the pictures', in micrometres.
     """
-    if source is None or (isinstance(source, specs.Spec) and source.name == "auto"):
+    if source is None or (isinstance(source, specs.Spec) and source.name in ("auto", "none")):
         return None
     if isinstance(source, list):
         if any(isinstance(each, specs.Spec) and each.name == "auto" for each in source):

@@ -65,7 +65,10 @@ def floor(light: Array, kernel: Array, ceiling: float | None) -> Array:
 
     window = (1, *(n | 1 for n in kernel.shape[1:]))
     share: Array | float = _DARKEST * min(energy(kernel) / len(kernel) / _WIDE, 1)
-    if ceiling is not None and (clipped := (light >= ceiling).any(axis=0, keepdims=True)).any():
+    if (
+        ceiling is not None
+        and (clipped := (light >= np.float32(ceiling)).any(axis=0, keepdims=True)).any()
+    ):
         near = ndimage.uniform_filter(clipped.astype(np.float32), [2 * n - 1 for n in window])
         lamp = ((near > 1e-5) & (near < _LAMP_AREA)).astype(np.float32)
         share = share + (_DARKEST_BY_LAMP - share) * ndimage.uniform_filter(lamp, window)

@@ -12,26 +12,38 @@ from imrestore.compiled.pointwise import AT_LEAST
 from imrestore.errors import InputError
 from imrestore.functions.base import Term
 from imrestore.measurements.base import (
+    Assumptions,
     Canvas,
     Footprint,
+    Formation,
     Measurement,
     Window,
     blended_error,
     gradient_power,
 )
-from imrestore.measurements.noise import EXACT, GAUSSIAN, Noise
+from imrestore.measurements.noise import EXACT, GAUSSIAN, Noise, noise_of
+from imrestore.measurements.picture.blurs import make_kernel, narrowed
+from imrestore.measurements.picture.hot_pixels import without_hot_pixels
 from imrestore.measurements.picture.light import ToneCurve, floor
 from imrestore.measurements.picture.masks import interpolate
 from imrestore.measurements.picture.measured_psf import moments
-from imrestore.measurements.picture.sensor import keep_flux, lower_envelope
+from imrestore.measurements.picture.sensor import lower_envelope
 from imrestore.measurements.picture.white_noise import white_noise
 from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier, fast_length
+from imrestore.options import specs
 
 # Rounding to whole numbers leaves this much noise, though flat areas do not show it.
 _QUANTISATION = 12**-0.5
 # The share of a tile's margin over which it fades. The errors of fading die out in the rest.
 _FADED = 0.7
+_SHADOW_STEP = 0.35
+"""One stored level of a dark grey, in linear light."""
+_DENOISING_WEIGHT, _BLURRED_WEIGHT = 1.2, 0.35
+"""Of `rough_weight`, by sweeps on scikit-image's pictures."""
+_IN_HOLES, _NON_GAUSSIAN, _PASSED = 0.5, 0.1, 0.01
+"""Of `likely_error`, as fitted with the stop: a hole's error against the detail, the noise that is
+assumed against the contrast, and the least gain at which a frequency is recovered."""
 
 
 def _faded(values: Array, width: int) -> Array:
@@ -58,14 +70,14 @@ class Pixels(Measurement):
     """Values from here up are only lower bounds."""
     tone: ToneCurve | None = None
     """If set, `data` and x are linear light, and this curve makes pictures of them."""
+    curve: ToneCurve | None = None
+    """The file's, which `formed` may undo."""
     quantum: float = 0.0
     """The usual step between the levels to which the data was rounded."""
     lossy: bool = False
     deep: bool = False
     """Whether the picture came in more than 8 bits."""
-    floor: str | None = None
-    """What x is kept above: a share of the darkest `light` near it, or the local `ground`."""
-    keeps_flux: bool = False
+    floor: str | float = "none"
     filled: Array | None = None
     """The data with its holes interpolated, if a larger picture has told how."""
     least_detail: float = 0.0
@@ -76,8 +88,30 @@ class Pixels(Measurement):
     """Over this many pixels from its edges the data may be faded out, so that it can wrap."""
 
     flatness = 1e-4
-    hazy = False
-    """Whether light from far off lies over it, so that neither its ground nor its flux is true."""
+
+    def formed(self, formation: Formation) -> Self:
+        kernel, light, level = formation
+        self = replace(self, ceiling=None if isinstance(level, str) else level)
+        if kernel is not None:
+            source = specs.parse("kernel", kernel) if isinstance(kernel, str) else np.array(kernel)
+            self = replace(self, kernel=make_kernel(source, False, self.shape, []))
+        if light == "stored" or (tone := self.curve) is None:
+            return self
+        data, quantum = tone.linear(self.data), self.quantum * _SHADOW_STEP
+        ceiling = self.ceiling and float(tone.linear(np.array(self.ceiling)).astype(data.dtype))
+        return replace(self, data=data, tone=tone, quantum=quantum, ceiling=ceiling)
+
+    def assuming(self, assumptions: Assumptions) -> Self:
+        noise, width, height, floor, _ = assumptions
+        data, kernel = self.data, self.kernel
+        if kernel is not None and (width < 1 or not isinstance(height, str)):
+            if self.is_volume:
+                raise InputError("--kernel-width and --hot-pixels are not for volumes: drop them")
+            if not isinstance(height, str):
+                data = without_hot_pixels(data, kernel, self.known, height)[0]
+            kernel = narrowed(kernel, width) if width < 1 else kernel
+        self = replace(self, data=data, kernel=kernel, noise=noise_of(noise), floor=floor)
+        return replace(self, ceiling=None) if self.noise == EXACT else self
 
     @property
     def observed(self) -> Array:
@@ -116,24 +150,20 @@ class Pixels(Measurement):
         seen = self.seen()  # A tile may lie wholly within a hole.
         return float(seen.std(dtype=np.float64)) if seen.size else 0.0
 
-    def brightness(self, zero: float) -> tuple[float, float]:
-        """Above `zero`: the mean value, and the mean weighted by the values: where the light is."""
-        values = np.maximum(self.seen().astype(np.float64) - zero, 0)
-        return float(values.mean()), float(np.sum(values**2) / (values.sum() or 1))
-
     @property
     def sharpness(self) -> float:
         """The kernel's Euclidean norm: 1 for no blur, and 1/N for an N×N box."""
         return 1.0 if self.kernel is None else math.sqrt(energy(self.kernel) / len(self.kernel))
 
-    def noise_level(self, quick: bool = False) -> float:
+    def noise_level(self) -> float:
         planes = self.data.reshape(-1, *self.shape[-2:])
-        found = white_noise(planes, self.known, self.extremes, self.magnitude, quick)
+        found = white_noise(planes, self.known, self.extremes, self.magnitude, False)
         return max(found, _QUANTISATION * self.quantum)
 
     def rough_weight(self, sigma: float, contrast: float) -> float:
         """Within a factor of about 3 of the best weight for a grey picture."""
-        return sigma * math.sqrt(sigma / contrast) * (0.35 + 1.2 * self.sharpness)
+        factor = _BLURRED_WEIGHT + _DENOISING_WEIGHT * self.sharpness
+        return sigma * math.sqrt(sigma / contrast) * factor
 
     def _detail(self, rough: Array) -> float:
         power, mixed = gradient_power(rough)
@@ -142,9 +172,10 @@ class Pixels(Measurement):
         return math.sqrt(power)
 
     def likely_error(self, rough: Array, weight: float, unit: float) -> float:
-        detail, sigma = max(self._detail(rough), self.least_detail / unit), 0.1 * self.contrast
+        detail = max(self._detail(rough), self.least_detail / unit)
+        sigma = _NON_GAUSSIAN * self.contrast
         if self.holes is not None:
-            return 0.5 * detail * math.sqrt(self.holes.mean())
+            return _IN_HOLES * detail * math.sqrt(self.holes.mean())
         if self.noise.quadratic:  # From the weight, so that pinning it changes nothing.
             sigma = (weight / self.rough_weight(1.0, self.contrast or 1.0)) ** (2 / 3)
         # What a blur or a mask removed stays lost.
@@ -156,12 +187,8 @@ class Pixels(Measurement):
         if self.kernel is None:
             return 1.0
         sides = [max(2 * n, 32) for n in self.kernel.shape[1:]]
-        return max(
-            float(
-                np.mean(abs(np.fft.rfftn(self.kernel, sides, range(1, self.kernel.ndim))) > 0.01)
-            ),
-            1 / 6,
-        )
+        gains = abs(np.fft.rfftn(self.kernel, sides, range(1, self.kernel.ndim)))
+        return max(float(np.mean(gains > _PASSED)), 1 / 6)
 
     def panels(self) -> dict[str, Array]:
         shown = {} if self.kernel is None else {"kernel": self.kernel.clip(0) ** 0.7}
@@ -177,7 +204,7 @@ class Pixels(Measurement):
                 )
         if self.tone is not None:
             low, high = self.tone.linear(np.array([low, high])).tolist()
-        return max(low, self.noise.lowest), high
+        return max(low, self.noise.lowest, low if isinstance(self.floor, str) else self.floor), high
 
     @property
     def reach(self) -> int:
@@ -223,7 +250,7 @@ class Pixels(Measurement):
         return replace(self, fade=round(_FADED * margin), ceiling=None)
 
     def _margin(self, axis: int) -> int:
-        """What the blur needs beyond the frame, on both sides together."""
+        """What the blur needs beyond the field of view, on both sides together."""
         return 0 if self.kernel is None or self.fade else self.kernel.shape[axis] // 2 * 2
 
     def _padding(self, footprint: Footprint) -> tuple[tuple[int, int], ...]:
@@ -233,7 +260,7 @@ class Pixels(Measurement):
         padding = []
         for axis, size in enumerate(grid, 1):
             needed = max(self._margin(axis), footprint.reach)
-            # Whole blocks go before the frame, so that every tile sees one grid of wavelets.
+            # Whole blocks go before the picture, so that every tile sees one grid of wavelets.
             before = -(-(needed // 2) // block) * block
             length = fast_length(before + size + needed - needed // 2, block)
             before = before if block > 1 else (length - size) // 2
@@ -250,7 +277,7 @@ class Pixels(Measurement):
             status = np.where(clipped, np.uint8(AT_LEAST), np.uint8(1)) * measured
             b = np.minimum(b, self.ceiling / unit)
         padding = self._padding(footprint)
-        frame = [slice(p[0], p[0] + n) for p, n in zip(padding, self.shape[1:], strict=True)]
+        field = [slice(p[0], p[0] + n) for p, n in zip(padding, self.shape[1:], strict=True)]
         margins = ((0, 0), *padding)
         if self.fade:
             b = np.pad(_faded(b, self.fade), margins, "edge")
@@ -259,8 +286,8 @@ class Pixels(Measurement):
             b = np.pad(b, margins, "edge")
         fourier, low = Fourier(b.shape[1:], real_dtype), None
         blur = None if self.kernel is None else convolution(self.kernel, fourier)
-        if self.floor == "light" and self.kernel is not None:
-            low = floor(b, self.kernel, self.ceiling and 0.9999 * self.ceiling / unit)
+        if self.floor == "darkest" and self.kernel is not None:
+            low = floor(b, self.kernel, self.ceiling and self.ceiling / unit)
         elif self.floor == "ground" and self.kernel is not None:
             low = lower_envelope(b, moments(self.kernel[0])[1].tolist())
         return Canvas(
@@ -268,19 +295,15 @@ class Pixels(Measurement):
             Term(self.noise.fit(b, status, unit), blur, data=True),
             guess=b,
             wrap=self.periodic,
-            view=lambda x: x[:, *frame],
+            view=lambda x: x[:, *field],
             zero_filled=lambda: np.pad(in_units(self.data, unit, real_dtype), margins),
             floor=low,
             padding=padding,
             spacing=self.spacing,
         )
 
-    def adjust(self, picture: Array) -> None:
-        if self.keeps_flux and self.known is None and self.data.max() < self.extremes[1]:
-            keep_flux(picture, self.data)
-
     def finish(self, picture: Array, part: Window = ()) -> Array:
-        if self.noise == EXACT:
+        if self.noise == EXACT:  # x is there already, but for the round-off of its units.
             known = True if self.known is None else self.known[:, *part]
             picture = np.where(known, self.data[:, *part], picture)
         return self._displayed(picture)

@@ -1,4 +1,4 @@
-"""What a frame shows of the sensor that took it, and of the ground on which its objects lie."""
+"""What a scientific image shows of its sensor's noise, and of the background of its objects."""
 
 import math
 from collections.abc import Sequence
@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.arrays import Array, sample
+from imrestore.arrays import Array
 from imrestore.measurements.noise import robust_deviation
 
-# Sixth differences along every axis leave next to nothing of a blurred scene.
 _FINE = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
+"""Sixth differences, of unit norm. Along every axis they leave little of a blurred scene."""
 _LEVEL = np.array([0, 1, 4, 6, 4, 1, 0]) / 16
-_BINS, _FEWEST, _ENOUGH = 24, 12, 300
-# Photon noise is believed if the variance grows by this factor, with this many standard errors.
-_GROWTH, _CERTAINTY = 1.8, 3
-# A larger change of flux is no small bias, and is left for the user to see.
-_MOST_FLUX = 0.08
+_BINS, _FEWEST, _MOST, _SHARING = 24, 12, 300, 12
+"""Bins of the level, and the counts between which one is believed: the crowded dark ones must not
+silence the bright. About `_SHARING` neighbours count as one, since their filters overlap."""
+_GROWTH, _CERTAINTY, _INLIERS = 1.8, 3, 0.6
+"""Photon noise is believed if the variance grows by this factor, with this many standard errors,
+and this share of the bins lies on the line. Chosen by trial on benchmarks/frames.py."""
+_WILD = 40
+"""A square of this many times the median is over 4 deviations out, and so is no noise."""
 
 
 def _filtered(values: Array, taps: Array) -> Array:
@@ -41,8 +44,12 @@ def fine_and_level(crops: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
 
 
 def photon_noise(fine: Array, level: Array) -> tuple[float, float] | None:
-    """The gain, and the level at which the variance would be 0; None unless it grows in a line."""
-    if level.size < 500 or not (span := np.ptp(level)):
+    """The gain, and the level at which the variance would be 0; None unless it grows in a line.
+
+    This is the photon transfer curve, variance = gain · (level − zero), fitted to binned local
+    variances as by Foi et al. (2008), by least squares with Cauchy's weights at 3 standard errors.
+    """
+    if level.size < 2 * _BINS * _FEWEST or not (span := np.ptp(level)):
         return None
     height, squares = (level - level.min()) / span, (fine / span) ** 2
     bins = (_BINS * np.cbrt(height)).astype(int)
@@ -50,8 +57,7 @@ def photon_noise(fine: Array, level: Array) -> tuple[float, float] | None:
     x, y, counts = np.array([(height[g].mean(), _power(squares[g]), g.sum()) for g in groups]).T
     if len(groups) < 4 or not y.min() > 0:
         return None
-    # Neighbours share their noise, and the crowded bins must not silence the bright ones.
-    basis, shares = np.stack([np.ones_like(x), x], axis=1), np.minimum(counts, _ENOUGH) / 12
+    basis, shares = np.stack([np.ones_like(x), x], axis=1), np.minimum(counts, _MOST) / _SHARING
     expected, trust = y, np.ones_like(y)
     for _ in range(8):
         weighted = basis.T * (trust * shares / expected**2)
@@ -62,20 +68,20 @@ def photon_noise(fine: Array, level: Array) -> tuple[float, float] | None:
     grows = (
         expected.max() > _GROWTH * expected.min() and slope > _CERTAINTY * covariance[1, 1] ** 0.5
     )
-    if not grows or np.average(trust, weights=shares) < 0.6:
+    if not grows or np.average(trust, weights=shares) < _INLIERS:
         return None
     return float(slope * span), float(level.min() - span * least / slope)
 
 
 def _power(squares: Array) -> float:
     """Their mean, unless a few are wild."""
-    return float(np.minimum(squares, 40 * np.median(squares) or np.inf).mean())
+    return float(np.minimum(squares, _WILD * np.median(squares) or np.inf).mean())
 
 
 def ground_noise(crops: Sequence[tuple[Array, Array]]) -> tuple[float, float]:
     """The deviation in the darker half, and how many times more it is at twice the scale.
 
-    That is 1 for white noise. Resampling, as in a stacked frame, hides noise from the finest scale.
+    That is 1 for white noise. Resampling, as in a stacked image, hides noise from the finest scale.
     """
 
     def binned(values: Array) -> Any:
@@ -90,7 +96,11 @@ def ground_noise(crops: Sequence[tuple[Array, Array]]) -> tuple[float, float]:
 
 
 def lower_envelope(values: Array, spreads: Sequence[float]) -> Array:
-    """The smooth ground under a frame's objects, for a blur of these deviations along each axis."""
+    """The background under an image's objects, for a blur of these deviations along each axis.
+
+    It is a mean over ±2 deviations against the noise, an erosion over ±4, which is wider than a
+    star, and a mean over ±3 against the erosion's steps.
+    """
     from scipy import ndimage
 
     widths = np.array([0, *np.maximum(spreads, 1)])
@@ -99,14 +109,3 @@ def lower_envelope(values: Array, spreads: Sequence[float]) -> Array:
         2 * (4 * widths).astype(int) + 1,
     )
     return ndimage.uniform_filter(darkest, 2 * (3 * widths).astype(int) + 1)
-
-
-def keep_flux(picture: Array, data: Array) -> None:
-    """Scale the light above the picture's median, in place, so that its total is the data's.
-
-    A prior takes a little from the peaks, and the PSF's wings bring a little in from outside.
-    """
-    objects = np.maximum(picture - np.median(sample(picture)), 0)
-    missing = data.sum(dtype=np.float64) - picture.sum(dtype=np.float64)
-    objects *= np.clip(missing / (objects.sum(dtype=np.float64) or 1), -_MOST_FLUX, _MOST_FLUX)
-    picture += objects

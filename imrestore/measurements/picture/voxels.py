@@ -16,7 +16,7 @@ _SHARED = 0.1
 class Voxels(Pixels):
     """A stack whose blur crosses its planes."""
 
-    hazy, enough = True, 50
+    is_volume = True
 
     def _margin(self, axis: int) -> int:
         """A widefield PSF is long and faint, and margins for all of it would treble the work."""

@@ -16,20 +16,22 @@ from imrestore.measurements.mri.arrangement import central
 from imrestore.measurements.mri.espirit import estimate_maps
 from imrestore.measurements.mri.field import Field, field_of
 from imrestore.measurements.mri.gridding import central_kspace
-from imrestore.measurements.mri.off_grid import OffGrid
+from imrestore.measurements.mri.non_cartesian import NonCartesianScan
 from imrestore.measurements.mri.scan import outer_deviation
 from imrestore.measurements.mri.shots import in_shots
-from imrestore.measurements.mri.simulation import seen_by_coils, with_noise
+from imrestore.measurements.mri.simulation import seen_by_coils, stated_noise, with_noise
 from imrestore.measurements.mri.spokes import Spokes, undelayed, whole_turn
 from imrestore.operators.nufft import to_samples
-from imrestore.options.groups import Degradation
+from imrestore.options.groups import OVERSAMPLING, Degradation
 from imrestore.options.specs import Spec
 
 # Bytes for each pixel of each coil while the maps are found, and of the doubled grids.
 _PER_COIL, _DOUBLED = 100, 600
+_EDGE = 0.505
+"""In cycles per pixel. Samples beyond ½ would alias; a little grace keeps delayed spokes whole."""
 
 
-def measure(given: Input, options: Degradation) -> Dataset[OffGrid]:
+def measure(given: Input, options: Degradation) -> Dataset[NonCartesianScan]:
     if "sampling" in given.loaded:
         raise InputError("--sampling picks samples on the grid, and this scan is off it: drop it")
     if (options.dc, options.origin) != ("auto", "auto"):
@@ -45,13 +47,14 @@ def _step(spec: Spec, count: int, turn: float = 180) -> float:
 
 
 def _within(places: Array) -> Array:
-    """The rest would alias. A little grace keeps the ends of delayed spokes."""
-    return np.asarray((abs(places) <= 0.505).all(axis=-1))
+    return np.asarray((abs(places) <= _EDGE).all(axis=-1))
 
 
-def _simulated(given: Input, source: Spec | Array, options: Degradation) -> Dataset[OffGrid]:
+def _simulated(
+    given: Input, source: Spec | Array, options: Degradation
+) -> Dataset[NonCartesianScan]:
     layout, pages, views, maps, notes = seen_by_coils(given, options)
-    grid = pages.shape[2:]
+    grid, unit = pages.shape[2:], None
     if options.matrix and (options.matrix,) * 2 != grid:
         raise InputError("a simulated scan has its picture's size: drop --matrix")
     if isinstance(source, Spec):
@@ -67,9 +70,9 @@ def _simulated(given: Input, source: Spec | Array, options: Degradation) -> Data
                 f"the input {given.array.shape} fits the trajectory but is not complex: "
                 "give k-space as real + i·imaginary, or add --simulate if it is a picture"
             )
-        per_pixel = trajectories.per_pixel(places, options.trajectory_unit, notes)
+        places, unit = trajectories.per_pixel(places, options.trajectory_unit, notes)
         factor = 1 if isinstance(options.oversampling, str) else options.oversampling
-        places = places / grid / factor if per_pixel is None else per_pixel
+        places = places / grid / factor if unit == "fov" else places
         places = places.reshape(-1, *places.shape[-2:])
     require_memory(48 * views[:, :, 0, 0].size * places.size, "simulate fewer spokes")
     flat, kept = places.reshape(-1, 2), _within(places).ravel()
@@ -78,7 +81,7 @@ def _simulated(given: Input, source: Spec | Array, options: Degradation) -> Data
     spectra = np.stack([to_samples(view, flat, 1e-12) for view in views])
     data, sigma = with_noise(spectra, kept, options, True)
     slices = [
-        OffGrid(k[:, kept], True, s, places=flat[kept], grid=grid)
+        NonCartesianScan(k[:, kept], True, s, places=flat[kept], grid=grid)
         for k, s in zip(data, maps, strict=True)
     ]
     truth = checked_truth(given.reference, layout, pages.shape)
@@ -87,21 +90,19 @@ def _simulated(given: Input, source: Spec | Array, options: Degradation) -> Data
         "degraded": lambda: (data.reshape(*data.shape[:2], *places.shape[:2]), shots),
         "maps": partial(coils.maps_to_save, maps, None, layout),
     }
-    return Dataset(
-        slices, layout, sigma, pages if truth is None else truth, True, companions, notes
-    )
+    truth, settled = pages if truth is None else truth, {"noise": sigma, "trajectory_unit": unit}
+    return Dataset(slices, layout, truth, True, companions, notes, settled=settled)
 
 
 def _placed(
     given: Input, source: Spec | Array, options: Degradation, notes: list[str]
-) -> tuple[Layout, Array, Array, bool]:
-    """The k-space's layout, its samples, their places, and whether those are per pixel."""
+) -> tuple[Layout, Array, Array, str | None]:
+    """The k-space's layout, its samples, their places, and the unit of a file of those."""
     stated = None if isinstance(source, Spec) else trajectories.positions(source)
     axes = options.axes or given.axes
     layout, samples, places = in_shots(given.array, stated, axes, bool(options.axes), notes)
     if places is not None:
-        per_pixel = trajectories.per_pixel(places, options.trajectory_unit, notes)
-        return layout, samples, places if per_pixel is None else per_pixel, per_pixel is not None
+        return layout, samples, *trajectories.per_pixel(places, options.trajectory_unit, notes)
     assert isinstance(source, Spec)
     count = samples.shape[2]
     if source.arguments.get("spokes", count) != count:
@@ -115,12 +116,12 @@ def _placed(
             f"the spokes are taken to step by {step:.4g}° (--trajectory {source.name}:angle="
             f"{step:.9g}); the other sign turns the picture upside down"
         )
-    return layout, samples, trajectories.spokes(count, samples.shape[3], step)[None], True
+    return layout, samples, trajectories.spokes(count, samples.shape[3], step)[None], None
 
 
 def _slice(
     samples: Array, places: Array, maps: Array | None, field: Field, sides: list[int]
-) -> OffGrid:
+) -> NonCartesianScan:
     """From (coils, shots, readout). A sample that is 0 in every coil was not measured."""
     grid, acquired = (field.side,) * 2, samples.any(axis=0)
     kept = _within(places) & (acquired | ~acquired.any())
@@ -134,17 +135,19 @@ def _slice(
         centre = central_kspace(samples, places, grid)
         maps = estimate_maps(centre, np.ones(grid, bool), noise, may_fold=False)
     seen, window = samples[:1] if maps is None else samples, tuple(map(central, grid, sides))
-    return OffGrid(
+    return NonCartesianScan(
         seen, False, maps, window, places=places, grid=grid, widened=field.side / field.matrix
     )
 
 
-def _measured(given: Input, source: Spec | Array, options: Degradation) -> Dataset[OffGrid]:
+def _measured(
+    given: Input, source: Spec | Array, options: Degradation
+) -> Dataset[NonCartesianScan]:
     require_finite(given.array, None, "set samples that were not measured to 0")
     if not given.array.any():
         raise InputError("the k-space has no non-zero sample: check the file")
     notes, stated = list(given.notes), given.loaded.get("coil_maps")
-    shots, samples, places, per_pixel = _placed(given, source, options, notes)
+    shots, samples, places, unit = _placed(given, source, options, notes)
     acquired, count = np.asarray(samples.any(axis=1, keepdims=True)), samples.shape[1]
     samples, sigma = with_noise(samples.astype(complex), acquired, options, options.simulate)
     mixing = coils.whitening(given.coil_noise, count)
@@ -154,7 +157,8 @@ def _measured(given: Input, source: Spec | Array, options: Degradation) -> Datas
 
     spokes = Spokes.of(data[len(data) // 2], places[len(places) // 2])
     matrix = options.matrix or max(given.size.values(), default=None)
-    field = field_of(places, per_pixel, spokes.filled() if spokes else None, matrix, options, notes)
+    filled = spokes.filled() if spokes else None
+    field = field_of(places, unit != "fov", filled, matrix, options, notes)
     require_memory(field.side**2 * (_PER_COIL * data.shape[1] + _DOUBLED), "lower --matrix")
     places, delays = undelayed(places, data, options.delays, not isinstance(source, Spec), notes)
 
@@ -173,14 +177,20 @@ def _measured(given: Input, source: Spec | Array, options: Degradation) -> Datas
     return Dataset(
         slices,
         layout,
-        None if options.simulate and not sigma else sigma,  # A scan has noise of its own.
         checked_truth(given.reference, layout, (len(slices), *slices[0].shape)),
-        ideal=options.noise != "auto",
         companions={
             "degraded": lambda: (samples, saved),
             "maps": partial(coils.maps_to_save, found, mixing, layout),
         },
         notes=notes,
         facts={"matrix": field.matrix, "delays": delays},
+        settled={
+            "trajectory_unit": unit,
+            "matrix": field.matrix if sides[0] == sides[1] else None,
+            "oversampling": min(max(field.oversampling, OVERSAMPLING.low), OVERSAMPLING.high),
+            "delays": ",".join(map(str, delays)) if delays else "off",
+            "virtual_coils": data.shape[1] if data.shape[1] < count else "all",
+            **stated_noise(sigma, options),
+        },
         regridded=True,
     )

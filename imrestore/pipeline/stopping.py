@@ -1,4 +1,4 @@
-"""`--tol auto`: stop when the picture has little left to move, beside its likely error."""
+"""`--tol settled`: stop when the picture has little left to move, beside its likely error."""
 
 import math
 from dataclasses import dataclass
@@ -20,25 +20,19 @@ _SHARE_OF_ERROR, _FEWEST_STEPS = 0.25, 8
 _PATIENCE = 2.5
 # Movement of the whole error is only drift, if the objective moves by no more than this share.
 _DRIFT = 7e-4
+_SLOWED, _STUCK, _ROUND_OFF = 0.1, 100, 8
+"""A slow method's first steps are small too, so they must also shrink to this share. An inexact
+prox keeps x astir for ever, so from this iteration a level objective will do. The last is in ε."""
 
 
-def automatic_stop(
+def settled(
     problem: Problem, measurement: Measurement, model: Model, units: Units, algorithm: str
-) -> float | Rule:
-    if not model.convex:
-        return math.inf  # Iterates are provisional until the denoiser has taken all its steps.
-    fused = find_algorithm(algorithm).fused
-    if (enough := model.priors[0].enough) and fused:
-        return lambda history: len(history) > enough
+) -> Rule:
     rough, weight = problem.output(problem.rough), sum(p.weight or 0 for p in model.priors)
     error = measurement.likely_error(rough, weight, units.value) * math.sqrt(rough.size)
-    error /= 1 if fused else _PATIENCE
-    return _Settled(
-        error / max(prior.patience for prior in model.priors),
-        measurement.flatness,
-        8 * float(np.finfo(rough.dtype).eps),
-        (fused and measurement.enough) or math.inf,
-    )
+    error /= 1 if find_algorithm(algorithm).fused else _PATIENCE
+    error /= max(prior.patience for prior in model.priors)
+    return _Settled(error, measurement.flatness, _ROUND_OFF * float(np.finfo(rough.dtype).eps))
 
 
 @dataclass
@@ -46,21 +40,18 @@ class _Settled:
     error: float
     flatness: float
     round_off: float
-    enough: float
     largest_step: float = 0.0
 
     def __call__(self, history: list[Record]) -> bool:
         last = history[-1]
         step = last.change * last.size
         self.largest_step = max(self.largest_step, step)
-        # A slow method's first steps are small too, so the steps must also have shrunk.
-        slowed = step <= 0.1 * self.largest_step
+        slowed = step <= _SLOWED * self.largest_step
         remaining = step * max(last.iteration, _FEWEST_STEPS)
         allowed = 1.0 if _level(history, 1 / 4, _DRIFT) else _SHARE_OF_ERROR
         settled = slowed and remaining <= allowed * self.error
-        # An inexact prox keeps x astir for ever.
-        stuck = len(history) >= 100 and _level(history, 1 / 2, self.flatness)
-        return settled or stuck or last.change <= self.round_off or last.iteration >= self.enough
+        stuck = len(history) >= _STUCK and _level(history, 1 / 2, self.flatness)
+        return settled or stuck or last.change <= self.round_off
 
 
 def _level(history: list[Record], share: float, flatness: float) -> bool:

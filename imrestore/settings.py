@@ -1,19 +1,24 @@
-"""All of a run's options, checked and sorted into the groups that its stages take."""
+"""All of a run's options as they were requested, checked and sorted into groups."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from imrestore.errors import InputError, unknown_name
 from imrestore.options import specs
 from imrestore.options.declare import Option, declared
 from imrestore.options.groups import SOURCES, Degradation, Execution, Modelling, Solving
-from imrestore.pipeline.tasks import TASKS, Task
 from imrestore.priors.registry import model_options
-from imrestore.values import convert
+from imrestore.tasks import TASKS, Task
+from imrestore.values import Each, convert, spelt
 
 if TYPE_CHECKING:
     from imrestore.priors.model import Model
+
+G = TypeVar("G")
+_LARGEST_LISTED = 256**2
+"""A kernel of more entries would swell the summary, so like any other array it is not listed."""
 
 
 def option_groups() -> dict[str, dict[str, Option]]:
@@ -54,21 +59,19 @@ def checked_options(task: Task, options: Mapping[str, Any]) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Settings:
     task: Task
-    degradation: Degradation
-    priors: Mapping[str, Any]
-    """`model`, and each prior's options."""
-    modelling: Modelling
-    solving: Solving
-    execution: Execution
+    values: Mapping[str, Any]
+    """Every option, `auto` included."""
 
     @classmethod
     def parse(cls, task: Task, options: Mapping[str, Any]) -> "Settings":
         values = {name: each.default for name, each in all_options().items()}
         values |= {**task.defaults, **checked_options(task, options)}
+        settings = cls(task, values)
         if (kind := task.required) and values[kind] is None:
             raise InputError(f"{task.name} needs --{kind}: {specs.usage(kind)}, or a file")
-        noise = specs.parse_noise(values["noise"]).name
-        if noise in specs.NON_GAUSSIAN and "blur" not in task.topics:
+        if "noise" in settings.listed and (values["simulate"] or "blur" not in task.topics):
+            raise InputError("this run has one noise for all channels: give --noise one value")
+        if (noise := settings.non_gaussian) and "blur" not in task.topics:
             raise InputError(
                 f"{task.name} takes Gaussian noise, not {noise}: give --noise SIGMA or auto"
             )
@@ -76,47 +79,73 @@ class Settings:
             for name in values[kind].split(";") if isinstance(values[kind], str) else ():
                 if specs.is_spec(kind, name):
                     specs.parse(kind, name)
-
-        def group(kind: Any) -> Any:
-            return kind(**{name: values[name] for name in declared(kind)})
-
-        if group(Degradation).wanted_kernel is not None:
+        if settings.degradation.wanted_kernel is not None:
             if values["simulate"]:
                 raise InputError("--simulate needs a blur to apply: give --kernel, such as disk:3")
             if "blind" not in task.topics:
                 raise InputError(
                     f"{task.name} cannot find a kernel: give --kernel the blur, or none"
                 )
-        group(Solving).parameters()
-        priors = {name: values[name] for name in model_options()}
-        return cls(task, group(Degradation), priors, *map(group, (Modelling, Solving, Execution)))
+        settings.solving.parameters()
+        return settings
+
+    def _group(self, kind: type[G]) -> G:
+        return kind(**{name: self.values[name] for name in declared(kind)})
+
+    @cached_property
+    def degradation(self) -> Degradation:
+        return self._group(Degradation)
+
+    @cached_property
+    def solving(self) -> Solving:
+        return self._group(Solving)
+
+    @cached_property
+    def execution(self) -> Execution:
+        return self._group(Execution)
+
+    @cached_property
+    def listed(self) -> dict[str, list[Any]]:
+        """The options that have a value for each channel."""
+        return {
+            name: each.converter.parts(self.values[name])
+            for name, each in all_options().items()
+            if isinstance(each.converter, Each) and ";" in str(self.values[name])
+        }
+
+    def replace(self, **changes: Any) -> "Settings":
+        return Settings(self.task, {**self.values, **changes})
+
+    def channel(self, c: int) -> "Settings":
+        return self.replace(**{name: values[c] for name, values in self.listed.items()})
 
     @property
     def weighted(self) -> bool:
         """Whether the user has stated a weight."""
-        return any(k.endswith("_weight") and v != "auto" for k, v in self.priors.items())
+        return any(k.endswith("_weight") and v != "auto" for k, v in self.values.items())
 
-    def model(self, suggested: tuple[str, ...] = ()) -> "Model":
+    @property
+    def non_gaussian(self) -> str | None:
+        """The name of a stated noise that least squares does not suit."""
+        noises = self.listed.get("noise", [self.values["noise"]])
+        return next((n for n, _ in map(specs.parse_noise, noises) if n in specs.NON_GAUSSIAN), None)
+
+    def model(self, *suggested: str) -> "Model":
         """With no weights chosen yet. `auto` tries the `suggested` models before the task's own."""
-        from imrestore.priors.model import choose_model
+        from imrestore.priors.model import requested_model
 
-        noise = specs.parse_noise(self.degradation.noise).name
-        other = noise if noise in specs.NON_GAUSSIAN else None
         preference = *suggested, *self.task.models
-        return choose_model(self.priors, self.modelling, self.solving, preference, other)
+        return requested_model(self.channel(0).values, self.solving, preference, self.non_gaussian)
 
     def requested(self) -> dict[str, Any]:
         """The task's options as JSON values: the summary's `settings`."""
-        values = dict(self.priors)
-        for group in (self.degradation, self.modelling, self.solving, self.execution):
-            values |= vars(group)
-        values["set"] = {
-            key: value.tolist() if hasattr(value, "tolist") else value
-            for key, value in (self.solving.set or {}).items()
-        }
-        plain = str, float, int, dict, type(None)
-        return {
-            name: values[name] if isinstance(values[name], plain) else "<array>"
-            for name, each in all_options().items()
-            if takes(self.task, each)
-        }
+        import numpy as np
+
+        values = {k: spelt(self.values[k]) for k, v in all_options().items() if takes(self.task, v)}
+        values["set"] = {k: np.asarray(v).tolist() for k, v in (self.solving.set or {}).items()}
+        for name in values.keys() & SOURCES:
+            if not isinstance(values[name], str | None):
+                array = np.asarray(values[name])
+                listed = name == "kernel" and array.size <= _LARGEST_LISTED
+                values[name] = array.tolist() if listed else "<array>"
+        return values

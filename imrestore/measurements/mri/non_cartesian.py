@@ -17,7 +17,7 @@ _DRAWN = 500
 
 
 @dataclass(frozen=True)
-class OffGrid(Scan):
+class NonCartesianScan(Scan):
     """Its `data` is (channels or coils, samples)."""
 
     places: Array = field(kw_only=True)
@@ -40,7 +40,7 @@ class OffGrid(Scan):
         weighted = self.data * density_weights(self.places, self.grid)
         return to_grid(weighted / self.widened, self.places, self.grid)
 
-    def noise_level(self, quick: bool = False) -> float:
+    def noise_level(self) -> float:
         return outer_deviation(self.data, np.hypot(*self.places.T))
 
     def panels(self) -> dict[str, Array]:

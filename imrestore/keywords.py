@@ -1,0 +1,84 @@
+"""The types of the Python functions' keywords. A test holds them to the declared options."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any, Literal, TypedDict
+
+from numpy.typing import ArrayLike
+
+from imrestore.pipeline.result import Result
+
+Source = str | PathLike[str] | ArrayLike
+"""A spec such as "gaussian:2", a file's name, or an array."""
+
+
+class _Shared(TypedDict, total=False):
+    reference: ArrayLike | None
+    preset: str | PathLike[str]
+    recipe: str | PathLike[str] | Result | Mapping[str, Any]
+    noise: float | str
+    simulate: bool
+    seed: int
+    boundary: Literal["unknown", "periodic"]
+    axes: str
+    decimal: Literal["auto", "point", "comma"]
+    model: str
+    tv_weight: float | str
+    tv: Literal["isotropic", "anisotropic"]
+    wavelet_weight: float | str
+    wavelet: str
+    levels: int | str
+    frame: Literal["undecimated", "orthogonal"]
+    form: Literal["analysis", "synthesis"]
+    band_weights: Literal["scaled", "flat"]
+    hessian_weight: float | str
+    glow_weights: str
+    patch_schedule: str
+    strength: float
+    bounds: str | Sequence[float | None] | None
+    algorithm: str
+    set: Mapping[str, Any] | Sequence[str]
+    start: Literal["observed", "zero", "zero-filled"]
+    iterations: int
+    tol: float | str
+    time_limit: float | None
+    certify: float | None
+    precision: Literal["single", "double"]
+    threads: int | None
+    jobs: int | None
+
+
+class _Picture(_Shared, total=False):
+    flip_kernel: bool
+    kernel_width: float | str
+    voxel: str | Sequence[float] | None
+    kind: Literal["auto", "photograph", "scientific"]
+    channels: Literal["auto", "together", "apart"]
+    saturation: float | str
+    hot_pixels: float | str
+    light: Literal["auto", "linear", "stored"]
+    floor: float | str
+    tile: int | str
+
+
+class DeblurOptions(_Picture, total=False):
+    refine_kernel: bool
+
+
+class InpaintOptions(_Picture, total=False):
+    kernel: Source | None
+    invert_mask: bool
+    grow_mask: int
+
+
+class MriOptions(_Shared, total=False):
+    trajectory: Source | None
+    trajectory_unit: Literal["auto", "fov", "pixel", "nyquist", "radian"]
+    matrix: int | None
+    oversampling: float | str
+    delays: str | Sequence[float]
+    virtual_coils: int | str
+    coil_maps: Source | None
+    dc: Literal["auto", "centre", "corner"]
+    origin: Literal["auto", "centre", "corner"]
+    keep_texture: float | str

@@ -1,0 +1,171 @@
+"""The choices for an emission image: fluorescence or the sky, as a linear sensor saw it.
+
+The thresholds were chosen by trial on the simulated images of benchmarks/frames.py and stacks.py.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from imrestore.arrays import Array, evenly_spread
+from imrestore.errors import warn
+from imrestore.measurements.dataset import Dataset
+from imrestore.measurements.noise import Poisson, noise_of
+from imrestore.measurements.picture import sensor
+from imrestore.measurements.picture.pixels import Pixels
+from imrestore.priors.base import Difficulty
+from imrestore.priors.hessian import OF_TV
+from imrestore.tuning.crops import crops_by_detail
+from imrestore.tuning.request import Choice
+from imrestore.tuning.volumes import pilot_features
+
+_DARK_FIELD, _SPARSE, _APART = 0.15, 0.25, 0.15
+"""The share of the range, from the dark end, within which lie half of a dark-field image; nine
+tenths of one of a few bright objects; and nine tenths of one with background between them."""
+_RESAMPLED = 1.3
+"""Noise that is this much larger at twice the scale has been resampled."""
+_PSF_ERROR = 0.003
+"""No volume's PSF explains its stack to better than this share of the peak."""
+_DARKEST, _SUBTRACTED = 0.001, 0.02
+"""This share of the values may lie below the zero. The second, if negative, shows no sky."""
+_KNEE, _CALM = 10, 2.0
+"""With no zero of its own, brightness is measured from so many deviations below the background. A
+weight of the second times the noise that the kernel passes leaves that background smooth."""
+_SCALE, _BACKGROUND, _FEWEST_PHOTONS = 1.5, 0.2, 0.05
+"""Features are read after smoothing by so many pixels, and the background at this quantile."""
+_CROPS, _CROP_SIDE = 8, {2: 256, 3: 48}
+"""Together about a million values, by the number of axes."""
+COEFFICIENTS = {
+    2: (1.043, -0.827, -0.068, 1.375, 0.213, -0.136),
+    3: (-0.929, -0.397, -0.372, 0.621, -0.117, -0.263, -0.971, 0.284, -0.043, 0.186, 0.983),
+}
+"""log(weight / σ) against `features`, by the number of axes; see `benchmarks/fit_frames.py`."""
+
+
+def _crops(data: Dataset[Pixels]) -> list[tuple[Array, Array]]:
+    """Some parts, the brightest among them, and which of their values are usable."""
+    found = []
+    for page in data.some_pages:
+        crops = crops_by_detail(page, _CROP_SIDE[page.data.ndim - 1])
+        for crop in evenly_spread(crops[:-1], _CROPS // len(data.some_pages)) + crops[-1:]:
+            usable = (crop.data > crop.extremes[0]) | (crop.data.dtype.kind == "u")
+            usable = usable & (crop.data < crop.extremes[1])
+            found.append((crop.data, usable if crop.known is None else usable & crop.known))
+    return found
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """What the values tell of the sensor and the background. Each is worked out when asked for."""
+
+    data: Dataset[Pixels]
+
+    @cached_property
+    def _darkness(self) -> Array:
+        """Where the median and the ninth decile lie, from 0 at the first decile to 1 at the top."""
+        low, *others = np.quantile((page := self.data.middle).seen(), [0.1, 0.5, 0.9])
+        return (others - low) / (float(page.data.max()) - low or math.nan)
+
+    @cached_property
+    def _noise(self) -> tuple[float, float]:
+        """The deviation at the finest scale, and how many times more resampling has hidden."""
+        sigma, excess = sensor.ground_noise(_crops(self.data))
+        dark = self._darkness[0] < _DARK_FIELD and not self.data.middle.is_volume
+        return sigma, excess if dark and excess > _RESAMPLED else 1.0
+
+    @cached_property
+    def photon_noise(self) -> Poisson | None:
+        """As it is printed, so that stating it changes nothing."""
+        if not (found := sensor.photon_noise(*sensor.fine_and_level(_crops(self.data)))):
+            return None
+        # Values cut off at the zero would add to the flux.
+        darkest = min(float(np.quantile(page.seen(), _DARKEST)) for page in self.data.some_pages)
+        gain, zero = found[0] * self._noise[1] ** 2, min(found[1], darkest)
+        offset = min(max(zero, 0), darkest) if self.data.middle.data.dtype.kind == "u" else zero
+        printed = noise_of(str(Poisson(gain, offset, math.sqrt(gain * (offset - zero)))))
+        assert isinstance(printed, Poisson)
+        return printed
+
+    @property
+    def deviation(self) -> float:
+        """Of the background, taken as Gaussian."""
+        page = self.data.middle
+        least = _PSF_ERROR * page.magnitude if page.is_volume and not self.photon_noise else 0.0
+        return max(math.prod(self._noise), least)
+
+    @cached_property
+    def evidence(self) -> str:
+        """What shows it to be an emission image; empty if nothing does."""
+        page, (half, most) = self.data.middle, self._darkness
+        if page.is_volume:
+            return "a volume"
+        if (half < _DARK_FIELD or page.deep) and self.photon_noise:
+            return "photon noise"
+        sparse = page.deep and most < _SPARSE and self._noise[0]
+        return "a few bright objects on a dark ground" if sparse else ""
+
+    def floor(self, noise: str | float) -> Choice[str | float]:
+        page, (half, most) = self.data.middle, self._darkness
+        if not page.is_volume and half < _DARK_FIELD and most < _APART:
+            return Choice("ground", "the result is kept above the local background")
+        if page.is_volume and not isinstance(noise, str):  # Noise alone takes black below 0.
+            return Choice(min(float(np.quantile(page.seen(), 0.01)) + 3 * self._noise[0], 0.0))
+        return Choice("none")
+
+
+def with_offset(data: Dataset[Pixels], noise: Poisson, reasons: list[str]) -> str | None:
+    """For a gain alone. A few negative values are a fault, and many a sky that was taken off."""
+    negative = sum(np.count_nonzero(page.data < 0) for page in data.pages)
+    if negative > _SUBTRACTED * math.prod(data.shape):
+        middle = data.middle.data
+        sigma = sensor.ground_noise([(middle, np.ones(middle.shape, bool))])[0]
+        noise = Poisson(noise.gain, float(np.quantile(middle, 0.25)) - sigma**2 / noise.gain)
+        reasons.append(f"the background has been taken off, so the noise is taken as {noise}")
+        return str(noise)
+    if negative:
+        warn(f"{negative} values are negative, which no photon count is: they are taken as 0")
+    return None
+
+
+def features(data: Dataset[Pixels], sigma: float) -> tuple[Array, Difficulty]:
+    """What the best weight depends on, and the difficulty for a weight of σ.
+
+    They are the logarithms of e, the objects' height over the noise, their curvature over that
+    height, the kernel's norm, the range of the levels, and how sparse the light is.
+    """
+    from scipy import ndimage
+
+    page, noise = data.middle, data.middle.noise
+    crops = [values.astype(float) for values, _ in _crops(data)]
+    smooth = [ndimage.gaussian_filter(each, (0, *[_SCALE] * (each.ndim - 1))) for each in crops]
+    levels = np.concatenate([each.ravel() for each in smooth])
+    ground, sigma = float(np.quantile(levels, _BACKGROUND)), max(sigma, 1e-4 * data.contrast)
+    dark, above = ground - _KNEE * sigma, np.maximum(levels - ground, 0)
+    lit = ground + max(float(np.sum(above**2) / (above.sum() or 1)), sigma)
+    curvature, calming = 1.0, _CALM * sigma * page.sharpness
+    if isinstance(noise, Poisson):
+        faintest = _FEWEST_PHOTONS * noise.gain
+        ground = max(ground, noise.zero + faintest)
+        lit, dark = max(lit, ground), min(max(dark, noise.zero), ground - faintest)
+        calming = _CALM * page.sharpness * math.sqrt(noise.gain / (ground - noise.zero))
+        curvature, sigma = 1 / (lit - noise.zero), math.sqrt(noise.gain * (lit - noise.zero))
+    bends = np.concatenate(
+        [abs(ndimage.laplace(each[0])).ravel() for each in smooth] * data.shape[1]
+    )
+    bend = max(float(np.average(bends, weights=above + 1e-9 * sigma)), 1e-3 * sigma)
+    height = lit - ground + sigma
+    found = height / sigma, bend / height, page.sharpness, (lit - dark) / (ground - dark)
+    logarithms = np.log([math.e, *found, height / (above.mean() + 0.01 * height)])
+    known = Difficulty(
+        sigma, data.contrast, curvature=curvature, levels=(dark, ground, lit), ground_weight=calming
+    )
+    more = pilot_features(page, logarithms, known) if page.is_volume else ()
+    return np.r_[logarithms, more], known
+
+
+def difficulty(found: Sensor, data: Dataset[Pixels], noise: str | float) -> Difficulty:
+    table, known = features(data, found.deviation if isinstance(noise, str) else noise)
+    weight = known.sigma * math.exp(table @ COEFFICIENTS[len(data.shape) - 2]) / OF_TV
+    return known._replace(weight=weight, coupled_weight=weight)
