@@ -19,8 +19,6 @@ from imrestore.priors.registry import MODELS, all_priors, models_for
 from imrestore.priors.units import Units
 from imrestore.solvers.registry import ALGORITHMS, find_algorithm
 
-# Each of two priors wants this share of the weight that it would want alone.
-_SHARED = 0.55
 # This already leaves nothing of a picture, and more could overflow a weight.
 _STRONGEST = 1e7
 
@@ -64,7 +62,7 @@ class Model:
             )
 
     def weighed(self, difficulty: Difficulty, strength: float) -> "Model":
-        strength = min(strength, _STRONGEST) * (_SHARED if len(self.priors) > 1 else 1)
+        strength = min(strength, _STRONGEST) / len(self.priors)
         priors = (p.weighed(difficulty, strength) if p.automatic else p for p in self.priors)
         return replace(self, priors=tuple(priors))
 

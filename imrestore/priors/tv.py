@@ -13,9 +13,6 @@ if TYPE_CHECKING:
     from imrestore.functions.base import Term
     from imrestore.measurements.base import Canvas
 
-# The sum of a gradient's parts exceeds its length, so it wants less weight.
-_ANISOTROPIC = 0.85
-
 
 @dataclass(frozen=True)
 class TV(Prior):
@@ -44,4 +41,4 @@ class TV(Prior):
         return [DifferenceNorm(weight, Differences(g, canvas.fourier), canvas.wrap) for g in groups]
 
     def best_weight(self, difficulty: Difficulty) -> float:
-        return difficulty.coupled_weight * (1 if self.tv == "isotropic" else _ANISOTROPIC)
+        return difficulty.coupled_weight

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 # scaled`, each level's weight as a share of the next finer one's:
 _LEVEL_FACTOR = {"undecimated": 0.25, "orthogonal": 0.75}
 _DEFAULT_LEVELS = {"undecimated": 2, "orthogonal": 4}
-# An orthogonal transform has fewer and larger coefficients, and flat weights penalise more bands.
-_ORTHOGONAL, _FLAT = 2.6, 0.8
+# An orthogonal transform has fewer and larger coefficients.
+_ORTHOGONAL = 2.6
 _FUSED_ARRAYS, _PLAIN_ARRAYS = 1.3, 6.5
 """The arrays that each band needs with the fused Haar loops, and without; as measured."""
 
@@ -97,8 +97,7 @@ class Wavelet(Prior):
         return "l1" if self.form == "synthesis" or self.frame == "orthogonal" else "convex"
 
     def best_weight(self, difficulty: Difficulty) -> float:
-        factor = _ORTHOGONAL if self.frame == "orthogonal" else 1
-        return difficulty.weight * factor * (_FLAT if self.band_weights == "flat" else 1)
+        return difficulty.weight * (_ORTHOGONAL if self.frame == "orthogonal" else 1)
 
     def _tight(self, canvas: Canvas, weight: float) -> Term:
         """The weighted ℓ1 norm of Wx, for a W with WᵀW = I."""

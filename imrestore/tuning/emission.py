@@ -106,6 +106,13 @@ class Sensor:
         sparse = page.deep and most < _SPARSE and self._noise[0]
         return "a few bright objects on a dark ground" if sparse else ""
 
+    def emits(self, noise: str | float) -> bool:
+        """Under this `--noise`. Bare photon counts of a bright scene are better left to TV."""
+        if not isinstance(stated := noise_of(noise), Poisson):
+            return stated.quadratic and bool(self.evidence)
+        dark = self.data.middle.is_volume or self._darkness[0] < _DARK_FIELD
+        return bool(dark or stated.offset or stated.read)
+
     def floor(self, noise: str | float) -> Choice[str | float]:
         page, (half, most) = self.data.middle, self._darkness
         if not page.is_volume and half < _DARK_FIELD and most < _APART:

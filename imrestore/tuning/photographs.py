@@ -13,13 +13,13 @@ from imrestore.tuning.request import LEAST_NOISE, Choice
 from imrestore.tuning.spectrum import Spectrum
 from imrestore.tuning.weight_rule import best_weights
 
-_CHANCE, _NOTABLE = 1.08, 1.25
-"""White noise alone can seem to exceed itself by the first factor. The second gets a note."""
+_NOTABLE = 1.25
+"""Errors that raise the noise by this factor get a note."""
 _WIDE, _WIDE_POWER = 0.11, 1.35
 """The errors were fitted for kernels at least this sharp. Sweeps on disks of 8 to 22 pixels show
 that under a wider one they count for less."""
 _IMPULSE_NOISE, _IMPULSE_WEIGHT, _IMPULSE_POWER = 0.04, (0.55, 1.4), (2.6, -3.8, 0.4)
-_IMPULSE_WAVELET, _IMPULSE_CHANNELS, _POISSON = 1.2, 0.4, 1.4
+_POISSON = 1.4
 """The rules for other noise than Gaussian, by sweeps on the pictures that scikit-image ships."""
 
 
@@ -27,7 +27,6 @@ def equivalent(page: Pixels, white: float, spectrum: Spectrum | None) -> Choice[
     """The white noise that wants the same weight as all the picture's errors together."""
     factor = float(equivalent_noise(errors_of(spectrum, page.lossy))) if spectrum else 1.0
     factor = math.sqrt(1 + min(page.sharpness / _WIDE, 1) ** _WIDE_POWER * (factor**2 - 1))
-    factor = factor if factor > _CHANCE else 1.0
     reason = (
         f"compression, grain or an inexact kernel count as noise of {factor * white:.3g}; "
         f"white noise alone is {white:.3g}"
@@ -44,9 +43,8 @@ def difficulty(data: Dataset[Pixels], noise: str | float) -> Difficulty:
     if isinstance(page.noise, Impulse):
         sigma = _IMPULSE_NOISE * contrast
         weight = page.rough_weight(sigma, contrast)
-        weights = _IMPULSE_WAVELET * weight, weight * len(page.data) ** _IMPULSE_CHANNELS
         curvature = _against_impulses(page.noise.fraction, page.sharpness) / weight
-        return Difficulty(sigma, contrast, *weights, curvature, gaps)
+        return Difficulty(sigma, contrast, weight, weight * len(page.data) ** 0.5, curvature, gaps)
     if isinstance(page.noise, Poisson):
         light = np.concatenate([each.seen().ravel() for each in pages]) - float(page.noise.zero)
         light = np.maximum(light, least, dtype=float)

@@ -41,13 +41,12 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
     data = data.each(lambda page: page.formed(formation))
     sensors = [Sensor(data.channel(c)) for c in range(count)]
     kind, emits = None, False
-    if request.stated("kind") or not (request.synthetic and settings.weighted):
+    if request.stated("kind") or data.simulated or not request.synthetic:
         kind = request.settle("kind", lambda: _kind(data, sensors))
     if data.middle.is_volume and kind == "photograph":
         raise InputError("a volume is no photograph: drop --kind, or give a 2-D kernel")
     if kind == "scientific" and data.middle.kernel is not None:
-        stated = settings.non_gaussian
-        emits = stated == "poisson" if stated else any(sensor.evidence for sensor in sensors)
+        emits = any(s.emits(settings.channel(c).degradation.noise) for c, s in enumerate(sensors))
     apart = count > 1 and bool(data.dyes or settings.listed)
     channels = request.settle(
         "channels",
@@ -56,11 +55,11 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
         ),
         plain="apart" if apart else "together",
     )
-    groups = []
+    kernel = settings.degradation.kernel if formation.kernel is None else formation.kernel
+    groups, unblurred = [], kernel is None or (isinstance(kernel, str) and kernel == "none")
     for c in range(count) if channels == "apart" and count > 1 else [None]:
         own = Request(data, settings.channel(c or 0))
         sensor = (Sensor(data) if c is None and count > 1 else sensors[c or 0]) if emits else None
-        unblurred = formation.kernel == "none" or settings.degradation.kernel in (None, "none")
         groups.append(_group(data.channel(c), own, kind, sensor, unblurred)._replace(channel=c))
         request.reasons += [f"channel {c}: " * (c is not None) + reason for reason in own.reasons]
         request.overruled |= own.overruled

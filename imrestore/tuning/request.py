@@ -49,7 +49,7 @@ class Request:
         self.is_plain = bool(self._plain)
 
     def stated(self, name: str) -> bool:
-        return bool(self.settings.values[name] != "auto")
+        return str(self.settings.values[name]) != "auto"
 
     def settle(self, name: str, automatic: Callable[[], Choice[T]], plain: T | None = None) -> T:
         """`plain` is its value under a plain weight, if that depends on the data."""

@@ -68,7 +68,7 @@ def test_a_simulated_sensor_has_the_stated_variance():
 def test_a_stated_gain_finds_the_sky_that_was_taken_off(strands, rng):
     frame = exposure(strands, rng).astype("f4")
     result = imrestore.deblur(frame - np.median(frame), PSF, noise="poisson:2")
-    assert "taken off" in result.summary["notes"][0]
+    assert "taken off" in result.summary["notes"][1]
     assert not result.summary["warnings"]
     assert result.image.min() < 0
 
@@ -157,8 +157,9 @@ def test_a_psf_that_is_off_centre_or_cut_off_is_a_warning(strands, rng):
     assert "cut off" in warning(PSF[4:-4, 4:-4])
 
 
-def test_a_psf_at_another_pixel_size_is_narrowed(strands, rng):
+def test_a_psf_at_another_pixel_size_gets_a_warning_with_its_cure(strands, rng):
     frame = exposure(strands, rng, camera.gaussian(1.3))
-    summary = imrestore.deblur(frame, camera.gaussian(3.2), reference=2 * strands + 100).summary
-    assert "sharper than this kernel allows" in summary["warnings"][0]
-    assert summary["isnr"] > 0
+    options = {"kernel": camera.gaussian(3.2), "reference": 2 * strands + 100}
+    (warning,) = imrestore.deblur(frame, **options).summary["warnings"]
+    assert "sharper than this kernel allows" in warning
+    assert imrestore.deblur(frame, **options, kernel_width=warning.split()[-1]).summary["isnr"] > 0

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imrestore.arrays import Array, energy
+from imrestore.arrays import Array
 
 # A pure power is infinitely steep at black, so it starts as a line of this slope, as Adobe's does.
 _TOE = 1 / 32
-# Shares of the darkest light nearby.
+# Shares of the darkest light nearby, by trial on the simulated camera and on clipped lamps.
 _DARKEST, _DARKEST_BY_LAMP = 0.4, 0.85
-# A kernel with less energy than this, as of a disk of radius 7, can hide a thin black line.
-_WIDE = 0.006
 # A clipped area that fills less than this share of its surroundings is a lamp, and more is a sky.
 _LAMP_AREA = 0.3
 
@@ -64,7 +62,7 @@ def floor(light: Array, kernel: Array, ceiling: float | None) -> Array:
     from scipy import ndimage
 
     window = (1, *(n | 1 for n in kernel.shape[1:]))
-    share: Array | float = _DARKEST * min(energy(kernel) / len(kernel) / _WIDE, 1)
+    share: Array | float = _DARKEST
     if (
         ceiling is not None
         and (clipped := (light >= np.float32(ceiling)).any(axis=0, keepdims=True)).any()
