@@ -1,20 +1,25 @@
-"""Pictures straight from samples off the grid, with no prior."""
+"""Gridding: Cartesian data from non-Cartesian samples, with no prior."""
 
 import numpy as np
 
 from imrestore.arrays import Array
+from imrestore.measurements.mri.arrangement import central
 from imrestore.operators.fourier import Fourier, centred_fft
 from imrestore.operators.normal import conjugate_gradients
 from imrestore.operators.nufft import Nufft
 
-_ROUNDS = 15
-_CALIBRATION, _STEPS = 48, 5
+_DENSITY_ITERATIONS = 15
+"""Found by trial."""
+_CENTRE_SIDE, _CG_ITERATIONS, _DAMPING = 48, 5, 0.1
+"""The side of the centre that is fitted, which exceeds what ESPIRiT reads; the iterations; and
+what bounds their circulant preconditioner where samples are sparse. Found by trial."""
 
 
 def density_weights(places: Array, grid: tuple[int, ...]) -> Array:
-    """The share of a cell of k-space that each sample stands for, by Pipe and Menon's iteration.
+    """Density compensation by Pipe and Menon's iteration (1999): w ← w / (C Cᵀ w), from w = 1.
 
-    A sample with no near neighbour stands for about one cell, so that gaps stay empty.
+    C interpolates bilinearly from the Cartesian `grid` to `places`, which are in cycles per pixel.
+    An isolated sample weighs about one cell of k-space, so that gaps stay empty.
     """
     cells = places * grid
     corner = np.floor(cells).astype(int)
@@ -22,26 +27,27 @@ def density_weights(places: Array, grid: tuple[int, ...]) -> Array:
     shares = (1 - abs(cells - corner - steps)).prod(axis=2)
     index = np.ravel_multi_index(tuple(np.moveaxis(corner + steps, 2, 0)), grid, mode="wrap")
     weights = np.ones(len(places))
-    for _ in range(_ROUNDS):
+    for _ in range(_DENSITY_ITERATIONS):
         spread = np.bincount(index.ravel(), (shares * weights).ravel())
         weights /= (shares * spread[index]).sum(axis=0)
     return weights
 
 
 def central_kspace(samples: Array, places: Array, grid: tuple[int, ...]) -> Array:
-    """Each coil's Cartesian k-space round DC, by least squares, and 0 further out."""
-    small = tuple(min(n, _CALIBRATION) for n in grid)
+    """Each coil's Cartesian k-space round DC, and 0 further out, to calibrate the coils from.
+
+    It is the FFT of the coarse image that minimises ‖Ax − b‖² over the samples b near DC.
+    """
+    small = tuple(min(n, _CENTRE_SIDE) for n in grid)
     scaled = places * grid / small
     near = (abs(scaled) <= 0.5).all(axis=1)
     operator = Nufft(scaled[near], fourier := Fourier(small, np.dtype(complex)))
-    inverse = 1 / (operator.nearly.gram + 0.1)
-    pictures = conjugate_gradients(
-        operator.normal,
-        operator.adjoint(samples[:, near]),
-        0,
-        lambda r: fourier.inverse(inverse * fourier.forward(r)),
-        _STEPS,
-    )
-    before = [n // 2 - m // 2 for n, m in zip(grid, small, strict=True)]
-    padding = [(b, n - m - b) for b, n, m in zip(before, grid, small, strict=True)]
-    return np.pad(centred_fft(pictures), [(0, 0), *padding])
+
+    def precondition(residual: Array) -> Array:
+        return fourier.inverse(fourier.forward(residual) / (operator.nearly.gram + _DAMPING))
+
+    adjoint = operator.adjoint(samples[:, near])
+    images = conjugate_gradients(operator.normal, adjoint, 0, precondition, _CG_ITERATIONS)
+    kspace = np.zeros((len(samples), *grid), complex)
+    kspace[:, *map(central, grid, small)] = centred_fft(images)
+    return kspace
