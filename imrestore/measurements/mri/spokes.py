@@ -1,4 +1,4 @@
-"""What radial spokes tell of themselves: the gradient delays, and how wide the object is."""
+"""Estimates from radial spokes alone: the gradient delays, and the object's extent."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,18 +11,30 @@ from imrestore.errors import InputError
 from imrestore.operators.fourier import centred_ifft_along
 from imrestore.options.groups import parse_delays
 
-_PAIRS, _STEPS = 150, 6
-# Delays are sought up to this many samples, and corrected from this many.
+_PAIRS, _SHALLOWEST = 150, 30
+"""The most pairs of spokes compared, which bounds the time, and the least angle between two, in
+degrees: near-parallel spokes have no definite crossing. Free choices."""
 _LONGEST, _SHORTEST = 4.0, 0.05
-# They must leave less than this share of the disagreement between spokes. Noise, motion and the
-# approach to a steady state also make spokes disagree, and must not be taken for delays.
+"""Delays are sought up to this many samples, and corrected from this many. Free choices."""
+_SEARCH_STEP, _NEWTON_STEPS, _DIFFERENCE = 0.5, 6, 0.01
+"""The spacing of the first search in samples, the Gauss-Newton steps that follow it, and the
+increment of their finite differences. Found by trial."""
 _UNEXPLAINED = 0.7
+"""Delays must leave less than this share of the spokes' mismatch. Noise, motion and the approach to
+a steady state also make spokes disagree, and must not be taken for delays. Found by trial."""
+_FEWEST_SPOKES, _FEWEST_SAMPLES, _STRAIGHT = 3, 16, 0.05
+"""A radial scan has at least this size, and strays from even steps along straight lines by under
+this share of a step. Free choices."""
 # Spokes within this many degrees of opposite measure the same line.
 _OPPOSITE = 3.0
 # Delays under this many samples are no reason to overrule a file of such spokes.
 _SLIGHT = 1 / 3
-# The share of an object's energy that may lie outside the square that holds it.
-_OUTSIDE = 0.004
+_OUTSIDE, _NOISE_QUANTILE = 0.004, 0.1
+"""The share of an object's energy that may lie outside the square that holds it, and the quantile
+of the projections' power that is taken as their noise floor. Found by trial."""
+_LIKER = 0.5
+"""Spokes span 360° only if that fits them with this share of the mismatch of 180°, which is the
+default. A free margin."""
 
 
 @dataclass(frozen=True)
@@ -39,15 +51,15 @@ class Spokes:
     @classmethod
     def of(cls, samples: Array, places: Array) -> Self | None:
         """For (coils, shots, n) at (shots, n, 2); None if they are no spokes."""
-        n = places.shape[1]
-        steps, middles = (places[:, -1] - places[:, 0]) / max(n - 1, 1), places[:, n // 2]
-        size = np.linalg.norm(steps, axis=1)
-        straight = middles[:, None] + (np.arange(n) - n // 2)[:, None] * steps[:, None]
-        if n < 16 or len(steps) < 3 or not abs(places - straight).max() < 0.05 * size.min():
+        count, n, _ = places.shape
+        if count < _FEWEST_SPOKES or n < _FEWEST_SAMPLES:
             return None
-        if np.linalg.norm(middles, axis=1).max() > 2 * _LONGEST * size.min():
-            return None
-        return cls(steps, middles, samples)
+        steps, middles = (places[:, -1] - places[:, 0]) / (n - 1), places[:, n // 2]
+        step = np.linalg.norm(steps, axis=1).min()
+        lines = middles[:, None] + (np.arange(n) - n // 2)[:, None] * steps[:, None]
+        straight = abs(places - lines).max() < _STRAIGHT * step
+        through_dc = np.linalg.norm(middles, axis=1).max() <= 2 * _LONGEST * step
+        return cls(steps, middles, samples) if straight and through_dc else None
 
     @cached_property
     def projections(self) -> Array:
@@ -60,38 +72,44 @@ class Spokes:
         return self.steps @ np.array([[down, mixed], [mixed, across]])
 
     def delays(self) -> Array | None:
-        """Those under which spokes agree where they cross, as in Rosenzweig et al.'s RING.
+        """Gradient delays (down, across, mixed) from where spokes cross, after RING.
 
-        None if they are negligible, or are not what makes the spokes disagree.
+        A delay moves the spoke with step n by S n, for S = [[down, mixed], [mixed, across]].
+        Spokes i and j, whose middles are m, then cross at the positions a for which
+
+            mᵢ + S nᵢ + aᵢ nᵢ = mⱼ + S nⱼ + aⱼ nⱼ,
+
+        and must have measured the same value there. RING locates each crossing and then fits S.
+        Here S minimises Σ |yᵢ(aᵢ) − yⱼ(aⱼ)|² / Σ |y(a)|² directly, over nearly perpendicular pairs,
+        with the samples y interpolated through the projections. A search over isotropic delays
+        starts Gauss-Newton. None if the delays are negligible, or do not explain the mismatch.
+
+        Rosenzweig, Holme and Uecker, "Simple auto-calibrated gradient delay estimation from few
+        spokes using Radial Intersections (RING)", Magnetic Resonance in Medicine 81 (2019).
         """
         angles = np.arctan2(*self.steps.T)
-        first = np.arange(_PAIRS) * len(angles) // _PAIRS
-        turn = np.pi / 4 * (1 + 2 * (np.arange(_PAIRS) * 0.618 % 1))
-        second = abs(np.sin(angles - (angles[first] + turn)[:, None])).argmin(axis=1)
-        pairs = np.unique(np.c_[first, second], axis=0)
-        pairs = pairs[abs(np.sin(np.diff(angles[pairs]).ravel())) > 0.5]
-        if len(pairs) < 6:
-            return None
+        some = np.arange(0, len(angles), 1 + len(angles) // _PAIRS)
+        sines = abs(np.sin(angles - angles[some, None]))
+        pairs = np.c_[some, sines.argmax(axis=1)][sines.max(1) > np.sin(np.radians(_SHALLOWEST))]
         crossing = np.linalg.inv(self.steps[pairs].transpose(0, 2, 1) * [1, -1])
         n = self.projections.shape[-1]
         waves = -2j * np.pi * (np.arange(n) - n // 2) / n
         lines = self.projections[:, pairs].transpose(1, 2, 0, 3).astype(np.complex64)
 
-        def disagreement(delays: Array) -> Array:
+        def mismatch(delays: Array) -> Array:
             middles = (self.middles + self.shifts(delays))[pairs]
             along = crossing @ (middles[:, 1] - middles[:, 0])[..., None]
             seen = lines @ np.exp(along * waves).astype(np.complex64)[..., None]
             return (seen[:, 0] - seen[:, 1]).ravel().view(np.float32) / (energy(seen) ** 0.5 or 1)
 
-        tried = np.arange(-_LONGEST, _LONGEST + 0.1, 0.5)[:, None] * [1, 1, 0]
-        delays = min(tried, key=lambda each: energy(disagreement(each)))
-        for _ in range(_STEPS):  # Gauss and Newton's.
-            now = disagreement(delays)
-            slopes = np.stack([disagreement(delays + d) - now for d in 0.01 * np.eye(3)], axis=1)
-            delays = delays - (0.01 * np.linalg.lstsq(slopes, now)[0]).clip(-0.5, 0.5)
-        before, after = (energy(disagreement(each)) for each in (np.zeros(3), delays))
-        found = _SHORTEST < abs(delays).max() <= _LONGEST and after < _UNEXPLAINED * before
-        return delays.round(3) if found else None
+        tried = np.arange(-_LONGEST, _LONGEST + _SEARCH_STEP, _SEARCH_STEP)[:, None] * [1, 1, 0]
+        delays = min(tried, key=lambda each: energy(mismatch(each)))
+        for _ in range(_NEWTON_STEPS):
+            now = mismatch(delays)
+            changes = np.stack([mismatch(delays + d) - now for d in _DIFFERENCE * np.eye(3)], 1)
+            delays = delays - _DIFFERENCE * np.linalg.lstsq(changes, now)[0]
+        explained = energy(mismatch(delays)) < _UNEXPLAINED * energy(mismatch(np.zeros(3)))
+        return delays.round(3) if explained and _SHORTEST < abs(delays).max() <= _LONGEST else None
 
     def opposed(self) -> bool:
         """Whether most have an opposite. Delays then shade the picture, and hardly streak it."""
@@ -100,10 +118,13 @@ class Spokes:
         return bool(np.median(abs((angles - some) % 360 - 180).min(axis=1)) < _OPPOSITE)
 
     def filled(self) -> float:
-        """The side of the central square that holds the object, as a share of a readout's view."""
+        """The side of the central square that holds the object, over the readout's field of view.
+
+        A square of side s projects to a width of s (|cos θ| + |sin θ|) on a spoke at the angle θ.
+        """
         power = (abs(self.projections) ** 2).sum(axis=0)
         n = power.shape[1]
-        power = power - np.quantile(power.mean(axis=0), 0.1)  # Noise is everywhere.
+        power = power - np.quantile(power.mean(axis=0), _NOISE_QUANTILE)
         shadow = abs(self.steps).sum(axis=1) / np.linalg.norm(self.steps, axis=1)
         sides = np.rint(2 * abs(np.arange(n) - n // 2) / shadow[:, None]).astype(int)
         within = np.bincount(sides.ravel(), power.ravel()).cumsum()
@@ -114,7 +135,7 @@ def whole_turn(samples: Array) -> bool:
     """Whether evenly spaced (coils, spokes, n) span 360°: then the last is like the first, and
     otherwise like the first reversed."""
     first, last = abs(np.fft.ifft(samples[:, [0, -1]] / (abs(samples).max() or 1))).swapaxes(0, 1)
-    return energy(last - first) < 0.5 * energy(last - np.roll(first[:, ::-1], 1, axis=1))
+    return energy(last - first) < _LIKER * energy(last - np.roll(first[:, ::-1], 1, axis=1))
 
 
 def undelayed(
