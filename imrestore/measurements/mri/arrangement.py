@@ -1,6 +1,7 @@
-"""Work out from the data how k-space is laid out. Each function says what it assumed in `notes`."""
+"""Work out from the data how k-space is laid out. Each function says what it assumed in `notes`.
 
-from collections.abc import Sequence
+The thresholds here were all found by trial.
+"""
 
 import numpy as np
 
@@ -9,8 +10,17 @@ from imrestore.errors import InputError, warn
 from imrestore.layout import Layout, arranged
 from imrestore.operators.fourier import centred_fft, centred_ifft
 
-_PEAKED = 4.0
-_MOST_COILS = 64
+_PEAKED, _NEAR_DC = 4.0, 1 / 16
+"""An axis is of frequencies if the power within this share of its length from DC is, on average,
+this many times the median."""
+_ACROSS_SPOKES, _ALONG_SPOKES = 1.3, 30
+"""The same ratio is below the first from one radial spoke to the next, and above the second along
+their readout."""
+_STRAY = 0.01
+"""The share of samples that may depart from a sampling pattern: a measured one can be exactly 0."""
+_SPLIT, _BRIGHT_MIDDLE = 3, 2
+"""An image is split across its corners if its middle lines are this many times as dark as its
+edges; or as discontinuous, unless they are also this many times as bright."""
 
 
 def _power(array: Array) -> Array:
@@ -19,7 +29,7 @@ def _power(array: Array) -> Array:
 
 
 def _near(size: int, centre: int) -> Array:
-    reach = size // 16
+    reach = int(size * _NEAR_DC)
     return np.arange(centre - reach, centre + reach + 1) % size
 
 
@@ -34,22 +44,18 @@ def peakedness(array: Array) -> list[float]:
 
 
 def find_layout(array: Array, axes: str | None, notes: list[str]) -> Layout:
-    """Which axes are frequencies, coils and slices."""
+    """Which axes are frequencies, coils and slices.
+
+    The frequencies are the two along which power peaks, or failing that the two longest.
+    """
     if axes or array.ndim not in (3, 4) or not array.size:
         return Layout.of(array, axes)
-    peaked = [p > _PEAKED and n >= 8 for p, n in zip(peakedness(array), array.shape, strict=True)]
     candidates = ("cyx", "yxc") if array.ndim == 3 else ("zcyx", "zyxc", "yxzc")
-
-    def plane(letters: str, facts: Sequence[int]) -> list[int]:
-        return [fact for fact, letter in zip(facts, letters, strict=True) if letter in "yx"]
-
-    def by_size(letters: str) -> bool:
-        others = [n for n, letter in zip(array.shape, letters, strict=True) if letter not in "yx"]
-        return max(others) < min(plane(letters, array.shape)) and min(others) <= _MOST_COILS
-
-    fitting = [letters for letters in candidates if all(plane(letters, peaked))]
+    peaked, sizes = np.array(peakedness(array)) > _PEAKED, np.array(array.shape)
+    planes = {letters: np.isin(list(letters), ["y", "x"]) for letters in candidates}
+    fitting = [letters for letters, yx in planes.items() if peaked[yx].all()]
     if len(fitting) != 1:
-        fitting = [letters for letters in candidates if by_size(letters)]
+        fitting = [letters for letters, yx in planes.items() if sizes[~yx].max() < sizes[yx].min()]
     ambiguous = fitting == ["yxzc"] and min(array.shape[2:]) > 1
     if len(fitting) != 1 or ambiguous:
         choices = "yxzc or yxcz" if ambiguous else " or ".join(candidates)
@@ -57,9 +63,7 @@ def find_layout(array: Array, axes: str | None, notes: list[str]) -> Layout:
             f"cannot tell which axis of the k-space {array.shape} holds the coils: give --axes "
             f"{choices} (c coils, z slices, y rows, x columns)"
         )
-    letters = fitting[0]
-    if letters == "yxzc" and array.shape[3] == 1:
-        letters = "yxcz"
+    letters = "yxcz" if fitting == ["yxzc"] and array.shape[3] == 1 else fitting[0]
     slices = f" and {array.shape[letters.index('z')]} slices" if "z" in letters else ""
     notes.append(f"taken as {array.shape[letters.index('c')]} coils{slices} (--axes {letters})")
     return Layout.of(array, letters)
@@ -77,7 +81,7 @@ def slicing(array: Array, axes: str, notes: list[str]) -> tuple[str, bool]:
     for letter in "zxy":
         planes = np.moveaxis(volume > 0, "zyx".index(letter), 0)
         first, *_, last = np.flatnonzero(planes.any(axis=(1, 2))).tolist() * 2
-        if (planes[first : last + 1] != planes[(first + last) // 2]).mean() < 0.01:
+        if (planes[first : last + 1] != planes[(first + last) // 2]).mean() < _STRAY:
             notes.append(f"the scan is 3-D: it is reconstructed slice by slice along {letter}")
             return letter, True
     raise InputError("this 3-D scan is undersampled along every axis: give 2-D slices of it")
@@ -86,10 +90,11 @@ def slicing(array: Array, axes: str, notes: list[str]) -> tuple[str, bool]:
 def looks_like_spokes(spectra: Array) -> bool:
     """Whether every line of (pages, coils, rows, columns) passes through DC."""
     across, along = sorted(peakedness(spectra[0, 0]))
-    return across < 1.3 and along > 30 and bool(spectra.all())
+    return across < _ACROSS_SPOKES and along > _ALONG_SPOKES
 
 
 def central(size: int, wanted: int | None) -> slice:
+    """The `wanted` indices round size // 2; all of them if that is None or too many."""
     length = min(wanted or size, size)
     return slice(size // 2 - length // 2, size // 2 - length // 2 + length)
 
@@ -133,17 +138,15 @@ def _split_across_corners(spectra: Array) -> bool:
         return float(abs(here - before).mean()), float(here.mean())
 
     (edge_jump, edge), (middle_jump, middle) = along(0), along(1)
-    if edge < 0.01 * picture.max():
-        return False
-    return edge > 3 * middle or (middle_jump > 3 * edge_jump and middle < 2 * edge)
+    breaks = middle_jump > _SPLIT * edge_jump and middle < _BRIGHT_MIDDLE * edge
+    return breaks or edge > _SPLIT * middle
 
 
 def is_full(measured: Array) -> bool:
     """Whether a 2-D scan has no gaps, apart from zero padding and cut corners."""
-    spans = [np.flatnonzero(measured.any(axis=1 - axis)) for axis in (0, 1)]
-    if not spans[0].size:
+    if not measured.any():
         return False
-    box = measured[spans[0][0] : spans[0][-1] + 1, spans[1][0] : spans[1][-1] + 1]
+    box = measured[*(slice(each.min(), each.max() + 1) for each in measured.nonzero())]
     down, across = (np.linspace(-1, 1, n) for n in box.shape)
     inside = box[np.hypot(down[:, None], across) <= 1]
-    return bool(inside.sum() >= 0.99 * inside.size)
+    return bool(inside.sum() >= (1 - _STRAY) * inside.size)

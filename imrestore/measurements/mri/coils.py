@@ -8,17 +8,26 @@ from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.layout import Labelled, Layout
 
-# Compression keeps at least this many coils, and all but this share of their signal.
 _FEW, _LOST = 6, 0.005
+"""Compression keeps at least this many coils, and all but this share of their signal. By trial."""
+_SAMPLES_PER_COIL, _SINGULAR = 4, 1e-8
+"""A noise scan with fewer samples, or with its covariance's eigenvalues in a lower ratio, cannot be
+trusted to invert. Free margins."""
+_ORTHOGONAL = 1e-2
+"""Sets of maps may overlap by this share of the greatest power, for round-off. A free margin."""
 
 
 def whitening(noise: Array | None, coils: int) -> Array | None:
-    """The matrix that makes the coils' noise independent and equal, at the same mean power."""
+    """Noise prewhitening: the matrix (Ψ / mean variance)^−½, for the coils' covariance Ψ.
+
+    It makes their noise independent and equal, at the same mean power.
+    """
     if noise is None:
         return None
     noise = noise.astype(np.complex128)
     powers, vectors = np.linalg.eigh(noise @ noise.conj().T)
-    if len(noise) != coils or noise.shape[1] < 4 * coils or not powers[0] > 1e-8 * powers[-1]:
+    short = len(noise) != coils or noise.shape[1] < _SAMPLES_PER_COIL * coils
+    if short or not powers[0] > _SINGULAR * powers[-1]:
         warn("the noise scan is too short or empty, so the coils are not whitened")
         return None
     return ((vectors * np.sqrt(powers.mean() / powers)) @ vectors.conj().T).astype(np.complex64)
@@ -63,7 +72,7 @@ def given_maps(
             found = found.reshape(pages, -1, *found.shape[1:])
             for i, j in zip(*np.triu_indices(found.shape[1], 1), strict=True):
                 overlap = abs((found[:, i].conj() * found[:, j]).sum(axis=1)).max()
-                if overlap > 1e-2 * abs(found).max() ** 2:
+                if overlap > _ORTHOGONAL * abs(found).max() ** 2:
                     raise InputError("the sets of --coil-maps are not orthogonal: give one set")
             return np.broadcast_to(found, (shape[0], *found.shape[1:]))
     raise InputError(
@@ -77,11 +86,10 @@ def maps_to_save(
 ) -> tuple[Array, Layout]:
     """Each slice's sets in turn, for the coils as they were before they were mixed."""
     slices = [maps for maps in found if maps is not None]
+    if not slices:
+        raise InputError("the scan has one coil, so there are no maps: drop --save-maps")
     if len(slices) < len(found):
-        cause = (
-            "a slice has no coil maps" if slices else "the scan has one coil, so there are no maps"
-        )
-        raise InputError(f"{cause}: drop --save-maps")
+        raise InputError("a slice has no coil maps: drop --save-maps")
     sets = max(map(len, slices))
     maps = np.concatenate([np.pad(m, [(0, sets - len(m))] + [(0, 0)] * 3) for m in slices])
     maps = mixed(maps, None if white is None else np.linalg.pinv(white))

@@ -2,7 +2,6 @@
 
 import math
 from itertools import permutations
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,54 +10,46 @@ from imrestore.errors import InputError, warn
 from imrestore.layout import SPARE_LETTERS, Layout
 from imrestore.measurements.mri.arrangement import peakedness
 
-# Where power is no nearer DC than this share of the mean radius, it does not follow the trajectory.
 _SCATTERED = 0.85
-
-
-class Shots(NamedTuple):
-    layout: Layout
-    """Of the k-space as it came, with y for the shots and x for the readout."""
-    samples: Array
-    """(pages, coils, shots, readout)."""
-    places: Array | None
-    """(pages or 1, shots, readout, 2), if a trajectory was given."""
+"""K-space does not belong to a trajectory if its power lies, on average, beyond this share of the
+mean radius. Unrelated data gives 1; the margin was found by trial."""
+_COHERENT = 0.7
+"""An axis may count spokes if DC's mean along it is this share of the greatest such mean. Coils
+differ in phase, and so cancel. Found by trial."""
 
 
 def in_shots(
     array: Array, places: Array | None, axes: str | None, stated: bool, notes: list[str]
-) -> Shots:
-    """`axes` are a file's, or the user's if they are `stated`."""
+) -> tuple[Layout, Array, Array | None]:
+    """The k-space's layout, its samples, and their positions if `places` gives any.
+
+    The layout has y for the shots and x for the readout. The samples are (pages, coils, shots,
+    readout), and the positions (pages or 1, shots, readout, 2). `axes` are a file's, or the user's
+    if they are `stated`.
+    """
     shape = array.shape
     letters = Layout.of(array, axes).axes if axes else "?" * array.ndim
     kept = [axis for axis, size in enumerate(shape) if size > 1 or stated]
     array, letters = array.reshape([shape[a] for a in kept]), "".join(letters[a] for a in kept)
-    shots: int | None
     if places is None:
         shots, readout = map(letters.index, "yx") if stated else _spoke_axes(array, letters)
     else:
         array, letters, places = _matched(array, letters, places, shape)
         shots, readout = _shot_axes(places, letters)
-        if shots is None:  # There is only one.
-            array, places = np.expand_dims(array, readout), np.expand_dims(places, readout)
-            letters, shots, readout = (
-                f"{letters[:readout]}?{letters[readout:]}",
-                readout,
-                readout + 1,
-            )
+        if shots == readout:  # A single shot needs an axis.
+            array, places = np.expand_dims(array, shots), np.expand_dims(places, shots)
+            letters, readout = f"{letters[:shots]}?{letters[shots:]}", shots + 1
     layout = Layout.of(array, _named(letters, shots, readout, places))
     if not stated and layout.axes != "yx":
         words = {"c": "coils", "y": "shots", "x": "samples"}
-        sizes = (
-            f"{n} {words.get(a, 'pages')}" for n, a in zip(array.shape, layout.axes, strict=True)
-        )
+        sizes = [f"{array.shape[i]} {words.get(a, 'pages')}" for i, a in enumerate(layout.axes)]
         option = f" (--axes {layout.axes})" * (array.shape == shape)
         notes.append(f"taken as {' × '.join(sizes)}{option}")
     if places is not None:
-        own = [places.shape[layout.axes.index(a)] for a in layout.pages]
-        full = (1 if a == "c" else n for a, n in zip(layout.axes, array.shape, strict=True))
-        places = np.broadcast_to(places, (*full, 2)) if math.prod(own) > 1 else places
+        if any(places.shape[layout.axes.index(a)] > 1 for a in layout.pages):
+            places = np.broadcast_to(places, (*array.shape, 2))
         places = np.stack([layout.split(places[..., i])[:, 0] for i in (0, 1)], axis=-1)
-    return Shots(layout, layout.split(array), places)
+    return layout, layout.split(array), places
 
 
 def _matched(
@@ -70,11 +61,9 @@ def _matched(
     """
     own = places.shape[:-1]
     free = [axis for axis, letter in enumerate(letters) if letter != "c"]
-    ways = []
-    for axes in permutations(free, len(own)):
-        if tuple(array.shape[axis] for axis in axes) == own:
-            spare = places.reshape(*own, *[1] * (array.ndim - len(own)), 2)
-            ways.append((array, letters, np.moveaxis(spare, range(len(own)), axes)))
+    spare = places.reshape(*own, *[1] * (array.ndim - len(own)), 2)
+    fits = (p for p in permutations(free, len(own)) if tuple(array.shape[a] for a in p) == own)
+    ways = [(array, letters, np.moveaxis(spare, range(len(own)), axes)) for axes in fits]
     for axis in free if not ways else ():  # One of the two has its shots end to end.
         before, after = array.shape[:axis], array.shape[axis + 1 :]
         if len(own) == 2 and array.shape[axis] == math.prod(own):
@@ -93,22 +82,24 @@ def _matched(
 
     def spread(way: tuple[Array, str, Array]) -> float:
         radius = np.linalg.norm(way[2], axis=-1)
-        return float(
-            np.sum(power.reshape(way[0].shape) * radius) / (power.sum() or 1) / radius.mean()
-        )
+        return float(np.sum(power.reshape(way[0].shape) * radius / radius.mean()))
 
-    if spread(best := min(ways, key=spread)) > _SCATTERED:
+    if spread(best := min(ways, key=spread)) > _SCATTERED * power.sum():
         warn("the k-space is not strongest near the trajectory's DC: check that it is this scan's")
     return best
 
 
-def _shot_axes(places: Array, letters: str) -> tuple[int | None, int]:
-    """The radius changes most along the readout. The shots' axis is the longest of the others."""
+def _shot_axes(places: Array, letters: str) -> tuple[int, int]:
+    """The radius changes most along the readout. The shots' axis is the longest of the others.
+
+    A single shot has no other, and the readout's is then given for both.
+    """
     radius = np.linalg.norm(places, axis=-1)
     spanned = [axis for axis, size in enumerate(radius.shape) if size > 1 or letters[axis] in "yx"]
-    readout = max(reversed(spanned), key=lambda axis: round(radius.std(axis).mean(), 9))
+    readout = max(reversed(spanned), key=lambda axis: radius.std(axis).mean())
     others = [axis for axis in spanned if axis != readout]
-    return max(others, key=lambda a: (letters[a] in "yx", radius.shape[a]), default=None), readout
+    shots = max(others, key=lambda a: (letters[a] in "yx", radius.shape[a]), default=readout)
+    return shots, readout
 
 
 def _spoke_axes(array: Array, letters: str) -> tuple[int, int]:
@@ -116,12 +107,11 @@ def _spoke_axes(array: Array, letters: str) -> tuple[int, int]:
     free = [axis for axis, letter in enumerate(letters) if letter in "yx?"]
     if len(free) < 2:
         raise InputError(f"k-space of shape {array.shape} has no spokes: give --trajectory a file")
-    peaks = peakedness(array)
-    readout = max(free, key=peaks.__getitem__)
+    readout = max(free, key=peakedness(array).__getitem__)
     profile = abs(array).sum(axis=tuple(a for a in range(array.ndim) if a != readout))
     centre = array.take([profile.argmax()], readout)
     alike = {a: float(abs(centre.mean(a)).mean()) for a in free if a != readout}
-    likely = [axis for axis, value in alike.items() if not value < 0.7 * max(alike.values())]
+    likely = [axis for axis, value in alike.items() if not value < _COHERENT * max(alike.values())]
     return max(likely, key=array.shape.__getitem__), readout
 
 
@@ -131,8 +121,8 @@ def _named(letters: str, shots: int, readout: int, places: Array | None) -> str:
     named = [letter if letter not in "yx" else "?" for letter in letters]
     named[shots], named[readout] = "y", "x"
     unknown = [axis for axis, letter in enumerate(named) if letter == "?"]
-    varied = [axis for axis in unknown if places is not None and places.shape[axis] > 1]
-    shared = [axis for axis in unknown if axis not in varied]
+    shared = [axis for axis in unknown if places is None or places.shape[axis] == 1]
+    varied = [axis for axis in unknown if axis not in shared]
     shared.sort(key=lambda axis: min(abs(axis - shots), abs(axis - readout)))
     if shared and "c" not in letters:
         named[shared.pop(0)] = "c"

@@ -1,4 +1,4 @@
-"""The parts of simulating a scan that do not depend on where its samples lie."""
+"""What simulated Cartesian and non-Cartesian scans share: the coils and the noise."""
 
 import numpy as np
 

@@ -11,16 +11,16 @@ from imrestore.arrays import Array
 from imrestore.errors import InputError
 
 GOLDEN = -180 * 2 / (1 + math.sqrt(5))
-"""Degrees from one spoke to the next, clockwise."""
+"""The golden angle of radial MRI, 180° over the golden ratio, as a clockwise step in degrees."""
 
-# What a cycle per pixel is in each unit that is tied to the pixel, and how a note names it.
 _PER_PIXEL = {
     "pixel": (1.0, "cycles per pixel"),
     "nyquist": (2.0, "shares of the Nyquist limit"),
     "radian": (2 * math.pi, "radians per pixel"),
 }
-# Gradient delays, and a spiral's ramp down, take a trajectory a little past its limit.
+"""What a cycle per pixel is in each unit that is tied to the pixel, and how a note names it."""
 _PAST = 1.1
+"""Gradient delays, and a spiral's ramp down, take a trajectory past its limit. A free margin."""
 
 
 def spokes(count: int, samples: int, degrees: float) -> Array:
@@ -64,6 +64,6 @@ def per_pixel(places: Array, unit: str, notes: list[str]) -> tuple[Array, str]:
 
 
 def readout_step(places: Array) -> float:
-    """The usual distance between successive samples of (..., samples, 2)."""
+    """The median distance between successive samples of (..., samples, 2)."""
     steps = np.linalg.norm(np.diff(places, axis=-2), axis=-1)
     return float(np.median(steps[steps > 0])) if steps.any() else math.inf
