@@ -1,34 +1,38 @@
-"""Single pixels that no blurred scene could have made, round which deblurring would draw rings."""
+"""Hot and dead pixels: spikes that no blurred scene could make, and that deblurring would ring.
+
+A pixel v, whose eight neighbours lie between a and b, is one if
+
+    max(v − b, a − v) > _RANGES · (b − a) + the least height that the caller gives.
+
+The thresholds were found by trial.
+"""
 
 import numpy as np
 
 from imrestore.arrays import Array
 
-# A spike must clear its neighbours by this many times their range.
-_RANGES = 2.5
-# More spikes than this are the picture's own detail.
-_MOST = 2e-3
-_ROWS = 64
+_RANGES, _KERNEL_SPIKE = 2.5, 0.05
+"""The second is the least height, as a share of its peak, at which a kernel is itself a spike."""
+_MOST_SHARE, _MOST_COUNT = 2e-3, 3
+"""More spikes than both of these are the picture's own detail, such as single photons."""
+_BAND = 64
+"""Rows searched at once, so that no copy of a large picture is made."""
 
 
 def _neighbours(plane: Array, i: Array, j: Array) -> Array:
     """The eight round each pixel, with the edges mirrored."""
-    rows, columns = (n - 1 for n in plane.shape)
-    around = [(a, b) for a in (-1, 0, 1) for b in (-1, 0, 1) if a or b]
-    places = (
-        (rows - abs(rows - abs(i + a)), columns - abs(columns - abs(j + b))) for a, b in around
-    )
-    return np.array([plane[place] for place in places], np.float64)
+    rows, columns = (np.pad(np.arange(n), 1, "reflect") for n in plane.shape)
+    around = (plane[rows[i + a], columns[j + b]] for a, b in np.ndindex(3, 3) if (a, b) != (1, 1))
+    return np.array(list(around), np.float64)
 
 
 def _spikes(plane: Array, least: float) -> tuple[Array, Array]:
+    """Their rows and columns. For speed, only what stands out along its row is looked into."""
     found = []
-    for top in range(0, len(plane), _ROWS):  # Only what stands out along its row is looked into.
-        band = np.pad(plane[top : top + _ROWS], ((0, 0), (1, 1)), "reflect")
-        band = band.astype(np.result_type(band, np.float32), copy=False)
-        steps = abs(band[:, 1:] - band[:, :-1]) > least
-        turns = (band[:, 1:-1] > band[:, :-2]) == (band[:, 1:-1] > band[:, 2:])
-        found.append(top * plane.shape[1] + np.flatnonzero(steps[:, 1:] & steps[:, :-1] & turns))
+    for top in range(0, len(plane), _BAND):
+        band = np.pad(plane[top : top + _BAND], ((0, 0), (1, 1)), "reflect")
+        steps = abs(np.diff(band.astype(np.result_type(band, np.float32), copy=False))) > least
+        found.append(top * plane.shape[1] + np.flatnonzero(steps[:, 1:] & steps[:, :-1]))
     i, j = np.divmod(np.concatenate(found), plane.shape[1])
     around, value = _neighbours(plane, i, j), plane[i, j]
     low, high = around.min(axis=0), around.max(axis=0)
@@ -41,10 +45,10 @@ def without_hot_pixels(
 ) -> tuple[Array, int]:
     """(channels, rows, columns) with each hot or dead pixel at its neighbours' median, and a count.
 
-    A spike lower than `least` is let be.
+    A spike lower than `least` is left alone.
     """
-    points = np.pad(kernel, ((0, 0), (1, 1), (1, 1)))
-    if min(data.shape[1:]) < 3 or any(_spikes(p, 0.05 * p.max())[0].size for p in points):
+    stars = np.pad(kernel, ((0, 0), (1, 1), (1, 1)))
+    if min(data.shape[1:]) < 3 or any(_spikes(s, _KERNEL_SPIKE * s.max())[0].size for s in stars):
         return data, 0  # Under such a kernel a star is a spike too.
     mended, count = data, 0
     for c, plane in enumerate(data):
@@ -52,7 +56,7 @@ def without_hot_pixels(
         if known is not None:
             seen = known[0, i, j] & _neighbours(known[0], i, j).all(axis=0)
             i, j = i[seen], j[seen]
-        if 0 < i.size <= max(_MOST * plane.size, 3):
+        if 0 < i.size <= max(_MOST_SHARE * plane.size, _MOST_COUNT):
             mended, count = mended if count else data.copy(), count + i.size
             mended[c, i, j] = np.median(_neighbours(plane, i, j), axis=0)
     return mended, count

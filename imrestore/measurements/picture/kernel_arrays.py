@@ -6,7 +6,9 @@ from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.layout import Labelled, arranged, unlabelled
 
-_SAME_SIZE, _DOUBTFUL = 0.01, 3.5
+_SAME_SIZE, _DOUBTFUL, _ABSURD = 0.01, 3.5, 16
+"""A PSF's voxels are the stack's if they differ by under this share. At the two ratios a file is
+probably, and then surely, miscalibrated. Free choices."""
 
 
 def has_depth(source: Array | Labelled, channels: int) -> bool:
@@ -17,37 +19,31 @@ def has_depth(source: Array | Labelled, channels: int) -> bool:
         return planes > 1 and (planes != channels or sizes.get("c", 1) > 1)
     if source.ndim != 3:
         return source.ndim == 4
-    colour = source.shape[-1] in (1, channels) or (
-        source.shape[-1] in (3, 4) and (source == source[..., :1]).all()
-    )
-    return not colour and len(source) not in (1, channels)
+    grey = source.shape[-1] in (3, 4) and (source == source[..., :1]).all()  # Saved as RGB(A).
+    return not (grey or source.shape[-1] in (1, channels) or len(source) in (1, channels))
 
 
 def as_channels(source: Array | Labelled, channels: int) -> Array:
     """As (channels, rows, columns), or with planes too."""
-    array, named = unlabelled(source), source.axes if isinstance(source, Labelled) else None
-    if (
-        array.dtype.kind not in "buif"
-        or not array.size
-        or not 1 <= array.squeeze().ndim + (array.size == 1) <= 4
-    ):
+    array = unlabelled(source)
+    if array.dtype.kind not in "buif" or not array.size or array.squeeze().ndim > 4:
         raise InputError(
             f"the kernel is a {array.dtype} array of shape {array.shape}: give a real 2-D table"
             " or 3-D stack"
         )
     if not np.isfinite(array).all():
         raise InputError("the kernel holds NaN or infinity: replace those entries by numbers")
-    kernel, colour = np.atleast_2d(array).astype(np.float64), array.shape[-1] in (3, 4)
-    if named:
-        colour, pages = "c" in named, "".join(a for a in named if a not in "cyx")
-        kernel = arranged(source[0].astype(np.float64), named, "c" + pages + "yx")
+    kernel = np.atleast_2d(array).astype(np.float64)
+    if isinstance(source, Labelled):
+        pages = "".join(a for a in source.axes if a not in "cyx")
+        kernel = arranged(source.values.astype(np.float64), source.axes, "c" + pages + "yx")
         deep = has_depth(source, channels)
         kernel = kernel.reshape(*[len(kernel)] * deep, -1, *kernel.shape[-2:])
     elif kernel.ndim == 2 or (kernel.ndim == 3 and has_depth(kernel, channels)):
         kernel = kernel[None]
     elif kernel.shape[-1] in (1, 3, channels) or len(kernel) not in (1, channels):
         kernel = np.moveaxis(kernel, -1, 0)
-    if (kernel == kernel[0]).all() and (colour or len(kernel) == channels):
+    if (kernel == kernel[0]).all():
         kernel = kernel[:1]
     if len(kernel) not in (1, channels) or kernel.ndim > 4:
         raise InputError(
@@ -60,7 +56,11 @@ def as_channels(source: Array | Labelled, channels: int) -> Array:
 def resampled(
     psf: Array, own: tuple[float, ...], wanted: tuple[float, ...], notes: list[str]
 ) -> Array:
-    """To other voxels, about index n // 2. Each gets the light that it covers."""
+    """To other voxels, about index n // 2. Each gets the light that it covers.
+
+    Along each axis the cumulative sum is interpolated by a monotone cubic and differenced, which
+    makes no negative light.
+    """
     if np.allclose(own, wanted, rtol=_SAME_SIZE, atol=0):
         return psf
     from scipy.interpolate import PchipInterpolator
@@ -72,7 +72,7 @@ def resampled(
     else:
         notes.append(done)
     for axis, (size, old, new) in enumerate(zip(psf.shape, own, wanted, strict=True)):
-        if not 1 / 16 < old / new < 16:
+        if not 1 / _ABSURD < old / new < _ABSURD:
             raise InputError(
                 f"the PSF's voxels are {old / new:.3g} times the stack's: "
                 "correct one of the files, or give --voxel"
