@@ -65,6 +65,32 @@ def test_a_pinhole_sharpens_and_takes_the_haze_away():
     assert far[0] < 0.1 < 0.7 < far[1]
 
 
+@pytest.mark.parametrize("excitation", [400, 560])
+def test_behind_a_closed_pinhole_it_is_the_product_of_two_airy_patterns(excitation):
+    spec = f"confocal:na=0.3,wavelength=600,excitation={excitation},pinhole=0"
+    kernel = psf(spec, (0.05, 0.05), (64, 64))
+    row = kernel[len(kernel) // 2, len(kernel) // 2 + 1 :] / kernel.max()
+    v = 2 * np.pi * 0.3 * 50 * np.arange(1, len(row) + 1) / np.array([[excitation], [600]])
+    np.testing.assert_allclose(row, ((2 * j1(v) / v) ** 2).prod(axis=0), atol=0.005)
+
+
+def test_a_pinhole_of_one_airy_unit_reaches_the_first_dark_ring():
+    """The light that passes from a point off the axis is Airy's pattern summed over a disk."""
+
+    def airy(radius):
+        v = 2 * np.pi * 0.3 / 0.5 * np.maximum(radius, 1e-9)
+        return (2 * j1(v) / v) ** 2
+
+    kernel = psf("confocal:na=0.3,wavelength=500,excitation=500", (0.1, 0.1), (64, 64))
+    row = kernel[len(kernel) // 2, len(kernel) // 2 :] / kernel.max()
+    y, x = np.mgrid[-1.1:1.1:0.02, -1.1:1.1:0.02]
+    disk = np.hypot(y, x) < 0.61 * 0.5 / 0.3
+    expected = np.array(
+        [airy(r) * airy(np.hypot(y, x - r))[disk].sum() for r in 0.1 * np.arange(len(row))]
+    )
+    np.testing.assert_allclose(row, expected / expected[0], atol=0.005)
+
+
 def test_a_mismatched_medium_skews_it_but_leaves_its_peak_in_the_middle():
     scale = (0.1, 0.1, 0.1), (41, 48, 48)
     matched = psf("widefield:na=1.3,wavelength=520,index=1.515,depth=10", *scale)

@@ -1,0 +1,55 @@
+"""What is worked out from a picture and its kernel: noise, hot pixels and a PSF's background."""
+
+import numpy as np
+import pytest
+import skimage.data
+
+from imrestore.measurements.picture.hot_pixels import without_hot_pixels
+from imrestore.measurements.picture.measured_psf import cleaned
+from imrestore.measurements.picture.white_noise import white_noise
+
+BOX = np.ones((1, 3, 3))
+LINE = np.exp(-((np.arange(-15, 16) / 1.5) ** 2) / 2)
+PSF = 3000 * np.outer(LINE, LINE)
+
+
+def noise_of(picture, known=None):
+    return white_noise(picture[None], known, (-np.inf, np.inf), 255, False)
+
+
+def test_texture_is_not_taken_for_noise(rng):
+    picture = rng.normal(100, 2, (128, 128))
+    picture[:, 64:] += skimage.data.grass()[:128, :64]
+    assert noise_of(picture) == pytest.approx(2, rel=0.1)
+
+
+@pytest.mark.parametrize("missing", [0.1, 0.7])
+def test_missing_pixels_are_not_taken_for_noise(rng, missing):
+    known = rng.random((128, 128)) > missing
+    found = noise_of(rng.normal(100, 2, known.shape) * known, known[None])
+    assert 1.3 < found < 2.2
+
+
+def test_a_star_under_a_sharp_kernel_is_not_a_hot_pixel():
+    star, sharp = np.zeros((1, 32, 32)), BOX.copy()
+    star[0, 9, 9] = sharp[0, 1, 1] = 20
+    assert [without_hot_pixels(star, k, None, 1)[1] for k in (BOX, sharp)] == [1, 0]
+
+
+def test_sparse_photons_are_not_hot_pixels(rng):
+    photons = rng.poisson(0.01, (1, 128, 128))
+    assert without_hot_pixels(photons, BOX, None, 0.5)[1] == 0
+
+
+def test_a_hot_pixel_is_not_judged_by_hidden_neighbours():
+    known = np.ones((1, 32, 32), bool)
+    known[0, 8:11, 8:11], known[0, 9, 9] = False, True
+    assert without_hot_pixels(100.0 * known, BOX, known, 1)[1] == 0
+
+
+def test_a_speck_beside_a_measured_psf_goes_with_its_background(rng):
+    bead = PSF + 100
+    bead[3:5, 3:5] += 200
+    psf = cleaned(rng.poisson(bead).astype(float), [])
+    assert not psf[:7, :7].any()
+    assert psf.sum() == pytest.approx(PSF.sum(), rel=0.02)
