@@ -52,8 +52,3 @@ def sampled_rows(shape: tuple[int, ...]) -> Array:
 def sample(array: Array) -> Array:
     """A copy of enough of an array to measure its norm by."""
     return array.copy() if array.ndim < 2 else array.take(sampled_rows(array.shape), axis=-2)
-
-
-# glibc hands large freed blocks back to the system, so each iteration's temporaries would be
-# page-faulted afresh. It stops doing so for blocks up to the largest that it has seen freed.
-np.empty(31 << 20, np.uint8)

@@ -1,131 +1,141 @@
-"""How loops are compiled and cached, and a clock that leaves compilation out."""
+"""How loops are compiled and cached, and a clock that leaves their compilation out.
+
+Only our own dispatchers are touched, so a host program's use of numba is unaffected.
+"""
 
 import gc
 import pickle
 import threading
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, suppress
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, ParamSpec, TypeVar
 
 import numba
-from numba.core import event
+import numpy as np
 from numba.core.runtime import rtsys
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 # Wrappers, for calls from C and from Python, take as long to compile as a short function does.
 _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
+_LARGEST_KEPT_BLOCK = 31 << 20
+"""Bytes. glibc's mmap threshold adapts no higher than 32 MiB."""
+
+_announcements: list[Callable[[], None]] = []
 
 
-def loop(function: Callable[..., Any]) -> Callable[..., Any]:
+def loop(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a loop on first use, and keep it on disk where there is a place to write."""
-    compiled: Callable[..., Any]
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
-    cache: Any = getattr(compiled, "_cache", None)
-    if cache is not None:
-        cache.load_overload = _guarded(_lean_load(cache), exclusive=False)
+        compiled = numba.njit(**_OPTIONS)(function)
+    if cache := getattr(compiled, "_cache", None):  # There is none under NUMBA_DISABLE_JIT.
+        cache.load_overload = _lean_load(cache)
         cache.save_overload = _guarded(cache.save_overload, exclusive=True)
+        compiled.compile = clock.paused()(compiled.compile)
     return compiled
 
 
-def _lean_load(cache: Any) -> Callable[..., Any]:
+def _lean_load(cache: Any) -> Callable[[Any, Any], Any]:
     """numba's own loading first imports all that it would need to compile, and scipy with it."""
-    load = getattr(cache, "_load_overload", cache.load_overload)
+    load = _guarded(getattr(cache, "_load_overload", cache.load_overload), exclusive=False)
 
     def lean(signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
-        return load(signature, context)
+        found = load(signature, context)
+        while found is None and _announcements:
+            _announcements.pop()()
+        return found
 
     return lean
 
 
-def _guarded(access: Callable[..., Any], exclusive: bool) -> Callable[..., Any]:
+def _guarded(access: Callable[P, R], exclusive: bool) -> Callable[P, R | None]:
     """Cache access under a lock between processes, where a failure is only a miss.
 
     Two processes that save different signatures at once can pick the same file name, and numba
     would later load one's code for the other's types.
     """
 
-    def guarded(*arguments: Any) -> Any:
+    def guarded(*arguments: P.args, **keywords: P.kwargs) -> R | None:
         with ExitStack() as stack, suppress(OSError, EOFError, pickle.UnpicklingError):
             with suppress(ImportError, OSError):
                 import fcntl
 
-                fcntl.flock(
-                    stack.enter_context(open(__file__)),
-                    fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH,
-                )
-            return access(*arguments)
+                file = stack.enter_context(open(__file__))
+                fcntl.flock(file, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
+            return access(*arguments, **keywords)
         return None
 
     return guarded
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+def helper(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a function that only loops call; it is cached inside them."""
-    compiled: Callable[..., Any] = numba.njit(forceinline=True, **_INNER)(function)
-    return compiled
+    return numba.njit(forceinline=True, **_INNER)(function)
 
 
-def routine(function: Callable[..., Any]) -> Callable[..., Any]:
+def routine(function: Callable[P, R]) -> Callable[P, R]:
     """A helper that is too long to be worth compiling into each caller."""
     return numba.njit(**_INNER)(function)
 
 
-class _FirstCompilation(event.Listener):  # type: ignore[misc]
-    def __init__(self, call: Callable[[], None]) -> None:
-        self._calls = [call]
-
-    def on_start(self, _: object) -> None:
-        while self._calls:
-            self._calls.pop()()
-
-    def on_end(self, _: object) -> None:
-        pass
+@contextmanager
+def on_compiling(call: Callable[[], None]) -> Iterator[None]:
+    """Call this once, if any of our loops has to be compiled inside the block."""
+    _announcements.append(call)
+    try:
+        yield
+    finally:
+        _announcements.clear()
 
 
-def on_compiling(call: Callable[[], None]) -> AbstractContextManager[None]:
-    """Call this once, if anything inside the block has to be compiled."""
-    listening: AbstractContextManager[None] = event.install_listener(
-        "numba:compile", _FirstCompilation(call)
-    )
-    return listening
+class _Clock:
+    """Seconds from an arbitrary origin, standing still while any thread is inside `paused`."""
 
-
-class _CompilerTime(event.Listener):  # type: ignore[misc]
-    """The time for which some thread compiled a loop or loaded one from disk."""
+    pauses_gc = False
 
     def __init__(self) -> None:
-        self.seconds = 0.0
-        self._since = 0.0
-        self._depth = 0
-        self._collecting = True
-        self._lock = threading.Lock()
+        self._lock, self._pauses = threading.Lock(), 0
+        self._lost = self._since = 0.0
 
-    def on_start(self, _: object) -> None:
+    def __call__(self) -> float:
         with self._lock:
-            if self._depth == 0:
-                self._since, self._collecting = time.perf_counter(), gc.isenabled()
-                gc.disable()  # Searching the compiler's many objects would add a fifth.
-            self._depth += 1
+            return (self._since if self._pauses else time.perf_counter()) - self._lost
 
-    def on_end(self, _: object) -> None:
+    @contextmanager
+    def paused(self) -> Iterator[None]:
         with self._lock:
-            self._depth -= 1
-            if self._depth == 0:
-                self.seconds += time.perf_counter() - self._since
-                if self._collecting:
-                    gc.enable()
+            self._pauses += 1
+            if self._pauses == 1:
+                self._since = time.perf_counter()
+        if collecting := self.pauses_gc and gc.isenabled():
+            gc.disable()
+        try:
+            yield
+        finally:
+            if collecting:
+                gc.enable()
+            with self._lock:
+                self._pauses -= 1
+                if not self._pauses:
+                    self._lost += time.perf_counter() - self._since
 
-    def clock(self) -> float:
-        """Seconds from an arbitrary origin, standing still during compilation."""
-        with self._lock:
-            return (self._since if self._depth else time.perf_counter()) - self.seconds
+
+clock = _Clock()
 
 
-_compiler_time = _CompilerTime()
-event.register("numba:compiler_lock", _compiler_time)
-clock = _compiler_time.clock
+def own_process() -> None:
+    """Tune the whole process for speed. Only the command calls this: a library must not.
+
+    Garbage collection pauses while our loops compile or load, since it would search the compiler's
+    many objects. And glibc is made to keep large freed blocks. It hands them back to the system,
+    so that each iteration's temporaries are page-faulted afresh, unless it has seen a larger one
+    freed (see M_MMAP_THRESHOLD in mallopt(3)).
+    """
+    clock.pauses_gc = True
+    np.empty(_LARGEST_KEPT_BLOCK, np.uint8)

@@ -3,14 +3,12 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ContextDecorator, ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
+from functools import cache
 from itertools import pairwise
 from queue import SimpleQueue
 from typing import Any, TypeVar
-
-import numpy  # noqa: F401  The controller sees only libraries that are loaded.
-from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -148,28 +146,36 @@ def _shares(length: int, count: int) -> list[tuple[int, int]]:
     return list(pairwise(length * i // count for i in range(count + 1)))
 
 
-class _SerialBlas:
-    """Keeps BLAS to one thread while any restoration runs.
+class Shared(ContextDecorator):
+    """A change to the whole process, made when one thread enters and undone when all have left."""
 
-    Its matrices here are small, and after each call its idle threads would spin on our cores.
-    """
-
-    def __init__(self) -> None:
-        self._controller = ThreadpoolController()
+    def __init__(self, change: Callable[[], AbstractContextManager[object]]) -> None:
+        self._change, self._undo = change, ExitStack()
         self._lock, self._users = threading.Lock(), 0
-        self._limit: Any = None
 
     def __enter__(self) -> None:
         with self._lock:
+            if not self._users:
+                self._undo.enter_context(self._change())
             self._users += 1
-            if self._users == 1:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
-            if self._users == 0:
-                self._limit.restore_original_limits()
+            if not self._users:
+                self._undo.close()
 
 
-serial_blas = _SerialBlas()
+@cache
+def _thread_pools() -> Any:
+    """threadpoolctl is imported late, because its import sets an environment variable."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+serial_blas = Shared(lambda: _thread_pools().limit(limits=1, user_api="blas"))
+"""Keeps BLAS to one thread while any restoration runs.
+
+Its matrices here are small, and after each call its idle threads would spin on our cores.
+"""

@@ -64,8 +64,8 @@ class Norm(Function):
     def prox(self, v: Array, step: float) -> Array:
         if self._entrywise:
             out = np.empty(v.shape, v.dtype)
-            weights = self._weights(v)
-            pointwise.shrink(v.ravel(), weights, *scalars(v, step), self.floor(v), out.ravel())
+            step, floor = scalars(v, step)[0], self.floor(v)
+            pointwise.shrink(v.ravel(), self._weights(v), step, floor, out.ravel())
             return out
         threshold = step * self.weight
         removed = threshold / np.maximum(self.lengths(v), threshold + self.floor(v))

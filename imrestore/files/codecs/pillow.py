@@ -1,15 +1,16 @@
 """JPEG, BMP, WebP, GIF and animations, through Pillow."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image, ImageSequence
 
+from imrestore.compiled.threads import Shared
 from imrestore.errors import warn
 from imrestore.files.picture import Admit, Picture, from_frames, interleaved, upright_by_exif
-
-Image.MAX_IMAGE_PIXELS = None  # `admit` has our own limit.
 
 _READ = ("JPEG", "BMP", "WEBP", "GIF", "PNG", "TIFF")
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -20,6 +21,17 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _LARGEST_JPEG_EXIF = 65533
 
 
+@contextmanager
+def _without_pillows_limit() -> Iterator[None]:
+    """`admit` has our own. Pillow's is global, and protects a host program, so it is put back."""
+    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+    try:
+        yield
+    finally:
+        Image.MAX_IMAGE_PIXELS = limit
+
+
+@Shared(_without_pillows_limit)
 def read(path: Path, admit: Admit, known: tuple[str, ...] = _READ) -> Picture:
     with path.open("rb") as file, Image.open(file, formats=known) as image:
         # The extra pictures in a camera's JPEG are previews.

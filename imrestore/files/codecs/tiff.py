@@ -3,6 +3,7 @@
 import logging
 import math
 import struct
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,6 +13,7 @@ from PIL import Image, TiffImagePlugin
 from tifffile import PHOTOMETRIC
 
 from imrestore.arrays import Array
+from imrestore.compiled.threads import Shared
 from imrestore.errors import warn
 from imrestore.files.codecs import hyperstacks
 from imrestore.files.picture import (
@@ -43,7 +45,13 @@ class _AsWarnings(logging.Handler):
         warn(f"the TIFF may be damaged: {record.getMessage()[:120]}")
 
 
-logging.getLogger("tifffile").addHandler(_AsWarnings(logging.ERROR))
+@Shared
+def _log_as_warnings() -> ExitStack:
+    """Only while we use tifffile, so that a host program's own TIFFs are logged as before."""
+    logger, handler, undo = logging.getLogger("tifffile"), _AsWarnings(logging.ERROR), ExitStack()
+    logger.addHandler(handler)
+    undo.callback(logger.removeHandler, handler)
+    return undo
 
 
 def _letters(axes: str) -> str:
@@ -53,6 +61,7 @@ def _letters(axes: str) -> str:
     return "".join(known.get(letter) or next(spare) for letter in axes)
 
 
+@_log_as_warnings
 def read(path: Path, admit: Admit) -> Picture:
     with tifffile.TiffFile(path, _multifile=False) as tiff:
         pictures = [each for each in tiff.series if not each.keyframe.is_reduced] or tiff.series
@@ -204,6 +213,7 @@ def _described(
     }
 
 
+@_log_as_warnings
 def write(file: BinaryIO, picture: Picture, extension: str) -> None:
     samples, metadata, axes = interleaved(picture), picture.metadata, picture.axes or "yx"
     colours = picture.pixels.shape[-1] if axes[-1] == "c" else 1
