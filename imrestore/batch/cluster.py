@@ -42,12 +42,8 @@ class Cluster:
 
     def __init__(self, address: str, threads: int) -> None:
         self._threads = threads
-        for name in (
-            "distributed",
-            "distributed.client",
-            "tornado",
-            "asyncio",
-        ):  # They log their own tracebacks.
+        # These log their own tracebacks.
+        for name in ("distributed", "distributed.client", "tornado", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             with dask.config.set({"distributed.comm.timeouts.connect": _CONNECT_SECONDS}):

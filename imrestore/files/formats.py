@@ -4,9 +4,7 @@ import os
 import re
 import zlib
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 
 from imrestore.errors import InputError
 
@@ -28,9 +26,6 @@ class Format:
     channels: tuple[int, ...] | None = (1, 3)
     """None for any number."""
     keeps: tuple[str, ...] = ()
-
-    def load(self) -> ModuleType:
-        return import_module(f"imrestore.files.codecs.{self.codec}")
 
 
 PNG = Format("PNG", "png", (".png",), rb"\x89PNG", ("uint8", "uint16"), (1, 3, 4), (*_TAGS, "PNG"))

@@ -6,7 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from imrestore.errors import InputError, missing_extra
-from imrestore.files import formats
+from imrestore.files import codecs, formats
+from imrestore.files.codecs import table
 from imrestore.files.picture import Admit, Picture
 from imrestore.files.shipped import sample_path
 from imrestore.limits import MAX_PIXELS, require_memory
@@ -37,13 +38,15 @@ def read_picture(source: str | Path, admit: Admit | None = None, decimal: str = 
     kind = "a file"
     try:
         format = formats.identify(path)
-        kind, codec = format.name, format.load()
+        kind, codec = format.name, codecs.reader(format)
         if hasattr(codec, "read_variable"):
-            picture: Picture = codec.read_variable(path, admit, variable)
+            picture = codec.read_variable(path, admit, variable)
         elif variable is not None:
             raise InputError(f"{path} is {kind} and has no variables: drop ':{variable}'")
+        elif format is formats.TEXT:
+            picture = table.read(path, admit, decimal)
         else:
-            picture = codec.read(path, admit, *([decimal] if format is formats.TEXT else []))
+            picture = codec.read(path, admit)
     except (InputError, MemoryError):
         raise
     except ImportError as error:

@@ -11,8 +11,9 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, missing_extra, warn
-from imrestore.files import formats
+from imrestore.files import codecs, formats
 from imrestore.files.atomic import Writer
+from imrestore.files.codecs.cfl import write_header
 from imrestore.files.picture import Picture, full_scale
 from imrestore.layout import Layout, arranged
 
@@ -44,21 +45,17 @@ class Output:
     """The factor by which an image from k-space was multiplied to fill an integer range."""
 
     def writers(self) -> dict[Path, Writer]:
-        codec, (path, *header) = (
-            formats.output_format(self.path).load(),
-            formats.with_header(self.path),
-        )
-        pixels = partial(codec.write, picture=self.picture, extension=formats.extension(path))
-        return {path: pixels} | {
-            each: partial(codec.write_header, picture=self.picture) for each in header
-        }
+        path, *headers = formats.with_header(self.path)
+        write = codecs.encoder(formats.output_format(path)).write
+        pixels = partial(write, picture=self.picture, extension=formats.extension(path))
+        return {path: pixels} | dict.fromkeys(headers, partial(write_header, picture=self.picture))
 
 
 def check_format(path: Path, shape: tuple[int, ...], like: Picture) -> None:
     """Refuse a format that cannot take (pages, channels, rows, columns) at all."""
     format = formats.output_format(path)
     try:
-        format.load()
+        codecs.encoder(format)
     except ImportError:
         raise missing_extra(f"writing {format.name}") from None
     channels = 3 if like.metadata.get("cmyk") else shape[1]

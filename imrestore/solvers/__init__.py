@@ -4,6 +4,7 @@ State it as a `Problem`, a sum of `Term`s g(Lx), and `minimise` it by any algori
 `Function` for a new g and `Operator` for a new L.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -29,19 +30,17 @@ __all__ = [
     "minimise",
 ]
 
+if not TYPE_CHECKING:  # mypy would take a `__getattr__` to allow any name.
 
-def __getattr__(name):
-    from importlib import import_module as i
+    def __getattr__(name: str) -> object:
+        """Import late: `--help` reads this package's registry, and must not wait for numba."""
+        homes = "functions.base", "functions.constraints", "functions.fits", "functions.norms"
+        homes += "functions.problem", "operators.base", "solvers.driver"
+        for home in homes if name in __all__ else ():
+            if found := getattr(import_module(f"imrestore.{home}"), name, None):
+                return found
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-    for m in [
-        "functions.base",
-        "functions.constraints",
-        "functions.fits",
-        "functions.norms",
-        "operators.base",
-        "solvers.driver",
-        "functions.problem",
-    ]:
-        if name in __all__ and hasattr(i("imrestore." + m), name):
-            return getattr(i("imrestore." + m), name)
-    raise AttributeError(name)
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,15 +1,24 @@
 """Every algorithm and its parameters. Help, validation, `list` and the tests all read this."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from imrestore.errors import unknown_name, warn
 from imrestore.values import COUNT, POSITIVE, Choice, Converter, Number, convert, flag
 
+if TYPE_CHECKING:
+    from imrestore.functions.problem import Iterate, Problem
+
 DEFAULT_ALGORITHM = "sc-prsm"
 DEFAULT_ITERATIONS = 3000
+
+
+class Solver(Protocol):
+    def __call__(self, problem: "Problem", **parameters: Any) -> Iterator["Iterate"]:
+        """The endless sequence of iterates."""
 
 
 @dataclass(frozen=True)
@@ -26,9 +35,12 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Algorithm:
-    name: str
     family: str
-    """The module that has a function of this name; imported late, to keep `--help` quick."""
+    """The module that has a function called `name`; imported late, to keep `--help` quick.
+
+    mypy cannot follow it, so tests/solvers/test_registry.py calls each with every parameter.
+    """
+    name: str
     summary: str
     parameters: Mapping[str, Parameter]
     remedy: str
@@ -48,7 +60,7 @@ class Algorithm:
         """Whether it runs on the compiled sweeps alone, with no inner steps."""
         return self.family == "peaceman_rachford"
 
-    def load(self) -> Callable[..., Any]:
+    def load(self) -> Solver:
         module = import_module(f"imrestore.solvers.{self.family}")
         return getattr(module, self.name.replace("-", "_"))
 
@@ -129,136 +141,81 @@ _MIXED = {
     **_SPLIT,
     "mixing": Parameter("matrix D, or θ for θ·mean + (1 − θ)·identity (1)", _mixing),
 }
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
+_SC_PRSM = {"alpha": Parameter("multiplier steps (0.9; patch 0.8)", theory=(0, 1)), **_TWO_BLOCKS}
+_HTY = {"mu": Parameter("proximal weight (the number of blocks less 0.99)"), **_BETAS}
+_PSALM = {"gamma": Parameter("share of the correction step (0.8)", theory=(0, 2)), **_BETAS}
+_PDHG = {
+    "tau": Parameter("primal step", unit=_STEP),
+    "sigma": Parameter("dual step", unit=_PENALTY),
+}
+_TWIST = {
+    "step": Parameter("step length (0.8/L)", unit=_STEP),
+    **_INNER,
+    "xi": Parameter("assumed inverse condition number (1e-4)", Number(0, 1, strict=True)),
+}
+_SPARSA = {
+    "memory": Parameter("iterations in the descent test (5)", Number(0, whole=True)),
+    "eta": Parameter("backtracking factor (2)", Number(1, strict=True)),
+    **_INNER,
+}
+_YALL1 = {
+    "beta": Parameter("penalty of the dual", unit=_STEP),
+    "gamma": Parameter("multiplier step (1.618)", theory=(0, (1 + 5**0.5) / 2)),
+    **_INNER,
+}
+_TVAL3 = {
+    "beta": Parameter("penalty", unit=_PENALTY),
+    "cycle": Parameter("iterations between multiplier updates (5)", COUNT),
+}
+
+_two_blocks = partial(Algorithm, "peaceman_rachford")
+_blocks = partial(Algorithm, "separable_splitting", blocks=True)
+_dual = partial(Algorithm, "primal_dual")
+_copies = partial(Algorithm, "alternating_linearization")
+_linearized = partial(Algorithm, "alternating_linearization", gradient=True)
+_smoothed = partial(Algorithm, "multiple_splitting", gradient=True)
+_proximal = partial(Algorithm, "proximal_gradient", gradient=True)
 
 _TABLE = [
-    Algorithm(
-        "sc-prsm", "peaceman_rachford", "Strictly contractive Peaceman-Rachford splitting",
-        {"alpha": Parameter("multiplier steps (0.9; patch 0.8)", theory=(0, 1)), **_TWO_BLOCKS},
-        "set alpha below 1", denoisers=True,
-    ),
-    Algorithm(
-        "admm", "peaceman_rachford", "Alternating direction method of multipliers",
-        _TWO_BLOCKS, "leave beta unset", denoisers=True,
-    ),
-    Algorithm(
-        "prsm", "peaceman_rachford", "Peaceman-Rachford splitting",
-        _TWO_BLOCKS, "change beta, or use sc-prsm",
-    ),
-    Algorithm(
-        "hty", "separable_splitting", "He, Tao and Yuan's splitting for three or more blocks",
-        {"mu": Parameter("proximal weight (the number of blocks less 0.99)"), **_BETAS},
-        "raise mu above 2", blocks=True,
-    ),
-    Algorithm(
-        "admm-multi", "separable_splitting", "The direct extension of ADMM to more blocks",
-        _BETAS, "change beta, or use hty", blocks=True,
-    ),
-    Algorithm(
-        "psalm", "separable_splitting", "Parallel splitting augmented Lagrangian method",
-        {"gamma": Parameter("share of the correction step (0.8)", theory=(0, 2)), **_BETAS},
-        "set gamma below 2", blocks=True,
-    ),
-    Algorithm(
-        "pdhg", "primal_dual", "Primal-dual hybrid gradient",
-        {
-            "tau": Parameter("primal step", unit=_STEP),
-            "sigma": Parameter("dual step", unit=_PENALTY),
-        },
-        "lower tau or sigma",
-    ),
-    Algorithm(
-        "adal", "alternating_linearization", "Alternating direction augmented Lagrangian",
-        _COPIES, "lower mu or raise inner", denoisers=True, aliases=("salsa",),
-    ),
-    Algorithm(
-        "sadal", "alternating_linearization", "Symmetric ADAL", _COPIES, "lower mu or raise inner"
-    ),
-    Algorithm(
-        "alm", "alternating_linearization", "Alternating linearization",
-        _LINEARIZED, "lower mu_f and mu_g", gradient=True,
-    ),
-    Algorithm(
-        "alm-s", "alternating_linearization", "ALM with skipping steps",
-        _SKIPPING, "lower mu_f", gradient=True,
-    ),
-    Algorithm(
-        "falm", "alternating_linearization", "Fast ALM",
-        _LINEARIZED, "lower mu_f and mu_g", gradient=True,
-    ),
-    Algorithm(
-        "falm-s", "alternating_linearization", "Fast ALM with skipping steps",
-        _SKIPPING, "lower mu_f", gradient=True,
-    ),
-    Algorithm("msa", "multiple_splitting", "Multiple splitting", _MIXED, "lower mu", gradient=True),
-    Algorithm(
-        "famsa", "multiple_splitting", "Fast multiple splitting", _MIXED, "lower mu", gradient=True
-    ),
-    Algorithm(
-        "famsa-s", "multiple_splitting", "FaMSA with a single extrapolated point",
-        _SPLIT, "lower mu", gradient=True,
-    ),
-    Algorithm(
-        "grad", "multiple_splitting", "Gradient descent on the smoothed objective",
-        _DESCENT, "lower step", gradient=True,
-    ),
-    Algorithm(
-        "nest", "multiple_splitting", "Nesterov's accelerated gradient on the smoothed objective",
-        _DESCENT, "lower step", gradient=True,
-    ),
-    Algorithm(
-        "ista", "proximal_gradient", "Iterative shrinkage-thresholding",
-        _GRADIENT, "lower step", gradient=True,
-    ),
-    Algorithm(
-        "fista", "proximal_gradient", "Accelerated ISTA", _GRADIENT, "lower step", gradient=True
-    ),
-    Algorithm(
-        "twist", "proximal_gradient", "Two-step iterative shrinkage-thresholding",
-        {
-            "step": Parameter("step length (0.8/L)", unit=_STEP),
-            **_INNER,
-            "xi": Parameter("assumed inverse condition number (1e-4)", Number(0, 1, strict=True)),
-        },
-        "lower step", gradient=True,
-    ),
-    Algorithm(
-        "sparsa", "proximal_gradient", "ISTA with Barzilai-Borwein steps",
-        {
-            "memory": Parameter("iterations in the descent test (5)", Number(0, whole=True)),
-            "eta": Parameter("backtracking factor (2)", Number(1, strict=True)),
-            **_INNER,
-        },
-        "lower memory", gradient=True,
-    ),
-    Algorithm(
-        "yall1", "primal_dual", "Alternating directions on the dual of an ℓ1 problem",
-        {
-            "beta": Parameter("penalty of the dual", unit=_STEP),
-            "gamma": Parameter("multiplier step (1.618)", theory=(0, _GOLDEN_RATIO)),
-            **_INNER,
-        },
-        "set gamma below 1.618", only="l1",
-    ),
-    Algorithm(
-        "tval3", "primal_dual", "Augmented Lagrangian for TV with Barzilai-Borwein steps",
-        {
-            "beta": Parameter("penalty", unit=_PENALTY),
-            "cycle": Parameter("iterations between multiplier updates (5)", COUNT),
-        },
-        "raise cycle", only="variation", gradient=True,
-    ),
+    _two_blocks("sc-prsm", "Strictly contractive Peaceman-Rachford splitting", _SC_PRSM,
+                "set alpha below 1", denoisers=True),
+    _two_blocks("admm", "Alternating direction method of multipliers", _TWO_BLOCKS,
+                "leave beta unset", denoisers=True),
+    _two_blocks("prsm", "Peaceman-Rachford splitting", _TWO_BLOCKS, "change beta, or use sc-prsm"),
+    _blocks("hty", "He, Tao and Yuan's splitting for three or more blocks", _HTY,
+            "raise mu above 2"),
+    _blocks("admm-multi", "The direct extension of ADMM to more blocks", _BETAS,
+            "change beta, or use hty"),
+    _blocks("psalm", "Parallel splitting augmented Lagrangian method", _PSALM, "set gamma below 2"),
+    _dual("pdhg", "Primal-dual hybrid gradient", _PDHG, "lower tau or sigma"),
+    _copies("adal", "Alternating direction augmented Lagrangian", _COPIES,
+            "lower mu or raise inner", denoisers=True, aliases=("salsa",)),
+    _copies("sadal", "Symmetric ADAL", _COPIES, "lower mu or raise inner"),
+    _linearized("alm", "Alternating linearization", _LINEARIZED, "lower mu_f and mu_g"),
+    _linearized("alm-s", "ALM with skipping steps", _SKIPPING, "lower mu_f"),
+    _linearized("falm", "Fast ALM", _LINEARIZED, "lower mu_f and mu_g"),
+    _linearized("falm-s", "Fast ALM with skipping steps", _SKIPPING, "lower mu_f"),
+    _smoothed("msa", "Multiple splitting", _MIXED, "lower mu"),
+    _smoothed("famsa", "Fast multiple splitting", _MIXED, "lower mu"),
+    _smoothed("famsa-s", "FaMSA with a single extrapolated point", _SPLIT, "lower mu"),
+    _smoothed("grad", "Gradient descent on the smoothed objective", _DESCENT, "lower step"),
+    _smoothed("nest", "Nesterov's accelerated gradient on the smoothed objective", _DESCENT,
+              "lower step"),
+    _proximal("ista", "Iterative shrinkage-thresholding", _GRADIENT, "lower step"),
+    _proximal("fista", "Accelerated ISTA", _GRADIENT, "lower step"),
+    _proximal("twist", "Two-step iterative shrinkage-thresholding", _TWIST, "lower step"),
+    _proximal("sparsa", "ISTA with Barzilai-Borwein steps", _SPARSA, "lower memory"),
+    _dual("yall1", "Alternating directions on the dual of an ℓ1 problem", _YALL1,
+          "set gamma below 1.618", only="l1"),
+    _dual("tval3", "Augmented Lagrangian for TV with Barzilai-Borwein steps", _TVAL3,
+          "raise cycle", only="variation", gradient=True),
 ]  # fmt: skip
 ALGORITHMS = {algorithm.name: algorithm for algorithm in _TABLE}
 
 
 def find_algorithm(name: str) -> Algorithm:
     """The algorithm with this name or alias."""
-    names = {
-        alias: algorithm
-        for algorithm in ALGORITHMS.values()
-        for alias in (algorithm.name, *algorithm.aliases)
-    }
+    names = {alias: each for each in ALGORITHMS.values() for alias in (each.name, *each.aliases)}
     if name.lower() not in names:
         raise unknown_name("algorithm", name, names)
     return names[name.lower()]

@@ -1,1 +1,40 @@
-"""One module for each family of formats, with `read(path, admit)` and `write(file, picture)`."""
+"""One module for each family of formats, imported only when a file needs it."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO, Protocol
+
+from imrestore.files.formats import Format
+from imrestore.files.picture import Admit, Picture
+
+
+class Reader(Protocol):
+    def read(self, path: Path, admit: Admit) -> Picture:
+        """Call `admit` before decoding the pixels."""
+
+
+class VariableReader(Protocol):
+    def read_variable(self, path: Path, admit: Admit, variable: str | None) -> Picture:
+        """`read` for a file of several arrays, where FILE:NAME picks one."""
+
+
+class Encoder(Protocol):
+    def write(self, file: BinaryIO, picture: Picture, extension: str) -> None:
+        """`picture` has been through `writing.prepare`."""
+
+
+if TYPE_CHECKING:  # List a new codec here, and mypy checks its signatures.
+    from . import cfl, dicom, fits, hdf5, heif, matlab, netpbm, nifti, npy, npz, pillow, png, tiff
+
+    _READERS: list[Reader] = [cfl, dicom, heif, netpbm, nifti, npy, pillow, png, tiff]
+    _VARIABLE_READERS: list[VariableReader] = [fits, hdf5, matlab, npz]
+    _ENCODERS: list[Encoder] = [cfl, fits, netpbm, nifti, npy, pillow, png, tiff]
+
+
+def reader(format: Format) -> Reader | VariableReader:
+    """A text table is the exception: its `read` also takes the decimal mark."""
+    return import_module(f"{__name__}.{format.codec}")
+
+
+def encoder(format: Format) -> Encoder:
+    return import_module(f"{__name__}.{format.codec}")
