@@ -4,7 +4,7 @@ import logging
 import platform
 import time
 from asyncio import CancelledError
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from functools import partial
 from importlib import metadata
@@ -30,6 +30,7 @@ except ImportError:
     raise missing_extra("--scheduler", "cluster") from None
 
 _CONNECT_SECONDS, _WORKER_SECONDS, _SILENCE_SECONDS = 3, 20, 30
+"""How long to wait for the scheduler, a first worker, and a finished result; by judgement."""
 
 
 def _work(function: Callable[[T, Progress], R], item: T, threads: int) -> tuple[R, list[str]]:
@@ -94,13 +95,6 @@ class Cluster:
     def at_once(self, count: int) -> int:
         return min(count, int(sum(self._client.nthreads().values()))) or 1
 
-    def _submitted(self, function: Any, waiting: Iterator[tuple[int, Any]]) -> dict[Any, int]:
-        """The next item's future, and its index."""
-        return {
-            self._client.submit(partial(_work, function, item, self._threads), pure=False): index
-            for index, item in islice(waiting, 1)
-        }
-
     def _next_ended(self, futures: list[Any]) -> Any:
         """Polls, because a wait on a dead scheduler never returns."""
         heard = time.monotonic()
@@ -117,15 +111,19 @@ class Cluster:
     ) -> Generator[tuple[int, R], None, None]:
         """Items travel over the network. Only a few wait at a time, to save memory."""
         running: dict[Any, int] = {}
-        waiting, lost = iter(enumerate(items)), None
-        for _ in range(2 * self.at_once(len(items)) + 2):
-            running |= self._submitted(function, waiting)
-        done = 0
+        waiting, done, lost = enumerate(items), 0, None
+
+        def submit(count: int) -> None:
+            for index, item in islice(waiting, count):
+                task = partial(_work, function, item, self._threads)
+                running[self._client.submit(task, pure=False)] = index
+
+        submit(2 * self.at_once(len(items)) + 2)
         while running:
             future = self._next_ended(list(running))
             index, done = running.pop(future), done + 1
             try:
-                running |= self._submitted(function, waiting)
+                submit(1)
                 outcome, warnings = future.result(timeout=_SILENCE_SECONDS)
             except (InputError, DivergenceError):
                 raise

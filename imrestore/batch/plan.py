@@ -91,13 +91,12 @@ def make_plan(task: Task, request: Request, also_read: Sequence[str] = ()) -> Pl
     if request.overwrite and request.skip_existing:
         raise InputError("--overwrite and --skip-existing contradict each other: give one")
     sources = list(request.inputs)
-    if not task.stack:  # A folder of frames is one video.
+    if not task.stack:  # A folder of video frames is one input.
         sources = list(dict.fromkeys(found for given in sources for found in _expand(given)))
         # A kernel, mask or trajectory that lies among the inputs is not one of them.
         options = {_identity(formats.split_variable(name)[0]) for name in also_read}
-        sources = [
-            s for s in sources if s in request.inputs or _identity(s) not in options
-        ] or sources
+        pictures = [s for s in sources if s in request.inputs or _identity(s) not in options]
+        sources = pictures or sources
     batch = len(request.inputs) > 1 or sources != list(request.inputs)
     if not batch and not os.path.isdir(sources[0]):
         formats.require_file(sources[0])
@@ -154,9 +153,7 @@ def _job(task: Task, source: str, request: Request, batch: bool, references: dic
         raise InputError(f"-o {output} is not a {chosen} file: drop --format, or name a folder")
     formats.output_format(output)
 
-    def companion(
-        given: str | None, kind: str, extension: str, only: tuple[str, ...] = ()
-    ) -> Path | None:
+    def companion(given: str | None, kind: str, extension: str, *only: str) -> Path | None:
         if not given:
             return None
         path = Path(given, f"{stem}.{kind}{extension}") if _is_folder(given, batch) else Path(given)
@@ -168,18 +165,16 @@ def _job(task: Task, source: str, request: Request, batch: bool, references: dic
 
     own = formats.extension(output)
     only = (".npy", ".cfl") * task.complex_data
-    degraded = companion(request.save_degraded, "degraded", only[0] if only else own, only)
+    degraded = companion(request.save_degraded, "degraded", only[0] if only else own, *only)
     foreground = companion(request.foreground, "foreground", own)
-    maps = companion(request.save_maps, "maps", ".npy", only)
-    plot = companion(request.plot, "plot", ".png", FIGURE_EXTENSIONS)
-    kernel = companion(request.save_kernel, "kernel", ".tif", KERNEL_EXTENSIONS)
-    reference = request.reference
-    if reference and batch:
-        if stem not in references:
-            raise InputError(
-                f"{reference} has no picture named {stem}: add it, or drop --reference"
-            )
-        reference = references[stem]
+    maps = companion(request.save_maps, "maps", ".npy", *only)
+    plot = companion(request.plot, "plot", ".png", *FIGURE_EXTENSIONS)
+    kernel = companion(request.save_kernel, "kernel", ".tif", *KERNEL_EXTENSIONS)
+    reference = references.get(stem) if batch else request.reference
+    if request.reference and not reference:
+        raise InputError(
+            f"{request.reference} has no picture named {stem}: add it, or drop --reference"
+        )
     logged = not request.no_log
     return Job(source, output, reference, degraded, plot, logged, foreground, maps, kernel)
 
@@ -209,10 +204,9 @@ def _check_distinct(jobs: Sequence[Job], read: Iterable[str]) -> None:
     for job in jobs:
         for path in job.outputs:
             place = os.path.realpath(path)
-            if place in owners:
-                rival = owners[place]
-                if rival is job:
-                    raise InputError(f"{path} is named for two outputs: give each its own name")
+            if (rival := owners.get(place)) is job:
+                raise InputError(f"{path} is named for two outputs: give each its own name")
+            if rival:
                 raise InputError(
                     f"{rival.source} and {job.source} would both be written to {path}: "
                     "rename one, or restore them separately"
@@ -230,11 +224,8 @@ def check_writable(outputs: Sequence[Path], may_replace: bool) -> None:
         if os.path.lexists(path) and not may_replace:
             raise InputError(f"{path} exists: add --overwrite, or choose another name")
     for folder in {path.parent for path in outputs}:
-        nearest = next(
-            place for place in (folder, *folder.absolute().parents) if os.path.exists(place)
-        )
         try:
-            probe_folder(nearest)
+            probe_folder(next(filter(os.path.exists, (folder, *folder.absolute().parents))))
         except OSError as error:
             raise InputError(
                 f"cannot write in {folder} ({error.strerror}): choose another place with -o"

@@ -70,16 +70,14 @@ FORMATS = [
 ]  # fmt: skip
 
 _BY_EXTENSION = {each: format for format in FORMATS for each in format.extensions}
-WRITTEN = {
-    each: format for each, format in _BY_EXTENSION.items() if format.depths and each != ".pbm"
-}
+WRITTEN = {name: each for name, each in _BY_EXTENSION.items() if each.depths and name != ".pbm"}
+_ANIMATED = {"PNG": b"acTL", "WebP": b"ANIM", "GIF": b"NETSCAPE"}
 
 
 def extension(path: str | Path) -> str:
     """The digits that end a DICOM file's name are none."""
-    found = re.search(
-        r"(?<=.)(\.ome\.tiff?|\.[^.]*[a-z][^.]*\.[gf]z|\.[^.]*[a-z][^.]*)$", Path(path).name.lower()
-    )
+    pattern = r"(?<=.)(\.ome\.tiff?|\.[^.]*[a-z][^.]*(\.[gf]z)?)$"
+    found = re.search(pattern, Path(path).name.lower())
     return found[0] if found else ""
 
 
@@ -168,9 +166,7 @@ def output_extension(source: str, stack: bool) -> str:
             head = file.read(4096)
     except (OSError, zlib.error):  # Reading it will say what is wrong.
         return ".tif"
-    animated = {"PNG": b"acTL", "WebP": b"ANIM", "GIF": b"NETSCAPE"}.get(
-        format.name, b"\0" * 5000
-    ) in head
+    animated = format.name in _ANIMATED and _ANIMATED[format.name] in head
     complex_array = format is CFL or (format is NPY and re.search(rb"'descr': '.c", head))
     if animated or complex_array or (stack and "pages" not in format.keeps):
         return ".tif"
@@ -178,6 +174,6 @@ def output_extension(source: str, stack: bool) -> str:
         return ".png"
     if WRITTEN.get(extension(path)) is format:
         return extension(path)
-    return {"PNM": ".pgm" if head[1:2] in b"1245" else ".ppm"}.get(
-        format.name, format.extensions[0] if format.depths else ".tif"
-    )
+    if format.name == "PNM":
+        return ".pgm" if head[1:2] in b"1245" else ".ppm"
+    return format.extensions[0] if format.depths else ".tif"

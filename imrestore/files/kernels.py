@@ -22,9 +22,8 @@ def kernel_writers(path: Path, kernel: Array) -> dict[Path, Writer]:
     if not flat and extension not in (".npy", ".tif", ".tiff"):
         raise InputError(f"this kernel has several planes: write {path.stem}.tif or .npy")
     if extension in _SEPARATORS:
-        return {
-            path: partial(np.savetxt, X=kernel[0], fmt="%.17g", delimiter=_SEPARATORS[extension])
-        }
+        write = partial(np.savetxt, X=kernel[0], fmt="%.17g", delimiter=_SEPARATORS[extension])
+        return {path: write}
     like = kernel.astype(np.float32)
     if extension == ".png":
         if kernel.min() < 0:

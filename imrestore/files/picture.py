@@ -43,7 +43,7 @@ def with_alpha(samples: Array, axes: str, metadata: dict[str, Any], has_alpha: b
 
 
 def from_frames(samples: Array, metadata: dict[str, Any], has_alpha: bool) -> Picture:
-    """A picture from (frames, rows, columns, channels), with a lone frame or channel dropped."""
+    """A picture from (video frames, rows, columns, channels), without axes of length 1."""
     return with_alpha(*squeezed(samples, "tyxc"), metadata, has_alpha)
 
 
@@ -95,13 +95,11 @@ def upright_by_exif(picture: Picture) -> Picture:
     if (orientation := exif.get(ORIENTATION, 1)) == 1:
         return picture
     exif[ORIENTATION] = 1
-    return upright(
-        replace(picture, metadata=picture.metadata | {"exif": exif.tobytes()}), orientation
-    )
+    metadata = picture.metadata | {"exif": exif.tobytes()}
+    return upright(replace(picture, metadata=metadata), orientation)
 
 
 def widened(levels: Array, top: int) -> Array:
     """Levels from 0 to `top`, which is below 256, as 0 to 255."""
-    return np.rint(np.arange(256).clip(max=top) * 255 / top).astype(np.uint8)[
-        levels.astype(np.uint8)
-    ]
+    table = np.rint(np.arange(256).clip(max=top) * 255 / top).astype(np.uint8)
+    return table[levels.astype(np.uint8)]

@@ -1,4 +1,4 @@
-"""A video as a stack of frames."""
+"""A stack of video frames."""
 
 import re
 from dataclasses import replace
@@ -18,7 +18,7 @@ def _frame_order(path: Path) -> list[str | int]:
 
 
 def read_video(folder: Path, admit: Admit | None) -> Picture:
-    """A folder of frames."""
+    """A folder of video frames."""
     paths = sorted(filter(looks_like_input, folder.iterdir()), key=_frame_order)
     if not paths:
         raise InputError(f"{folder} holds no frames: give a folder of pictures")

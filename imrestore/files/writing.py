@@ -17,8 +17,11 @@ from imrestore.files.codecs.cfl import write_header
 from imrestore.files.picture import Picture, full_scale
 from imrestore.layout import Layout, arranged
 
-_MANY_CLIPPED, _OVERSHOOT = 0.01, 1.02
-_FEW_LEVELS = 16
+_MANY_CLIPPED, _OVERSHOOT, _FEW_LEVELS = 0.01, 1.02, 16
+"""What rounding to integers warns of, by judgement: this share of values clipped, a peak of so many
+times the top, or floats that span fewer levels than this."""
+_EIGHT_BIT_PEAK = 300
+"""Floats below this are taken for 0 to 255, with some overshoot."""
 # Entries of the metadata that guide a reader or a restoration, and say nothing that could be lost.
 # Any other is a warning wherever a format does not list it among what it keeps.
 _HINTS = {"cmyk", "lossy", "dyes", "guessed", "size", "volume", "coil_noise", "calibration"}
@@ -79,18 +82,13 @@ def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
         warn(f"{format.name} has no CMYK, so {path.name} is converted to RGB: .tif keeps the inks")
         values = _rgb_from_cmyk(values, like.pixels.dtype, metadata.pop("icc", None))
         metadata["cmyk"] = original = None
-    if (
-        alpha is not None
-        and metadata.get("premultiplied")
-        and format not in (formats.TIFF, formats.NPY)
-    ):
+    straight = format not in (formats.TIFF, formats.NPY)
+    if alpha is not None and metadata.get("premultiplied") and straight:
         values = values * (full_scale(alpha.dtype) / np.where(alpha > 0, alpha, np.inf))
-    lost = [
-        key for key in metadata if key not in (*_HINTS, *format.keeps, "unkept") and metadata[key]
-    ]
-    lost += ["ImageJ"] * (
-        path.name.lower().endswith((".ome.tif", ".ome.tiff")) and "ImageJ" in metadata
-    )
+    kept = *_HINTS, *format.keeps, "unkept"
+    lost = [key for key in metadata if key not in kept and metadata[key]]
+    if "ImageJ" in metadata and path.name.lower().endswith((".ome.tif", ".ome.tiff")):
+        lost.append("ImageJ")
     lost = [_NAMES.get(key, key) for key in lost] + metadata.get("unkept", [])
     if alpha is not None and "alpha" not in format.keeps:
         lost, alpha = [*lost, "transparency"], None
@@ -119,9 +117,8 @@ def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
         metadata[key] = {names.get(axis, axis): value for axis, value in metadata[key].items()}
     sizes = dict(zip(axes, pixels.shape, strict=True))
     pages = "".join(a for a in axes if a not in "yx") if "pages" in format.keeps else ""
-    apart = (
-        "c" in pages and (metadata.get("dyes") or sizes["c"] not in (1, 3, 4)) and axes[-1] != "c"
-    )
+    colour = sizes.get("c") in (1, 3, 4) and not metadata.get("dyes")
+    apart = "c" in pages and axes[-1] != "c" and not colour
     order = pages + "yx" if apart else pages.replace("c", "") + "yx" + "c" * (sizes.get("c", 1) > 1)
     metadata["same axes"] = order == like.axes and pixels.shape == like.pixels.shape
     alpha = None if alpha is None else arranged(alpha, axes, order)
@@ -142,7 +139,7 @@ def _depth(format: formats.Format, original: Array, path: Path) -> np.dtype[Any]
     if wider:
         return depth if depth.name in format.depths else np.dtype(wider[0])
     chosen = format.depths[-1]
-    if "uint8" in format.depths and np.nanmax(original) < 300 and depth.kind == "f":
+    if "uint8" in format.depths and np.nanmax(original) < _EIGHT_BIT_PEAK and depth.kind == "f":
         chosen = "uint8"
     warn(
         f"{format.name} cannot hold {depth.name}, so {path.name} is {chosen} "
@@ -157,9 +154,8 @@ def _quantised(
     """The few highest peaks matter if they are `measured`, as a photograph's glints are not."""
     if depth.kind in "fc":
         limit = np.finfo(depth).max
-        return (values.clip(-limit, limit) if depth.itemsize == 2 else values).astype(
-            depth, copy=False
-        )
+        finite = values.clip(-limit, limit) if depth.itemsize == 2 else values
+        return finite.astype(depth, copy=False)
     low, high = np.iinfo(depth).min, np.iinfo(depth).max
     out, clipped, peak = np.empty(values.shape, depth), 0, high
     # In slices, so that a large picture needs no more large arrays.
@@ -194,13 +190,10 @@ def _rgb_from_cmyk(inks: Array, depth: np.dtype[Any], profile: bytes | None) -> 
     if profile and inks.ndim == 3 and full == 255:
         from PIL import Image, ImageCms
 
-        picture = Image.frombytes(
-            "CMYK", inks.shape[1::-1], inks.round().clip(0, 255).astype(np.uint8).tobytes()
-        )
-        target = ImageCms.createProfile("sRGB")
+        samples = inks.round().clip(0, 255).astype(np.uint8)
+        picture = Image.frombytes("CMYK", inks.shape[1::-1], samples.tobytes())
+        source, target = io.BytesIO(profile), ImageCms.createProfile("sRGB")
         with suppress(ImageCms.PyCMSError):
-            return np.array(
-                ImageCms.profileToProfile(picture, io.BytesIO(profile), target, outputMode="RGB"),
-                np.float32,
-            )
+            rgb = ImageCms.profileToProfile(picture, source, target, outputMode="RGB")
+            return np.array(rgb, np.float32)
     return (full - inks[..., :3]) * (1 - inks[..., 3:] / full)

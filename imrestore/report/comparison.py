@@ -36,9 +36,8 @@ def comparison_rows(results: Mapping[str, Result | None]) -> tuple[list[dict[str
     """A row for each algorithm (None if it diverged), and a caption."""
     histories = [result.history["objective"] for result in results.values() if result]
     # One that never got below its start would make the race trivial.
-    bests = [float(h.min()) for h in histories if h.min() < h[0]] or [
-        float(h[0]) for h in histories
-    ]
+    improved = [h for h in histories if h.min() < h[0]]
+    bests = [float(h.min()) for h in improved or histories]
     near_best = min(bests, default=0.0) * (1 + _NEAR_BEST)
     target = max([near_best, *bests])
     rows = []
@@ -52,10 +51,8 @@ def comparison_rows(results: Mapping[str, Result | None]) -> tuple[list[dict[str
             row |= {"total_iterations": summary["iterations"], "target": target}
             row["total_seconds"] = summary["solve_seconds"]
         rows.append(row)
-    caption = (
-        f"Cost to reach the common objective {target:.7g}, and to come within 0.1% of the best."
-    )
-    return rows, caption
+    goals = f"reach the common objective {target:.7g}, and to come within {_NEAR_BEST:.1%}"
+    return rows, f"Cost to {goals} of the best."
 
 
 def displayed(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:

@@ -15,6 +15,7 @@ from imrestore.pipeline.scores import scored
 from imrestore.report.terminal import plain
 
 _LONGEST_SIDE = 1500
+"""Larger pictures are subsampled, since a panel has under 500 dots a side."""
 # A blurred picture whose peaks are under this share of the result's would look black beside it.
 _DIM = 0.5
 
@@ -72,13 +73,11 @@ def write_figure(file: BinaryIO, extension: str, result: Result, name: str) -> N
     curves = {"objective": "objective", "change": "change"}
     if data.truth is not None:
         curves["isnr"] = "ISNR (dB)"
-    for axes, (column, caption) in zip(
-        bottom.subplots(1, len(curves)), curves.items(), strict=True
-    ):
+    for axes, column in zip(bottom.subplots(1, len(curves)), curves, strict=True):
         axes.plot(history["iteration"], history[column])
         if column != "isnr" and (history[column] > 0).any():
             axes.set_yscale("log")
-        label(axes, "iteration", caption)
+        label(axes, "iteration", curves[column])
     figure.savefig(file, format=extension, dpi=110)
 
 

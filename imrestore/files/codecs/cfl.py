@@ -41,9 +41,8 @@ def read(path: Path, admit: Admit) -> Picture:
     axes, stored = "".join(places), "".join(sorted(places, key=places.__getitem__, reverse=True))
     admit(tuple(sizes[d] for d in places.values()), axes)
     values = np.fromfile(path, "<c8").reshape([sizes[places[letter]] for letter in stored])
-    return Picture(
-        arranged(values, stored, axes), axes, None, {"CFL": places, "volume": len(space) > 2}
-    )
+    metadata = {"CFL": places, "volume": len(space) > 2}
+    return Picture(arranged(values, stored, axes), axes, None, metadata)
 
 
 def _places(picture: Picture) -> dict[str, int]:
@@ -51,10 +50,8 @@ def _places(picture: Picture) -> dict[str, int]:
     places: dict[str, int] = {}
     given = picture.metadata.get("CFL", {})
     for letter in sorted(picture.axes or "yx", key=lambda letter: letter not in given):
-        free = (
-            d for d in (given.get(letter), _USUAL.get(letter), *range(15, 4, -1)) if d is not None
-        )
-        places[letter] = next(d for d in free if d not in places.values())
+        choices = given.get(letter), _USUAL.get(letter), *range(15, 4, -1)
+        places[letter] = next(d for d in choices if d is not None and d not in places.values())
     return places
 
 

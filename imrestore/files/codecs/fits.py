@@ -23,20 +23,18 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
             alike = [u for u in pictures if str(u.ver) == version]
             pictures = alike or pictures[int(version) - 1 :][:1] if version.isdigit() else pictures
         if not pictures:
-            raise InputError(
-                f"{path} has no such picture: its parts are {', '.join(u.name for u in units)}"
-            )
+            parts = ", ".join(unit.name for unit in units)
+            raise InputError(f"{path} has no such picture: its parts are {parts}")
         unit = pictures[0]
         if variable is None and sum(each.size > 0 for each in units) > 1:
             warn(f"only the {unit.name} part is restored: {path.name}:NAME picks another")
-        notes = [
-            f"the first of {len(pictures)} such parts is read: :{unit.name},2 picks the second"
-        ]
-        notes = notes if variable and pictures[1:] else []
+        note = f"the first of {len(pictures)} such parts is read: :{unit.name},2 picks the second"
         axes = SPARE_LETTERS[: len(unit.shape) - 2][::-1] + "yx"
         admit(unit.shape, axes)
         values, header = np.asarray(unit.data), unit.header.copy()
-    return Picture(values, axes, None, {"FITS": header}, tuple(notes))
+    return Picture(
+        values, axes, None, {"FITS": header}, (note,) if variable and pictures[1:] else ()
+    )
 
 
 def write(file: BinaryIO, picture: Picture, extension: str) -> None:

@@ -7,23 +7,19 @@ import h5py
 
 from imrestore.errors import InputError
 from imrestore.files.codecs import ismrmrd
-from imrestore.files.codecs.matlab import hdf5_values
+from imrestore.files.codecs.matlab import hdf5_members, hdf5_values
 from imrestore.files.geometry import scanner_geometry
 from imrestore.files.picture import Admit, Picture, squeezed
 
 
 def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
     with h5py.File(path, "r") as root:
-        # Links could lead to other files.
-        own = {
-            key: root[key] for key in root if isinstance(root.get(key, getlink=True), h5py.HardLink)
-        }
+        own = {key: root[key] for key in hdf5_members(root)}
         scans = [key for key, node in own.items() if isinstance(node, h5py.Group) and "xml" in node]
         names = [variable] if variable else ["kspace"] if "kspace" in own else scans or list(own)
         if len(names) != 1 or names[0] not in own:
-            raise InputError(
-                f"{path} holds {', '.join(own) or 'nothing'}: pick one with {path}:NAME"
-            )
+            held = ", ".join(own) or "nothing"
+            raise InputError(f"{path} holds {held}: pick one with {path}:NAME")
         node = own[names[0]]
         if names[0] in scans:
             return ismrmrd.read(node, admit)
@@ -34,14 +30,9 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
         pages = values if values.ndim == 4 else values[:, None]
         metadata: dict[str, Any] = {}
         if "ismrmrd_header" in own:  # Here the readout runs down the rows.
-            encoding, turned = (
-                ismrmrd.Encoding(own["ismrmrd_header"]),
-                {"y": "x", "x": "y", "z": "z"},
-            )
-            size = {
-                a: encoding.size("recon", turned[a], n)
-                for a, n in zip("yx", pages.shape[2:], strict=True)
-            }
-            metadata = scanner_geometry({a: encoding.step(b) for a, b in turned.items()}, {}, None)
-            pages, metadata["size"] = ismrmrd.without_oversampling(pages, 2, size["y"]), size
+            encoding, (rows, columns) = ismrmrd.Encoding(own["ismrmrd_header"]), pages.shape[2:]
+            rows, columns = encoding.size("recon", "x", rows), encoding.size("recon", "y", columns)
+            steps = {a: encoding.step(b) for a, b in zip("yxz", "xyz", strict=True)}
+            metadata = scanner_geometry(steps, {}, None) | {"size": {"y": rows, "x": columns}}
+            pages = ismrmrd.without_oversampling(pages, 2, rows)
     return Picture(*squeezed(pages, "zcyx"), None, metadata)

@@ -1,6 +1,7 @@
 """How ImageJ and OME describe a TIFF's axes, their spacing and the channels' names."""
 
 import math
+import re
 import xml.etree.ElementTree as ElementTree
 from collections.abc import Mapping
 from typing import Any
@@ -9,12 +10,7 @@ from imrestore.arrays import Array
 from imrestore.files.geometry import Step, spacing_of
 
 _STRUCTURAL = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
-_OME_STEPS = {
-    "x": "PhysicalSizeX",
-    "y": "PhysicalSizeY",
-    "z": "PhysicalSizeZ",
-    "t": "TimeIncrement",
-}
+_OME_STEPS = {axis: f"PhysicalSize{axis.upper()}" for axis in "xyz"} | {"t": "TimeIncrement"}
 _OME_TYPES = {"float32": "float", "float64": "double"}
 
 
@@ -36,10 +32,7 @@ def to_imagej(spacing: Mapping[str, Step]) -> tuple[dict[str, Any], tuple[float,
     """The description's entries, and the resolution."""
     unit = next((spacing[axis].unit for axis in "xyz" if axis in spacing), None)
     sizes = {axis: step.to(unit or "") for axis, step in spacing.items()}
-    described = {
-        "unit": unit and unit.replace("µ", "u").replace("μ", "u"),
-        "spacing": sizes.get("z"),
-    }
+    described = {"unit": unit and re.sub("[µμ]", "u", unit), "spacing": sizes.get("z")}
     if "t" in spacing:
         described |= {"finterval": spacing["t"].size, "tunit": spacing["t"].unit.replace("µ", "u")}
     across, down = sizes.get("x"), sizes.get("y")
@@ -87,6 +80,5 @@ def revised_ome(xml: str, samples: Array, planes: int) -> bytes:
     pixels.set("Type", _OME_TYPES.get(samples.dtype.name, samples.dtype.name))
     pixels.set("BigEndian", "false")
     ElementTree.register_namespace("", namespace.strip("{}"))
-    return ElementTree.tostring(root, "us-ascii", xml_declaration=True).replace(
-        b"us-ascii", b"UTF-8", 1
-    )
+    text = ElementTree.tostring(root, "us-ascii", xml_declaration=True)
+    return text.replace(b"us-ascii", b"UTF-8", 1)

@@ -14,9 +14,11 @@ from imrestore.files.picture import Admit, Picture, squeezed
 from imrestore.operators.fourier import centred_ifft_along
 
 # Acquisition flags, numbered from 1 as in the specification.
-_NOISE, _CALIBRATION_ONLY, _CALIBRATION_TOO, _REVERSED = 19, 20, 21, 22
+_NOISE, _CALIBRATION_ONLY, _REVERSED = 19, 20, 22
 _NOT_IMAGING = (_NOISE, 23, 24, 26, 27, 28, 29, 30, 31)
 _COUNTERS = {"set": "g", "repetition": "t", "phase": "f", "contrast": "e", "slice": "z"}
+_WHOLE = 0.99
+"""The share of a line's samples that are not 0, if it is whole. A measured one can be 0."""
 
 
 class Encoding:
@@ -34,6 +36,11 @@ class Encoding:
 
     def number(self, name: str, default: float) -> float:
         return float(self.text(name) or default)
+
+    def shift(self, axis: str, length: int) -> int:
+        """What takes the centre of phase encoding along y or z to the middle of `length` lines."""
+        centre = f"encodingLimits/kspace_encoding_step_{'xyz'.index(axis)}/center"
+        return length // 2 - int(self.number(centre, self.size("encoded", axis, 1) // 2))
 
     def size(self, space: str, axis: str, default: int = 0) -> int:
         return int(self.number(f"{space}Space/matrixSize/{axis}", default)) or default
@@ -53,7 +60,7 @@ def without_oversampling(kspace: Array, axis: int, wanted: int) -> Array:
     """Narrow the field of view along the readout, if every line that was measured is whole."""
     measured, size = kspace != 0, kspace.shape[axis]
     lines = measured.any(axis=axis, keepdims=True)
-    if not 0 < wanted < size or measured.sum() < 0.99 * size * lines.sum():
+    if not 0 < wanted < size or measured.sum() < _WHOLE * size * lines.sum():
         return kspace
     kept = centred_ifft_along(kspace, axis).take(size // 2 - wanted // 2 + np.arange(wanted), axis)
     return centred_ifft_along(kept.conj(), axis).conj() * lines
@@ -77,10 +84,8 @@ def _line(acquisition: Any, columns: int, mirrored: bool) -> Array:
     if _flagged(head, _REVERSED):
         places, centre = count - 1 - places, count - 1 - centre if mirrored else centre
     places = places + columns // 2 - centre
-    line, inside = (
-        np.zeros((len(samples), columns), np.complex64),
-        (places >= 0) & (places < columns),
-    )
+    line = np.zeros((len(samples), columns), np.complex64)
+    inside = (places >= 0) & (places < columns)
     line[:, places[inside]] = samples[:, inside]
     return line
 
@@ -96,10 +101,8 @@ def _centre_is_mirrored(acquisitions: Array, columns: int) -> bool:
 
     central = np.exp(-abs(np.arange(columns) - columns // 2) / 4)
     forward = central if backwards.all() else profile(acquisitions[~backwards], False)
-    return bool(
-        forward @ profile(acquisitions[backwards], True)
-        > forward @ profile(acquisitions[backwards], False)
-    )
+    plain, mirrored = (forward @ profile(acquisitions[backwards], way) for way in (False, True))
+    return bool(mirrored > plain)
 
 
 def _gridded(
@@ -107,14 +110,7 @@ def _gridded(
 ) -> Array:
     """(pages, planes, coils, rows, columns), with averages averaged."""
     sums, counts = np.zeros(shape, np.complex64), np.zeros((*shape[:2], 1, *shape[3:]), np.float32)
-    shifts = [
-        n // 2
-        - int(encoding.number(f"encodingLimits/kspace_encoding_step_{step}/center", size // 2))
-        for step, n, size in (
-            (2, shape[1], encoding.size("encoded", "z", 1)),
-            (1, shape[3], encoding.size("encoded", "y", 1)),
-        )
-    ]
+    shifts = encoding.shift("z", shape[1]), encoding.shift("y", shape[3])
     for acquisition, page in zip(acquisitions, pages, strict=True):
         index = acquisition["head"]["idx"]
         z = int(index["kspace_encode_step_2"]) + shifts[0] if shape[1] > 1 else 0
@@ -126,14 +122,11 @@ def _gridded(
     return sums / np.maximum(counts, 1)
 
 
-def _geometry(
-    heads: Array, encoding: Encoding, size: dict[str, int], readout: str = "x"
-) -> dict[str, Any]:
-    first, axes = heads[0], "xyz" if readout == "x" else "yxz"
-    steps = {ours: encoding.step(theirs) for ours, theirs in zip(axes, "xyz", strict=True)}
-    directions = {
-        a: first[f"{n}_dir"] for a, n in zip(axes, ("read", "phase", "slice"), strict=True)
-    }
+def _geometry(heads: Array, encoding: Encoding, size: dict[str, int], axes: str) -> dict[str, Any]:
+    """`axes` are ours for the readout, the phase encoding and the slices."""
+    steps, directions = {}, {}
+    for ours, theirs, name in zip(axes, "xyz", ("read", "phase", "slice"), strict=True):
+        steps[ours], directions[ours] = encoding.step(theirs), heads[0][f"{name}_dir"]
     _, firsts = np.unique(heads["idx"]["slice"], return_index=True)
     centres = heads["position"][firsts].astype(float)
     if len(centres) > 1 and (apart := np.linalg.norm(centres[1] - centres[0])):
@@ -147,7 +140,7 @@ def _noise(acquisitions: Array) -> Array | None:
     return np.hstack(noise) if noise else None
 
 
-def _off_grid(
+def _non_cartesian(
     dataset: Any,
     heads: Array,
     imaging: Array,
@@ -165,16 +158,10 @@ def _off_grid(
     size = {a: n for a, b in ("yx", "xy") if (n := encoding.size("recon", b)) > 1}
     if isinstance(places, np.ndarray) and len(places) > 1:
         places = places.reshape(*counts, *places.shape[1:])
-    metadata = {
-        "size": size,
-        "coil_noise": _noise(acquisitions),
-        "trajectory": places,
-        "off grid": kind,
-    }
-    return Picture(
-        *squeezed(data.reshape(*counts, *data.shape[1:]), "".join(_COUNTERS.values()) + "cyx"),
-        metadata=metadata | _geometry(heads, encoding, size, readout="y"),
-    )
+    metadata = _geometry(heads, encoding, size, "yxz") | {"trajectory": places, "off grid": kind}
+    metadata |= {"size": size, "coil_noise": _noise(acquisitions)}
+    data = data.reshape(*counts, *data.shape[1:])
+    return Picture(*squeezed(data, "".join(_COUNTERS.values()) + "cyx"), None, metadata)
 
 
 def read(group: Any, admit: Admit) -> Picture:
@@ -193,7 +180,7 @@ def read(group: Any, admit: Admit) -> Picture:
     places = [np.searchsorted(each, counters[n]) for each, n in zip(values, _COUNTERS, strict=True)]
     pages = np.ravel_multi_index(places, counts, mode="clip")
     if encoding.text("trajectory") not in ("", "cartesian"):
-        return _off_grid(dataset, heads, imaging, pages, counts, encoding, admit)
+        return _non_cartesian(dataset, heads, imaging, pages, counts, encoding, admit)
     volume = bool(counters["kspace_encode_step_2"][imaging].any())
     size = {a: encoding.size("recon", a, encoding.grid(a)) for a in "zyx"[not volume :]}
     shape: tuple[int, ...] = int(np.prod(counts)), encoding.grid("z") if volume else 1
@@ -217,6 +204,5 @@ def read(group: Any, admit: Admit) -> Picture:
     metadata: dict[str, Any] = {"size": size, "volume": volume, "coil_noise": _noise(acquisitions)}
     metadata["resolved"] = [encoding.size("encoded", a, 1) / encoding.grid(a) for a in "yx"]
     metadata["calibration"] = None if calibration is None else squeezed(calibration, axes)[0]
-    return Picture(
-        *squeezed(data, axes), None, metadata | _geometry(heads[imaging], encoding, size)
-    )
+    metadata |= _geometry(heads[imaging], encoding, size, "xyz")
+    return Picture(*squeezed(data, axes), None, metadata)

@@ -13,6 +13,7 @@ from imrestore.errors import InputError
 from imrestore.files.picture import Admit, Picture
 
 _DEEPEST = 4
+"""Levels of cells and structures. References in an HDF5 file can form a cycle."""
 
 
 def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
@@ -59,9 +60,8 @@ def chosen(path: Path, arrays: Mapping[str, Any], variable: str | None) -> str:
     if variable and variable in arrays:
         return variable
     names = [name for name, array in arrays.items() if array.size > 1]
-    named = [
-        name for name in names if variable is None or re.match(rf"{re.escape(variable)}[{{.]", name)
-    ]
+    within = ("",) if variable is None else (variable + "{", variable + ".")
+    named = [name for name in names if name.startswith(within)]
     tables = [name for name in named if sum(n > 1 for n in arrays[name].shape) > 1] or named
     if len(tables) == 1:
         return tables[0]
@@ -69,9 +69,8 @@ def chosen(path: Path, arrays: Mapping[str, Any], variable: str | None) -> str:
         raise InputError(f"{path} holds no array of numbers: save one in it")
     listed = ", ".join(names[:12]) + (", …" if names[12:] else "")
     problem = "several arrays" if tables else f"no array '{variable}'"
-    raise InputError(
-        f"{path} has {problem}: pick one of {listed}, as in '{path}:{(tables or names)[0]}'"
-    )
+    example = f"{path}:{(tables or names)[0]}"
+    raise InputError(f"{path} has {problem}: pick one of {listed}, as in '{example}'")
 
 
 def _old_arrays(value: Any, name: str) -> Iterator[tuple[str, Array]]:
@@ -93,15 +92,20 @@ def _hdf5_arrays(node: Any, name: str, root: Any, depth: int) -> Iterator[tuple[
     if depth > _DEEPEST:
         return
     if isinstance(node, h5py.Group):
-        for key in node:
-            # Links could lead to other files.
-            if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
-                yield from _hdf5_arrays(node[key], f"{name}.{key}".lstrip("."), root, depth + 1)
+        for key in (key for key in hdf5_members(node) if key[0] != "#"):
+            yield from _hdf5_arrays(node[key], f"{name}.{key}".lstrip("."), root, depth + 1)
     elif node.dtype == object:
         for number, reference in enumerate(node[()].ravel(), 1):
             yield from _hdf5_arrays(root[reference], f"{name}{{{number}}}", root, depth + 1)
     elif node.attrs.get("MATLAB_class") != b"char" and "MATLAB_empty" not in node.attrs:
         yield name, node
+
+
+def hdf5_members(group: Any) -> list[str]:
+    """The names in an HDF5 group, but for links, which could lead to other files."""
+    import h5py
+
+    return [key for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink)]
 
 
 def hdf5_values(dataset: Any) -> Array:

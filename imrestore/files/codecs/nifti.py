@@ -41,12 +41,8 @@ def write(file: BinaryIO, picture: Picture, extension: str) -> None:
         others = sorted(set(axes) - set("yxz"), key=lambda axis: (axis == "c", axis != "t", axis))
         order = "yx" + "z" * (len(axes) > 2 and axes.replace("c", "") != "yx") + "".join(others)
         values, axes = arranged(values, axes, order), order
-    if (
-        axes[-1] == "c"
-        and values.dtype == np.uint8
-        and values.shape[-1] in (3, 4)
-        and not metadata.get("dyes")
-    ):
+    colour = axes[-1] == "c" and values.shape[-1] in (3, 4) and not metadata.get("dyes")
+    if colour and values.dtype == np.uint8:
         fields = [(name, "u1") for name in "RGBA"[: values.shape[-1]]]
         values, axes = np.ascontiguousarray(values).view(fields)[..., 0], axes[:-1]
     kind = nibabel.Nifti2Image if isinstance(header, nibabel.Nifti2Header) else nibabel.Nifti1Image

@@ -40,9 +40,8 @@ def read(path: Path, admit: Admit, known: tuple[str, ...] = _READ) -> Picture:
         admit((count, image.height, image.width, len(mode)), "tyxc")
         has_alpha = image.has_transparency_data
         frames = ImageSequence.Iterator(image) if count > 1 else [image]
-        samples = np.stack(
-            [np.atleast_3d(np.asarray(frame.convert(mode + "A" * has_alpha))) for frame in frames]
-        )
+        converted = (frame.convert(mode + "A" * has_alpha) for frame in frames)
+        samples = np.stack([np.atleast_3d(np.asarray(frame)) for frame in converted])
         info, is_gif = image.info, image.format == "GIF"
         file.seek(0)
         lossy = image.format in ("JPEG", "MPO", "AVIF") or (

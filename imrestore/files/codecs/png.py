@@ -10,16 +10,11 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
-from imrestore.files.picture import (
-    Admit,
-    Picture,
-    from_frames,
-    interleaved,
-    upright_by_exif,
-    with_alpha,
-)
+from imrestore.files.picture import Admit, Picture, from_frames, interleaved, upright_by_exif
 
 _END_OF_HEADER = 33
+_COMPRESSION = 3
+"""zlib's level, which is below its default for speed."""
 _INCH = 0.0254
 _LARGEST_PROFILE = 2**24
 _COPIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
@@ -45,10 +40,8 @@ def read(path: Path, admit: Admit) -> Picture:
     metadata: dict[str, Any] = {"PNG": []}
     for name, body in _chunks(content):
         if name == b"acTL" and depth == 16:
-            admit((int.from_bytes(body[:4]), rows, columns, 4), "tyxc")
-            frames = imagecodecs.apng_decode(content).reshape(
-                int.from_bytes(body[:4]), rows, columns, -1
-            )
+            admit((count := int.from_bytes(body[:4]), rows, columns, 4), "tyxc")
+            frames = imagecodecs.apng_decode(content).reshape(count, rows, columns, -1)
             return from_frames(frames, metadata, frames.shape[-1] in (2, 4))
         if name == b"acTL":
             from imrestore.files.codecs import pillow
@@ -63,9 +56,8 @@ def read(path: Path, admit: Admit) -> Picture:
             metadata["dpi"] = tuple(n * _INCH for n in struct.unpack(">II", body[:8]))
         elif name in (*_COPIED, b"pHYs") and b"tiff:Orientation" not in body:
             metadata["PNG"].append((name, body))
-    samples = imagecodecs.png_decode(content)
-    axes = "yxc"[: samples.ndim]
-    return upright_by_exif(with_alpha(samples, axes, metadata, samples.shape[2:] in ((2,), (4,))))
+    samples = np.atleast_3d(imagecodecs.png_decode(content))
+    return upright_by_exif(from_frames(samples[None], metadata, samples.shape[-1] in (2, 4)))
 
 
 def write(file: BinaryIO, picture: Picture, extension: str) -> None:
@@ -78,9 +70,8 @@ def write(file: BinaryIO, picture: Picture, extension: str) -> None:
     if metadata.get("dpi"):
         dots = (min(round(n / _INCH), 2**31 - 1) for n in metadata["dpi"])
         chunks.append((b"pHYs", struct.pack(">IIB", *dots, 1)))
-    encoded = memoryview(
-        imagecodecs.png_encode(np.ascontiguousarray(interleaved(picture)), level=3)
-    )
+    samples = np.ascontiguousarray(interleaved(picture))
+    encoded = memoryview(imagecodecs.png_encode(samples, level=_COMPRESSION))
     file.write(encoded[:_END_OF_HEADER])
     for name, body in chunks:
         file.write(struct.pack(">I", len(body)) + name + body)

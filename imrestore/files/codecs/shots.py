@@ -1,4 +1,4 @@
-"""ISMRMRD acquisitions off the grid, gathered as shots with their trajectories."""
+"""Non-Cartesian ISMRMRD acquisitions, gathered as shots with their trajectories."""
 
 import numpy as np
 
@@ -30,9 +30,8 @@ def gathered(
         samples = [each.view(np.complex64).reshape(coils, length) for each in own["data"]]
         if samples:
             data[page, :, : len(own)] = np.stack(samples, axis=1)
-        places[page] = np.resize(
-            np.stack(list(own["traj"] if samples else acquisitions["traj"])), places.shape[1:]
-        )
+        trajectories = np.stack(list((own if samples else acquisitions)["traj"]))
+        places[page] = np.resize(trajectories, places.shape[1:])
     # A third component that is never negative is a density weight.
     if heads["idx"]["kspace_encode_step_2"].any() or (places[..., 2:] < 0).any():
         raise InputError(f"the scan is 3-D and {kind}: only 2-D ones are supported, so give slices")

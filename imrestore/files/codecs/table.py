@@ -2,6 +2,8 @@
 
 import csv
 import re
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -69,16 +71,8 @@ def _cells(lines: list[tuple[int, str]], decimal: str) -> list[Row]:
             )
     if delimiter is None or (delimiter == "\t" and re.search(r"\d +[-\d]|\d\t\t+[-\d]", unquoted)):
         return [(number, line.replace('"', " ").split()) for number, line in lines]
-    return [
-        (
-            number,
-            [
-                cell.strip()
-                for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            ],
-        )
-        for number, line in lines
-    ]
+    split = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    return [(number, [cell.strip() for cell in next(split([line]))]) for number, line in lines]
 
 
 def _is_number(cell: str) -> bool:
@@ -113,9 +107,8 @@ def _body(rows: list[Row]) -> list[Row]:
         rows, columns = rows[1:], [column[1:] for column in columns]
     if not rows:
         raise InputError("it holds only headings: add the numbers")
-    return [
-        (row[0], list(cells)) for row, cells in zip(rows, zip(*columns, strict=True), strict=True)
-    ]
+    body = zip(*columns, strict=True)
+    return [(number, list(cells)) for (number, _), cells in zip(rows, body, strict=True)]
 
 
 def _has_decimal_comma(cells: list[str], decimal: str) -> bool:
@@ -140,9 +133,7 @@ def _value(cell: str, comma: bool, line: int) -> float:
     if re.fullmatch(_GROUPED.replace("MARK", re.escape(thousands)), whole):
         whole = whole.replace(thousands, "")
     top, _, bottom = (whole + ("." if point else "") + rest).replace("%", "/100").partition("/")
-    try:
+    with suppress(ValueError, ZeroDivisionError):
         if _is_number(cell):
             return float(top) / float(bottom or 1)
-    except (ValueError, ZeroDivisionError):
-        pass
     raise InputError(f"'{cell[:30]}' on line {line} is not a number: correct it")

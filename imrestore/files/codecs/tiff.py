@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import struct
 from contextlib import ExitStack
 from pathlib import Path
@@ -36,6 +37,8 @@ _REMADE |= {*range(338, 342), 347, *range(512, 533), _ICC, _EXIF, _GPS, 50838, 5
 _POINTERS, _JPEG = (13, 18), (6, 7)
 _DOTS_PER_UNIT = {2: 1.0, 3: 2.54}
 _LARGEST_CLASSIC = 2**32 - 2**25
+"""Bytes of samples. Offsets have 32 bits, and tifffile leaves this much room for the tags."""
+_THROUGH_PILLOW = (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
 
 
 class _AsWarnings(logging.Handler):
@@ -65,32 +68,23 @@ def _letters(axes: str) -> str:
 def read(path: Path, admit: Admit) -> Picture:
     with tifffile.TiffFile(path, _multifile=False) as tiff:
         pictures = [each for each in tiff.series if not each.keyframe.is_reduced] or tiff.series
-        first = pictures[0]
-        page = first.keyframe
-        alike = [
-            each for each in pictures if (each.shape, each.dtype) == (first.shape, first.dtype)
-        ]
+        first, page = pictures[0], pictures[0].keyframe
+        alike = [p for p in pictures if (p.shape, p.dtype) == (first.shape, first.dtype)]
         if len(alike) < len(pictures):
             warn(f"{path.name} holds pictures of several sizes: only those like the first are read")
-        stored, shape = (
-            "I" * bool(alike[1:]) + first.axes,
-            (len(alike),) * bool(alike[1:]) + first.shape,
-        )
-        admit(shape, _letters(stored))
-        for each in (each for series in alike for each in series.pages):
-            ends = (
-                map(sum, zip(each.dataoffsets, each.databytecounts, strict=False)) if each else ()
-            )
+        several = len(alike) > 1
+        stored = "I" * several + first.axes
+        admit((len(alike),) * several + first.shape, named := _letters(stored))
+        for each in (each for series in alike for each in series.pages if each):
+            ends = map(sum, zip(each.dataoffsets, each.databytecounts, strict=False))
             if max(ends, default=0) > tiff.filehandle.size:
                 raise ValueError("its pixels run past the end of the file")
         if page.photometric in _THROUGH_PILLOW and page.compression not in _JPEG:
             from imrestore.files.codecs import pillow
 
             return pillow.read(path, admit)
-        samples = (
-            np.stack([series.asarray() for series in alike]) if alike[1:] else _mapped(path, first)
-        )
-        metadata, named = _metadata(tiff, page, bool(alike[1:])), _letters(stored)
+        samples = np.stack([each.asarray() for each in alike]) if several else _mapped(path, first)
+        metadata = _metadata(tiff, page, several)
         metadata["dyes"] = "C" in stored and "S" not in stored
         metadata["guessed"] = bool(set(stored) - set("YXZTCS"))
         # The samples of a pixel go last, under a letter of their own for now.
@@ -104,9 +98,6 @@ def read(path: Path, admit: Admit) -> Picture:
         order = order.replace("c", "d").replace("s", "c") if "s" in order else order
         picture = with_alpha(samples, order, metadata, has_alpha)
         return upright(picture, page.tags.valueof(ORIENTATION))
-
-
-_THROUGH_PILLOW = (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
 
 
 def _mapped(path: Path, series: Any) -> Array:
@@ -191,14 +182,9 @@ def _described(
     if "?" in standard or not (ome or spaced or imagej is not None):
         if ome or spaced:
             warn("ImageJ and OME hold five axes, so the TIFF has no voxel size: .nii keeps it")
-        own = {
-            "axes": "".join(a if a in "TZCYXS" else "Q" for a in axes),
-            **metadata.get("fields", {}),
-        }
-        return samples, options | {
-            "metadata": own,
-            "description": metadata.get("description") or None,
-        }
+        own = {"axes": re.sub("[^TZCYXS]", "Q", axes), **metadata.get("fields", {})}
+        options |= {"metadata": own, "description": metadata.get("description") or None}
+        return samples, options
     plain_rgb = "S" not in axes or (samples.shape[-1], samples.dtype.char) == (3, "B")
     if not (ome or metadata.get("channels")) and samples.dtype.char in "BHhf" and plain_rgb:
         order = "".join(letter for letter in "TZCYXS" if letter in standard)
@@ -207,10 +193,8 @@ def _described(
             options["resolutionunit"] = None
         options |= {"imagej": True, "metadata": {"axes": order, **imagej}}
         return arranged(samples, standard, order), options
-    return samples, options | {
-        "ome": True,
-        "metadata": {"axes": standard, **hyperstacks.to_ome(metadata)},
-    }
+    options |= {"ome": True, "metadata": {"axes": standard, **hyperstacks.to_ome(metadata)}}
+    return samples, options
 
 
 @_log_as_warnings
@@ -223,9 +207,8 @@ def write(file: BinaryIO, picture: Picture, extension: str) -> None:
     extra = [0] * (channels - {"separated": 4, "rgb": 3, "minisblack": 1}[photometric])
     if picture.alpha is not None:
         extra[-1] = _PREMULTIPLIED if metadata.get("premultiplied") else _STRAIGHT
-    letters = axes.removesuffix("c").replace("d", "c").upper() + "S" * (
-        samples.ndim > len(axes.removesuffix("c"))
-    )
+    grid = axes.removesuffix("c")
+    letters = grid.replace("d", "c").upper() + "S" * (samples.ndim > len(grid))
     samples, options = _described(samples, letters, metadata, extension.startswith(".ome"))
     if metadata.get("lut") and options.get("imagej"):
         photometric, options["colormap"] = "palette", metadata["lut"][0]
@@ -233,11 +216,8 @@ def write(file: BinaryIO, picture: Picture, extension: str) -> None:
     exif.load(metadata.get("exif") or b"")
     big = samples.nbytes > _LARGEST_CLASSIC
     directories = {tag: _directory(exif, tag) for tag in (_EXIF, _GPS) if tag in exif and not big}
-    tags: list[tuple[Any, ...]] = [
-        (tag, "s", 0, str(exif[tag]).encode("latin-1", "replace"), True)
-        for tag in _DESCRIPTIVE
-        if tag in exif
-    ]
+    texts = {t: str(exif[t]).encode("latin-1", "replace") for t in _DESCRIPTIVE if t in exif}
+    tags: list[tuple[Any, ...]] = [(tag, "s", 0, text, True) for tag, text in texts.items()]
     # tifffile refuses pointers to directories, so each is written one code too low, then mended.
     tags += [(tag - 1, "I", 1, 0, True) for tag in directories]
     tifffile.imwrite(
