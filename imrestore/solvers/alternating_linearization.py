@@ -22,6 +22,8 @@ from imrestore.solvers.smoothing import Smoothing
 _SKIPPING_STEP = 0.02
 # The y-step's length does not depend on the smoothing, so that can be slight.
 _SMOOTHING_SHARE = 5e-4
+_SADAL_STEP = 0.5
+"""Of the geometric mean of 1/L and ADAL's step, which rings with nothing to damp it; by trial."""
 
 
 def adal(problem: Problem, mu: float | None = None, inner: int = INNER) -> Iterator[Iterate]:
@@ -31,10 +33,10 @@ def adal(problem: Problem, mu: float | None = None, inner: int = INNER) -> Itera
 
 def sadal(problem: Problem, mu: float | None = None, inner: int = INNER) -> Iterator[Iterate]:
     """Algorithm 2: ADAL with the multiplier updated after both steps, or PRSM on x = y."""
-    if mu is None:  # With nothing to damp it, ADAL's longer step would ring.
+    if mu is None:
         f, g = split(problem)
         mu = gradient_step(problem, f, g, "mu", None)
-        mu = max(mu, 0.5 * (mu * natural_step(problem, g)) ** 0.5)
+        mu = max(mu, _SADAL_STEP * (mu * natural_step(problem, g)) ** 0.5)
     return alternate_copies(problem, 1.0, 1.0, mu, inner)
 
 
@@ -52,9 +54,8 @@ def _steps(
     mu_f = gradient_step(problem, f, g, "mu_f" if mu_f else "mu", mu_f or mu)
     if not smooth:
         return f, g, mu_f, mu_g or mu or _SKIPPING_STEP * natural_step(problem, g)
-    pairs = zip(
-        problem.terms, Smoothing(problem, 0, step=sigma, share=_SMOOTHING_SHARE).terms, strict=True
-    )
+    smoothing = Smoothing(problem, 0, step=sigma, share=_SMOOTHING_SHARE)
+    pairs = zip(problem.terms, smoothing.terms, strict=True)
     g = Sum([smoothed for term, smoothed in pairs if term in g.terms], inner)
     return f, g, mu_f, checked_step("mu_g" if mu_g else "mu", mu_g or mu, g.lipschitz)
 

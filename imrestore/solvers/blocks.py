@@ -120,15 +120,13 @@ class _Parts(Blocks):
 
 
 class _Terms(Blocks):
-    def __init__(
-        self, problem: Problem, x_first: bool, beta: float | None, beta2: float | None
-    ) -> None:
+    def __init__(self, problem: Problem, x_first: bool, **pins: float | None) -> None:
         self._terms = problem.terms
         kept = [term for term in problem.terms if x_first and least_squares(term)]
         linked = [term for term in problem.terms if term not in kept]
         self._x = _XBlock(kept, linked, problem.start)
         start = dict(enumerate(self._x.outputs))
-        self._penalties = Penalties(problem, linked, beta, beta2, exact_x=x_first)
+        self._penalties = Penalties(problem, linked, exact_x=x_first, **pins)
         self.betas = self._penalties.betas
         self.u = Rows({row: np.zeros_like(a) for row, a in start.items()})
         y, z = (
@@ -162,12 +160,12 @@ class _Terms(Blocks):
         return Iterate(x, values, state=self)
 
 
-def as_blocks(
-    problem: Problem, x_first: bool, beta: float | None = None, beta2: float | None = None
-) -> Blocks:
+def as_blocks(problem: Problem, x_first: bool, **pins: float | None) -> Blocks:
     """A sum of terms becomes (y, x, z), with z for the data terms and y for the rest, as in He,
     Tao and Yuan's (8.10); or with `x_first` (x, y, z), where x keeps the least-squares terms.
+
+    `pins` are `beta` and `beta2`, as for `Penalties`.
     """
     if isinstance(problem, Decomposition):
-        return _Parts(problem, beta)
-    return _Terms(problem, x_first, beta, beta2)
+        return _Parts(problem, pins.get("beta"))
+    return _Terms(problem, x_first, **pins)

@@ -17,16 +17,25 @@ from imrestore.solvers.links import Links, least_squares
 from imrestore.solvers.penalties import Penalties
 
 INNER = 10
-_RELAXED, _FEWER = 0.9, 5
-# Where the data has no say a prox moves with v, and elsewhere hardly at all. Its start is between.
+"""The inner steps of a prox, as in the TV experiments of Goldfarb and Ma."""
+_WARM_RELAXATION, _WARM_SAVING = 0.9, 5
+"""SC-PRSM's usual α, and how many times fewer inner steps a warm start takes, by trial."""
 _FOLLOWED = 0.75
+"""Where the data has no say a prox moves with v, and elsewhere hardly at all. An iterative solve
+starts from the last result, moved by this share of v's move. It was found by trial."""
 
 
 class Sum:
-    """Some terms as one function. A prox with no closed form takes `inner` warm-started steps."""
+    """Some terms as one function. A prox with no closed form takes `inner` warm-started steps.
 
-    def __init__(self, terms: Sequence[Term], inner: int = INNER, fits: bool = False) -> None:
-        self.terms, self.inner, self._fits = terms, inner, fits
+    They are dual steps, or ADMM's if the terms are `fits` to data. With `warm`, every v is near
+    the solution already.
+    """
+
+    def __init__(
+        self, terms: Sequence[Term], inner: int = INNER, fits: bool = False, warm: bool = False
+    ) -> None:
+        self.terms, self.inner, self._fits, self._warm = terms, inner, fits, warm
         self._step = 0.0
         self._solve: Solve | None = None
         self._links: Links | None = None
@@ -67,9 +76,7 @@ class Sum:
             solve = self._solver(step, [1.0] * len(self.terms), v)
             self._latest = v, solve(self._adjoint_data + v / step)
             return self._latest[1]
-        if self._fits:
-            return self._linked_prox(v, step)
-        return self._dual_prox(v, step)
+        return self._admm_prox(v, step) if self._fits else self._dual_prox(v, step)
 
     @cached_property
     def _adjoint_data(self) -> Array:
@@ -84,58 +91,49 @@ class Sum:
             self._solve, self._step = normal_solver([(1 / step, Identity()), *parts], start), step
         return self._solve
 
-    def _sweep(self, x: Array, betas: list[float], keep: float) -> Array:
-        """Update every link at x, and return their pull."""
-        self._links = self._links or Links(self.terms, x, keep=keep)
-        if self._betas and betas != self._betas:
-            for state, old, new in zip(self._links.states, self._betas, betas, strict=True):
-                state *= old / new
-        self._betas, self._pull = betas, self._links.pull(x, betas)
-        return self._pull
-
     def _dual_prox(self, v: Array, step: float) -> Array:
-        """Chambolle's projected gradient on the dual, with x = v + step · Σ Lᵢᵀλᵢ."""
-        betas = [t.dual_step / (step * len(self.terms) * t.operator.norm**2) for t in self.terms]
-        x = v if self._pull is None else v + step * self._pull
-        for _ in range(self.inner):
-            x = v + step * self._sweep(x, betas, keep=0.0)
-        return x
+        """Projected gradient on the dual, with x = v + step · Σ Lᵢᵀλᵢ.
 
-    def _linked_prox(self, v: Array, step: float) -> Array:
+        Chambolle, "An algorithm for total variation minimization and applications" (2004).
+        """
+        betas = [t.dual_step / (step * len(self.terms) * t.operator.norm**2) for t in self.terms]
+        return self._iterate(v, lambda pull: v + step * pull, betas, self.inner, keep=0.0)
+
+    def _admm_prox(self, v: Array, step: float) -> Array:
         """ADMM on yᵢ = Lᵢx, which unlike dual steps does not slow down as the step grows."""
         curvatures = [term.function.curvature for term in self.terms]
         betas = [math.sqrt(h / step) if math.isfinite(h) else 1 / step for h in curvatures]
+        count, relaxation = self.inner, {}
+        if self._warm:
+            # At β = 1 one Peaceman-Rachford step is exact where data was measured. It is slow
+            # where none was, but there is little left to find.
+            betas = self._betas or [1.0 if term.data else 1 / step for term in self.terms]
+            count = math.ceil(self.inner / _WARM_SAVING)
+            relaxation = {"before": _WARM_RELAXATION, "after": _WARM_RELAXATION}
         solve = self._solver(step, betas, v)
-        x = v if self._pull is None else solve(v / step + self._pull)
-        for _ in range(self.inner):
-            x = solve(v / step + self._sweep(x, betas, keep=1.0))
-        return x
+        return self._iterate(v, lambda pull: solve(v / step + pull), betas, count, **relaxation)
 
-
-class _Nearby(Sum):
-    """Least-squares fits, and any constraints, for points that are near the solution already.
-
-    At β = 1 one Peaceman-Rachford step is exact where data was measured. It is slow where none
-    was, but there is little left to find.
-    """
-
-    def _linked_prox(self, v: Array, step: float) -> Array:
-        self._betas = self._betas or [1.0 if term.data else 1 / step for term in self.terms]
-        self._links = self._links or Links(self.terms, v, _RELAXED, _RELAXED)
-        solve = self._solver(step, self._betas, v)
-        x = v if self._pull is None else solve(v / step + self._pull)
-        for _ in range(-(-self.inner // _FEWER)):
-            self._pull = self._links.pull(x, self._betas)
-            x = solve(v / step + self._pull)
+    def _iterate(
+        self, v: Array, x_from: Solve, betas: list[float], count: int, **steps: float
+    ) -> Array:
+        """Sweep the links and find x from their pull, `count` times on from the last prox."""
+        self._links = self._links or Links(self.terms, v, **steps)
+        if self._betas and betas != self._betas:  # λ = βu must not jump.
+            for state, old, new in zip(self._links.states, self._betas, betas, strict=True):
+                state *= old / new
+        self._betas, x = betas, v if self._pull is None else x_from(self._pull)
+        for _ in range(count):
+            self._pull = self._links.pull(x, betas)
+            x = x_from(self._pull)
         return x
 
 
 def split(problem: Problem, inner: int = INNER, smooth: bool = True) -> tuple[Sum, Sum]:
     """f, the smooth terms, and g. Unless f must be `smooth`, it takes every data term too."""
     first = problem.first_terms(smooth)
-    nearby = problem.nearly_solved and all(term.smooth for term in first if term.data)
-    f = (_Nearby if nearby else Sum)(first, inner, fits=True)
-    return f, Sum([t for t in problem.terms if t not in first], inner)
+    warm = problem.nearly_solved and all(term.smooth for term in first if term.data)
+    others = [term for term in problem.terms if term not in first]
+    return Sum(first, inner, fits=True, warm=warm), Sum(others, inner)
 
 
 def natural_step(problem: Problem, g: Sum) -> float:
@@ -146,10 +144,8 @@ def natural_step(problem: Problem, g: Sum) -> float:
 def checked_step(name: str, given: float | None, lipschitz: float, limit: float = 1.0) -> float:
     """`given`, with a warning above `limit` / L; by default 1 / L."""
     if given and given * lipschitz > limit * (1 + 1e-6):
-        warn(
-            f"{name} is {given * lipschitz / limit:.3g} times the largest value "
-            "for which convergence is proved"
-        )
+        excess = given * lipschitz / limit
+        warn(f"{name} is {excess:.3g} times the largest value for which convergence is proved")
     return given or 1 / (lipschitz or 1.0)
 
 

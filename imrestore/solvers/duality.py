@@ -14,8 +14,10 @@ from imrestore.functions.problem import Problem
 from imrestore.operators.base import Identity, Synthesis
 from imrestore.operators.normal import conjugate_gradients, near_solver
 from imrestore.solvers.links import TwoBlocks
+from imrestore.solvers.peaceman_rachford import ALPHA
 
-_INTERVAL = 10
+_INTERVAL, _SPARSER = 10, 8
+"""A bound costs a linear solve, so it waits 10 iterations, or an eighth of those so far if more."""
 # The corrected equation must hold to round-off, beside the size of its terms.
 _TOLERANCE = 1e-12
 
@@ -25,7 +27,7 @@ class Certificate:
 
     def __init__(self, problem: Problem, wanted: float) -> None:
         self._problem, self._wanted = problem, wanted
-        self._links = TwoBlocks(problem, 0.9, 0.9)
+        self._links = TwoBlocks(problem, ALPHA, ALPHA)
         self._calls, self._next_check = 0, _INTERVAL
         self.lower = 0.0
         """At most the optimum, which is never negative."""
@@ -36,22 +38,20 @@ class Certificate:
         own = self._links.minimise_x()
         due = self._calls >= self._next_check
         if due:
-            self._next_check += max(_INTERVAL, self._calls // 8)
+            self._next_check += max(_INTERVAL, self._calls // _SPARSER)
             self.lower = max(self.lower, self._bound(self._links.multipliers(own)))
         self._links.update(own)
         return due and relative_gap(self.upper(x), self.lower) <= self._wanted
 
     def upper(self, x: Array) -> float:
         """The objective at x, in double precision."""
-        return sum(
-            self._problem.values(self._problem.feasible(x.astype(self._problem.start.dtype)))
-        )
+        problem = self._problem
+        return sum(problem.values(problem.feasible(x.astype(problem.start.dtype))))
 
     def _bound(self, multipliers: list[Array]) -> float:
         terms, betas = self._problem.terms, self._links.betas()
         parts = [(beta, term.operator) for beta, term in zip(betas, terms, strict=True)]
-        room = [beta * term.function.adjustable for beta, term in zip(betas, terms, strict=True)]
-        room = [np.asarray(each, float) for each in room]
+        room = [np.float64(b) * t.function.adjustable for b, t in zip(betas, terms, strict=True)]
 
         def corrections(z: Array) -> list[Array]:
             return [each * term.operator(z) for each, term in zip(room, terms, strict=True)]

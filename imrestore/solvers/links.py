@@ -1,9 +1,16 @@
 """A sum of terms as two blocks: minimise f(x) + Σ gᵢ(yᵢ) subject to yᵢ = Lᵢx.
 
-f holds the plain least-squares terms, which the x-step's linear solve takes exactly.
+f holds the plain least-squares terms, which the x-step's linear solve takes exactly. Each other
+term has a *link*: its constraint yᵢ = Lᵢx, with a penalty βᵢ and a scaled multiplier uᵢ = λᵢ/βᵢ.
+An iteration solves
+
+    (Σ LⱼᵀLⱼ + Σ βᵢLᵢᵀLᵢ) x = Σ Lⱼᵀbⱼ + pull,    pull = Σ βᵢLᵢᵀ(yᵢ + uᵢ),
+
+where j counts f's terms. It then sweeps each link, as `Function.sweep` sets out, for the next pull.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -20,42 +27,27 @@ from imrestore.solvers.penalties import Penalties
 
 def least_squares(term: Term) -> SquaredDistance | None:
     """The term's function, if it is ½‖· − b‖² over every entry."""
-    plain = isinstance(term.function, SquaredDistance) and term.function.status is None
-    return term.function if plain and isinstance(term.function, SquaredDistance) else None
+    fit = term.function
+    return fit if isinstance(fit, SquaredDistance) and fit.status is None else None
 
 
-class Pull:
-    """Σ βᵢ Lᵢᵀtᵢ, where each link pulls Lᵢx towards tᵢ."""
-
-    def __init__(self, like: Array) -> None:
-        self.pull = np.zeros_like(like)
-
-    def sweep(self, term: Term, x: Array, state: Array, steps: Steps) -> float:
-        return term.sweep(x, state, steps, self.pull)
-
-    def sampled(self, term: Term, x: Array) -> Array:
-        """`sample(Lx)`, for the x of the latest sweep."""
-        return term.operator.sampled(x)
-
-
-class XStep(Pull):
-    """argmin f(x) + Σ βᵢ/2 ‖Lᵢx − tᵢ‖², given the links' pull."""
+class XStep:
+    """The linear solve for x. Sweeps of the `linked` terms add to `pull`; f has the `kept` ones."""
 
     def __init__(self, kept: Sequence[Term], linked: Sequence[Term], like: Array) -> None:
-        self.kept, self.linked = kept, linked
-        super().__init__(like)
+        self.kept, self.linked, self.pull = kept, linked, np.zeros_like(like)
         self._betas: Sequence[float] | None = None
         self._latest = like
-        self._prepare()
 
-    def _prepare(self) -> None:
-        self._fixed_pull = [t.operator.adjoint(f.b) for t in self.kept if (f := least_squares(t))]
+    @cached_property
+    def _adjoint_data(self) -> list[Array]:
+        return [t.operator.adjoint(fit.b) for t in self.kept if (fit := least_squares(t))]
 
     def _factor(self, parts: Weighted) -> None:
         self._solve = normal_solver(parts, self._latest)
 
     def _minimiser(self) -> Array:
-        for fixed in self._fixed_pull:
+        for fixed in self._adjoint_data:
             self.pull += fixed
         self._latest = self._solve(self.pull)
         return self._latest
@@ -71,6 +63,13 @@ class XStep(Pull):
         self.pull.fill(0)
         return x
 
+    def sweep(self, term: Term, x: Array, state: Array, steps: Steps) -> float:
+        return term.sweep(x, state, steps, self.pull)
+
+    def sampled(self, term: Term, x: Array) -> Array:
+        """`sample(Lx)`, for the x of the latest sweep."""
+        return term.operator.sampled(x)
+
     def value(self, term: Term, x: Array) -> float:
         """A kept term at the latest minimiser."""
         return term(x)
@@ -79,9 +78,10 @@ class XStep(Pull):
 class _SpectralXStep(XStep):
     """The same step where one term is behind a filter, which saves an FFT pair an iteration."""
 
-    def _prepare(self) -> None:
+    def __init__(self, kept: Sequence[Term], linked: Sequence[Term], like: Array) -> None:
+        super().__init__(kept, linked, like)
         self._term, self._filter = next(
-            (t, t.operator) for t in (*self.kept, *self.linked) if isinstance(t.operator, Filter)
+            (t, t.operator) for t in (*kept, *linked) if isinstance(t.operator, Filter)
         )
         self._fit = least_squares(self._term) if self.kept else None
         # For a kept term b's spectrum; for a linked one its pull's, and then Lx's.
@@ -97,13 +97,12 @@ class _SpectralXStep(XStep):
         spectrum = fourier.forward(self.pull)
         arrays = spectrum, self._filter.symbol, self._spectrum, self._inverse
         rows = [array.reshape(-1, spectrum.shape[-1]) for array in arrays]
+        extent = len(rows[0]), spectrum.size
         if self._fit is None:
-            in_bands(spectral.solve_linked, len(rows[0]), spectrum.size, *rows)
+            in_bands(spectral.solve_linked, *extent, *rows)
         else:
-            sums = in_bands(
-                spectral.solve_fitted, len(rows[0]), spectrum.size, *rows, fourier.counts
-            )
-            self._value = sum(sums) / 2 + self._fit.offset
+            misfits = in_bands(spectral.solve_fitted, *extent, *rows, fourier.counts)
+            self._value = sum(misfits) / 2 + self._fit.offset
         return fourier.inverse(spectrum)
 
     def sweep(self, term: Term, x: Array, state: Array, steps: Steps) -> float:
@@ -127,9 +126,8 @@ def x_step(kept: Sequence[Term], linked: Sequence[Term], like: Array) -> XStep:
     terms = [*kept, *linked]
     filtered = [term for term in terms if isinstance(term.operator, Filter)]
     diagonal = shared_fourier([term.operator for term in terms]) is not None
-    if diagonal and len(filtered) == 1 and list(kept) in ([], filtered):
-        return _SpectralXStep(kept, linked, like)
-    return XStep(kept, linked, like)
+    alone = len(filtered) == 1 and list(kept) in ([], filtered)
+    return (_SpectralXStep if diagonal and alone else XStep)(kept, linked, like)
 
 
 class Links:
@@ -151,37 +149,27 @@ class Links:
             state *= before
 
     def sweep(
-        self, x: Array, betas: Sequence[float], next_betas: Sequence[float], into: Pull
+        self, x: Array, betas: Sequence[float], next_betas: Sequence[float], into: XStep
     ) -> list[float]:
         """Update every link at x, and gather their pull. Returns each term's value."""
-        return [
-            into.sweep(term, x, state, Steps(beta, next_beta, *self._steps))
-            for term, state, beta, next_beta in zip(
-                self.terms, self.states, betas, next_betas, strict=True
-            )
-        ]
+        links = zip(self.terms, self.states, betas, next_betas, strict=True)
+        return [into.sweep(t, x, state, Steps(b, n, *self._steps)) for t, state, b, n in links]
 
     def pull(self, x: Array, betas: Sequence[float]) -> Array:
         """`sweep` under unchanging penalties, for just the pull."""
-        self.sweep(x, betas, betas, gathered := Pull(x))
+        self.sweep(x, betas, betas, gathered := XStep([], self.terms, x))
         return gathered.pull
 
 
 class TwoBlocks:
     """x, and the links as the second block."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        before: float,
-        after: float,
-        beta: float | None = None,
-        beta2: float | None = None,
-    ) -> None:
+    def __init__(self, problem: Problem, before: float, after: float, **pins: float | None) -> None:
+        """`pins` are `beta` and `beta2`, as for `Penalties`."""
         self.terms, self.before = problem.terms, before
         self.linked = [term for term in self.terms if not least_squares(term)]
         kept = [term for term in self.terms if least_squares(term)]
-        self.penalties = Penalties(problem, self.linked, beta, beta2, exact_x=True)
+        self.penalties = Penalties(problem, self.linked, exact_x=True, **pins)
         self.x_step = x_step(kept, self.linked, problem.start)
         # From y = Lx and λ = 0 an x-step might not move, so the y-block goes first.
         self._x, self._links = problem.start, Links(self.linked, problem.start, before, after)

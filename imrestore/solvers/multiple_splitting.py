@@ -23,8 +23,10 @@ from imrestore.solvers.composite import INNER, Sum, checked_step
 from imrestore.solvers.proximal_gradient import next_t
 from imrestore.solvers.smoothing import Smoothing
 
-# Iterations between narrowings of the smoothing.
 _SLOW_STAGE, _FAST_STAGE = 250, 50
+"""Iterations between narrowings of the smoothing, without and with acceleration; by trial."""
+_FIRST_TRY = 4
+"""Backtracking only ever halves μ, so it starts at this multiple of the longest 1 / L."""
 
 
 class _Subproblems:
@@ -45,34 +47,28 @@ class _Subproblems:
         self.backtracking = backtracking
         constants = [f.lipschitz for f in self.terms]
         if backtracking:
-            self.mu = mu or 4 / min(constants)
+            self.mu = mu or _FIRST_TRY / min(constants)
         else:
             self.mu = checked_step("mu", mu, max(constants))
 
     def solve(self, points: Sequence[Array]) -> list[Array]:
         """xⁱ = pᵢ(wⁱ) for every i."""
-        work = len(points) * points[0].size * 4
+        work, indices = len(points) * points[0].size * 4, range(len(points))
         if all(w is points[0] for w in points):
             gradients = thread_map(lambda f: f.gradient(points[0]), self.terms, work)
             total = sum(gradients[1:], gradients[0])
             slopes = [total - own for own in gradients]
         else:
-            slopes = thread_map(
-                lambda i: self._others(i).gradient(points[i]), range(len(points)), work
-            )
+            slopes = thread_map(lambda i: self._others(i).gradient(points[i]), indices, work)
 
         def minimiser(i: int) -> Array:
             tau = self.mu / max(len(points) - 1, 1)
             return self.terms[i].prox(points[i] - tau * slopes[i], tau)
 
         while True:
-            found = thread_map(minimiser, range(len(points)), work)
-            safe = self.mu * max(f.lipschitz for f in self.terms) <= 1
-            if (
-                safe
-                or not self.backtracking
-                or all(map(self._majorised, count(), found, points, slopes))
-            ):
+            found = thread_map(minimiser, indices, work)
+            unproved = self.backtracking and self.mu * max(f.lipschitz for f in self.terms) > 1
+            if not unproved or all(map(self._majorised, indices, found, points, slopes)):
                 return found
             self.mu /= 2
 
@@ -151,12 +147,15 @@ def famsa_s(problem: Problem, **options: Any) -> Iterator[Iterate]:
 
 
 def grad(problem: Problem, **options: Any) -> Iterator[Iterate]:
-    """Gradient descent on the smoothed sum."""
+    """Gradient descent on the smoothed sum F: x ← x − τ∇F(x)."""
     return _descend(problem, False, **options)
 
 
 def nest(problem: Problem, **options: Any) -> Iterator[Iterate]:
-    """Nesterov's accelerated gradient on the smoothed sum. The paper misprints its sign."""
+    """Nesterov's acceleration: x ← y − τ∇F(y), y ← xₖ + (k − 1)/(k + 2) · (xₖ − xₖ₋₁).
+
+    The paper misprints the momentum's sign.
+    """
     return _descend(problem, True, **options)
 
 

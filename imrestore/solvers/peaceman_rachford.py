@@ -19,6 +19,11 @@ from imrestore.functions.problem import Iterate, Problem
 from imrestore.solvers.composite import INNER, natural_step, split
 from imrestore.solvers.links import TwoBlocks
 
+ALPHA = 0.9
+"""The α of the paper's experiments."""
+_DENOISER_ALPHA = 0.8
+"""A denoiser can expand a little, and at 0.9 it would swing ever wider about exact data."""
+
 
 def admm(problem: Problem, **options: Any) -> Iterator[Iterate]:
     """The alternating direction method of multipliers (1.3)."""
@@ -32,8 +37,7 @@ def prsm(problem: Problem, **options: Any) -> Iterator[Iterate]:
 
 def sc_prsm(problem: Problem, alpha: float | None = None, **options: Any) -> Iterator[Iterate]:
     """Strictly contractive Peaceman-Rachford splitting (1.5)."""
-    # A denoiser can expand a little, and at 0.9 it would swing ever wider about exact data.
-    alpha = (0.9 if problem.convex else 0.8) if alpha is None else alpha
+    alpha = (ALPHA if problem.convex else _DENOISER_ALPHA) if alpha is None else alpha
     return _alternate(problem, alpha, alpha, **options)
 
 
@@ -49,7 +53,7 @@ def _alternate(
     """The fast splitting links yᵢ = Lᵢx for each term, so that no prox needs inner steps."""
     if splitting == "paper" or not problem.convex:
         yield from alternate_copies(problem, before, after, beta and 1 / beta, inner)
-    links = TwoBlocks(problem, before, after, beta, beta2)
+    links = TwoBlocks(problem, before, after, beta=beta, beta2=beta2)
     while True:
         x = links.minimise_x()
         yield Iterate(x, links.update(x))

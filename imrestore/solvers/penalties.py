@@ -1,12 +1,21 @@
 """Choose the penalty β of each link y = Lx from the scale of the problem, and adapt it.
 
 A link balances when its multiplier λ and βy have as far to go as each other. At first that is
-guessed from sizes: for a sum of lengths |λ| is about the weight, and the term's value gives the
-mean |y|. Later it is measured, as ‖Δλ‖ / ‖Δy‖ between reviews that grow ever further apart.
+guessed from sizes. For a norm, a sum of n lengths of weight w, |λ| is about w and the mean |y| is
+g(y) / (wn). Any other term takes the geometric mean of its curvature h and the priors' stiffness:
+
+    β = guess · w²n / g(y)    or    β = guess · √(h Σ βᵢ‖Lᵢ‖²) / ‖L‖².
+
+Later the balance is measured, from the moves between reviews that grow ever further apart:
+
+    β ← β · (factor · ‖Δλ‖ / (β‖Δy‖)) ^ damping.
+
+The rule is our own, and its constants were found by trial.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,22 +24,35 @@ from imrestore.functions.base import Term
 from imrestore.functions.problem import Problem
 from imrestore.operators.filters import Filter
 
-# A sum of lengths is "alone" where the x-step takes the data exactly. It then gains by starting
-# softer and stiffening more.
-_GUESSED = {"lengths": 0.6, "alone": 0.35, "other": 0.2}
-# The objective falls fastest with a stiff link, and x itself settles fastest with a softer one.
-_EARLY = {"lengths": 1.2, "alone": 2.1, "other": 0.7}
-_LATE = {"lengths": 0.85, "alone": 0.85, "other": 0.5}
-_LAST_EARLY = 45
-# Against the data's curvature, for a blur that passes every frequency. Any stiffer, and ghosts of
-# the unmeasured margin fade too slowly for the stop to notice. A soft blur casts no ghosts.
+
+class _Factors(NamedTuple):
+    """The objective falls fastest with a stiff link, and x settles fastest with a softer one."""
+
+    guess: float
+    early: float
+    late: float
+
+
+_NORM, _OTHER = _Factors(0.6, 1.2, 0.85), _Factors(0.2, 0.7, 0.5)
+_ONLY_NORMS = _Factors(0.35, 2.1, 0.85)
+"""Where the x-step takes the data exactly, a link gains by starting softer and stiffening more."""
+_FIRST_REVIEW, _FIRST_MEASUREMENT, _LAST_EARLY, _LAST_REVIEW = 2, 3, 45, 1500
+"""Iterations. Reviews end because convergence proofs hold once the penalties stand still."""
+_SPACING = 1.5
+"""The ratio of each review's iteration to the last one's."""
+_DAMPING, _LARGEST_MOVE = 0.6, 3.0
+"""Undamped, a run to a tight tolerance takes up to 2.5 times the iterations."""
+_SMALLEST_LENGTH, _ROUND_OFF = 1e-6, 30
+"""The least mean |y| that is assumed, and the least move that is measured, in epsilons of ‖y‖.
+Without them β runs away where the solution is flat."""
 _STIFFEST_BLUR = 0.025
-# It holds for these iterations, once a stiffer link has settled the inside of the frame.
-_MARGIN = range(12, _LAST_EARLY + 1)
-_FIRST_MEASUREMENT = 3
-_LARGEST_MOVE = 3.0
-# Convergence proofs hold once the penalties stand still.
-_LAST_REVIEW = 1500
+"""A cap on β / h for a blur that passes every frequency. Any stiffer, and ghosts of the margin
+outside the field of view fade too slowly for the stop to notice."""
+_PASSBAND, _NARROWEST_BAND = 1e-4, 0.2
+"""A soft blur casts no ghosts, so the cap is divided by the share of frequencies with |K|² above
+the first, or by the second if that is more."""
+_CAPPED = range(12, _LAST_EARLY + 1)
+"""The cap holds for these iterations, once a stiffer link has settled the field of view."""
 
 Look = Callable[[int], tuple[Array, Array]]
 """Gives `sample`s of a link's y and λ."""
@@ -48,16 +70,15 @@ class Penalties:
         exact_x: bool = False,
     ) -> None:
         """`exact_x` says that x goes first and is minimised exactly, which has finer rules."""
-        self._exact_x = exact_x
-        self._linked = linked
+        self._linked, self._exact_x = linked, exact_x
         self._pinned = [(beta2 if term.data else None) or beta or term.penalty for term in linked]
         self._slopes = [t.function.slopes(t.operator.range_shape(problem.start)) for t in linked]
-        self._iteration, self._next_review = 0, 2
+        self._iteration, self._next_review = 0, _FIRST_REVIEW
         self._seen: dict[int, tuple[Array, Array]] = {}
         self.betas = [pinned or 1.0 for pinned in self._pinned]
         counts = [count for _, count in self._slopes]
-        alone = exact_x and all(counts) and not any(term.data for term in linked)
-        self._kind = "alone" if alone else "lengths"
+        only_norms = exact_x and all(counts) and not any(term.data for term in linked)
+        self._factors = [_ONLY_NORMS if only_norms else _NORM if n else _OTHER for n in counts]
         rough = [t(problem.rough) if n else 0.0 for t, n in zip(linked, counts, strict=True)]
         self.betas = self._guessed(rough, math.inf)
 
@@ -70,7 +91,7 @@ class Penalties:
         """The next iteration's penalties, given the linked terms' latest values."""
         self._iteration += 1
         if self._next_review <= self._iteration <= _LAST_REVIEW:
-            self._next_review = math.ceil(1.5 * self._iteration)
+            self._next_review = math.ceil(_SPACING * self._iteration)
             betas = self.betas
             if self._iteration >= _FIRST_MEASUREMENT:
                 betas = [pin or self._measured(i, look) for i, pin in enumerate(self._pinned)]
@@ -83,8 +104,10 @@ class Penalties:
         betas, stiffness = list(self.betas), 0.0
         for i, (weight, count) in enumerate(self._slopes):
             if count and values[i] > 0 and not self._pinned[i]:
-                balanced = _GUESSED[self._kind] * weight**2 * count / values[i]
-                betas[i] = min(balanced, largest_rise * betas[i], 1e6 * weight) or betas[i]
+                balanced = self._factors[i].guess * weight**2 * count / values[i]
+                betas[i] = (
+                    min(balanced, largest_rise * betas[i], weight / _SMALLEST_LENGTH) or betas[i]
+                )
             if count and not self._linked[i].data:
                 stiffness += betas[i] * self._linked[i].operator.norm ** 2
         for i, term in enumerate(self._linked):
@@ -92,7 +115,7 @@ class Penalties:
                 curvature = term.function.curvature
                 curvature = curvature if math.isfinite(curvature) else stiffness
                 mean = math.sqrt(stiffness * curvature)
-                betas[i] = _GUESSED["other"] * mean / term.operator.norm**2
+                betas[i] = _OTHER.guess * mean / term.operator.norm**2
         return betas
 
     def _measured(self, i: int, look: Look) -> float:
@@ -100,18 +123,17 @@ class Penalties:
         y_then, multiplier_then = self._seen.get(i, (y, multiplier))
         self._seen[i] = y, multiplier
         primal, dual = energy(y - y_then), energy(multiplier - multiplier_then) / beta**2
-        round_off = (30 * float(np.finfo(y.dtype).eps)) ** 2 * energy(y)
-        if min(primal, dual) <= round_off:
+        if min(primal, dual) <= (_ROUND_OFF * float(np.finfo(y.dtype).eps)) ** 2 * energy(y):
             return beta
-        factors = _EARLY if self._iteration <= _LAST_EARLY else _LATE
-        move = (
-            factors[self._kind if self._slopes[i][1] else "other"] * math.sqrt(dual / primal)
-        ) ** 0.6
+        _, early, late = self._factors[i]
+        factor = early if self._iteration <= _LAST_EARLY else late
+        move = (factor * math.sqrt(dual / primal)) ** _DAMPING
         moved = float(beta * min(max(move, 1 / _LARGEST_MOVE), _LARGEST_MOVE))
         return min(moved, self._stiffest(self._linked[i]))
 
     def _stiffest(self, term: Term) -> float:
-        if self._exact_x and self._iteration in _MARGIN and isinstance(term.operator, Filter):
-            passed = max(float(np.mean(sample(term.operator.gram) > 1e-4)), 0.2)
-            return _STIFFEST_BLUR * term.function.curvature / passed if term.data else math.inf
+        blur = term.operator
+        if self._exact_x and self._iteration in _CAPPED and term.data and isinstance(blur, Filter):
+            passed = max(float(np.mean(sample(blur.gram) > _PASSBAND)), _NARROWEST_BAND)
+            return _STIFFEST_BLUR * term.function.curvature / passed
         return math.inf

@@ -12,11 +12,18 @@ from imrestore.solvers.composite import INNER, Sum, checked_step, natural_step, 
 from imrestore.solvers.links import Links, least_squares
 from imrestore.solvers.penalties import Penalties
 
+_DECREASE, _BACKTRACK, _MEMORY = 1e-5, 0.6, 0.85
+"""TVAL3's line search: the sufficient decrease, the step's factor on failure, and the decay of
+old values in the average that a step must beat. They affect only its speed."""
+
 
 def pdhg(
     problem: Problem, tau: float | None = None, sigma: float | None = None
 ) -> Iterator[Iterate]:
-    """Chambolle and Pock's primal-dual hybrid gradient for min f(x) + Σ gᵢ(Lᵢx).
+    """The primal-dual hybrid gradient method for min f(x) + Σ gᵢ(Lᵢx).
+
+    Chambolle and Pock, "A first-order primal-dual algorithm for convex problems with applications
+    to imaging" (2011).
 
     pᵢ ← prox of σᵢgᵢ* at pᵢ + σᵢLᵢx̄;  x ← prox of τf at x − τ Σ Lᵢᵀpᵢ;  x̄ ← 2xₖ − xₖ₋₁.
     f is the data term if its prox is exact.
@@ -40,7 +47,10 @@ def pdhg(
 def yall1(
     problem: Problem, beta: float | None = None, gamma: float = 1.618, inner: int = INNER
 ) -> Iterator[Iterate]:
-    """Yang and Zhang's alternating directions on the dual of min ½‖Ax − b‖² + w‖x‖₁.
+    """Alternating directions on the dual of min ½‖Ax − b‖² + w‖x‖₁.
+
+    Yang and Zhang, "Alternating direction algorithms for ℓ1-problems in compressive sensing"
+    (2011).
 
     z ← clip(Aᵀy + x/β, ±w);  y ← (I + βAAᵀ)⁻¹(βAz − Ax + b);  x ← x − γβ(z − Aᵀy).
     By Moreau's identity the first two steps are proxes of the two terms.
@@ -58,10 +68,13 @@ def yall1(
 
 
 def tval3(problem: Problem, beta: float | None = None, cycle: int = 5) -> Iterator[Iterate]:
-    """Li, Yin and Zhang's TVAL3: an augmented Lagrangian on w = Dx with no linear solve.
+    """An augmented Lagrangian on w = Dx with no linear solve.
 
-    Each iteration shrinks for w, then takes one Barzilai-Borwein step in x under Zhang and
-    Hager's non-monotone Armijo test. The multiplier is updated every `cycle` iterations.
+    Li, Yin, Jiang and Zhang, "An efficient augmented Lagrangian method with applications to total
+    variation minimization" (2013).
+
+    w = prox of g/β at Dx − u;  x ← x − s(∇f(x) + βDᵀ(Dx − u − w));  and every `cycle` iterations
+    u ← u − (Dx − w). s is the Barzilai-Borwein step, under Zhang and Hager's non-monotone test.
     """
     f, g = split(problem)
     penalties = Penalties(problem, g.terms, beta)
@@ -87,12 +100,13 @@ def tval3(problem: Problem, beta: float | None = None, cycle: int = 5) -> Iterat
         while True:
             new = x - step * gradient
             value, new_gradient, gaps = lagrangian(new)
-            if step <= safe or value <= ceiling - 1e-5 * step * arrays.energy(gradient):
+            if step <= safe or value <= ceiling - _DECREASE * step * arrays.energy(gradient):
                 break
-            step = max(0.6 * step, safe)
+            step = max(_BACKTRACK * step, safe)
         curvature = arrays.inner(new - x, new_gradient - gradient)
         step = max(arrays.energy(new - x) / curvature, safe) if curvature > 0 else safe
-        ceiling, weight = (0.85 * weight * ceiling + value) / (0.85 * weight + 1), 0.85 * weight + 1
+        past = _MEMORY * weight
+        ceiling, weight = (past * ceiling + value) / (past + 1), past + 1
         x, gradient = new, new_gradient
         if (k + 1) % cycle == 0:
             u = gaps

@@ -12,6 +12,11 @@ from imrestore import arrays
 from imrestore.functions.problem import Iterate, Problem
 from imrestore.solvers.composite import INNER, gradient_step, split
 
+_TWIST_STEP = 0.8
+"""At 1/L the stiffest mode is barely damped, and the restarts would undo the momentum."""
+_DECREASE, _FLATTEST = 0.005, 1e-3
+"""SpaRSA's sufficient decrease, and a safeguard: the least α as a share of L."""
+
 
 def next_t(t: float, theta: float = 1.0) -> float:
     """Nesterov's sequence: the root of s² − s = θt²."""
@@ -29,7 +34,11 @@ def ista(problem: Problem, step: float | None = None, inner: int = INNER) -> Ite
 
 
 def fista(problem: Problem, step: float | None = None, inner: int = INNER) -> Iterator[Iterate]:
-    """Beck and Teboulle's accelerated ISTA (1.17): the same step from an extrapolated point."""
+    """Accelerated ISTA (1.17): the same step, from y = xₖ + (tₖ − 1)/tₖ₊₁ · (xₖ − xₖ₋₁).
+
+    Beck and Teboulle, "A fast iterative shrinkage-thresholding algorithm for linear inverse
+    problems" (2009).
+    """
     f, g = split(problem, inner)
     step = gradient_step(problem, f, g, "step", step)
     x = y = problem.start
@@ -44,14 +53,13 @@ def fista(problem: Problem, step: float | None = None, inner: int = INNER) -> It
 def twist(
     problem: Problem, step: float | None = None, xi: float = 1e-4, inner: int = INNER
 ) -> Iterator[Iterate]:
-    """Bioucas-Dias and Figueiredo's two-step IST, in its monotone form.
+    """Two-step IST in its monotone form: Bioucas-Dias and Figueiredo, "A new TwIST" (2007).
 
     With Γ the ISTA step, x ← (1 − α)xₖ₋₁ + (α − β)xₖ + βΓ(xₖ), or Γ(xₖ) if that would raise the
     objective. α and β are the best for a Hessian whose eigenvalues span a ratio `xi`.
     """
     f, g = split(problem, inner)
-    # At 1/L the stiffest mode is barely damped, and the restarts would undo the momentum.
-    step = gradient_step(problem, f, g, "step", step) * (1 if step else 0.8)
+    step = gradient_step(problem, f, g, "step", step) * (1 if step else _TWIST_STEP)
     alpha = 2 / (1 + math.sqrt(1 - ((1 - xi) / (1 + xi)) ** 2))
     beta = 2 * alpha / (1 + xi)
     x = previous = problem.start
@@ -69,9 +77,10 @@ def twist(
 def sparsa(
     problem: Problem, memory: int = 5, eta: float = 2.0, inner: int = INNER
 ) -> Iterator[Iterate]:
-    """Wright, Nowak and Figueiredo's SpaRSA: ISTA with the Barzilai-Borwein step 1/α.
+    """ISTA with the Barzilai-Borwein step 1/α: α = ⟨s, Δ∇f⟩ / ‖s‖² for the last move s.
 
-    α grows by `eta` until the objective is below its highest over the last `memory` iterations.
+    Wright, Nowak and Figueiredo, "Sparse reconstruction by separable approximation" (2009). α grows
+    by `eta` until the objective is enough below its highest over the last `memory` iterations.
     """
     f, g = split(problem, inner)
     alpha = safe = 1 / gradient_step(problem, f, g, "step", None)
@@ -82,11 +91,11 @@ def sparsa(
             new = problem.feasible(g.prox(x - gradient / alpha, 1 / alpha))
             values, s = problem.values(new), new - x
             length = arrays.energy(s)
-            if alpha >= safe or sum(values) <= max(recent) - 0.005 * alpha * length:
+            if alpha >= safe or sum(values) <= max(recent) - _DECREASE * alpha * length:
                 break
             alpha = min(eta * alpha, safe)
         x, previous, gradient = new, gradient, f.gradient(new)
         recent.append(sum(values))
         if length and f.terms:
-            alpha = min(max(arrays.inner(s, gradient - previous) / length, 1e-3 * safe), safe)
+            alpha = min(max(arrays.inner(s, gradient - previous) / length, _FLATTEST * safe), safe)
         yield Iterate(x, values)

@@ -1,4 +1,8 @@
-"""Nesterov's smoothing, for the methods that need every term's gradient."""
+"""Nesterov's smoothing, for the methods that need every term's gradient.
+
+Nesterov, "Smooth minimization of non-smooth functions" (2005). A length |y| becomes |y|²/2σ below
+the width σ and |y| − σ/2 above it. Any other function with a kink becomes its Moreau envelope.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +15,8 @@ from imrestore.functions.smoothed import Envelope, RootSmoothed
 
 # Bounds on the smoothing's error, as shares of the objective, at the first and last stage.
 _FIRST_SHARE, _LAST_SHARE = 0.16, 0.01
+_FALLBACK_WIDTH = 1e-3
+"""Arbitrary: for a problem with no norm, or an objective of 0, from which to take a scale."""
 
 
 class Smoothing:
@@ -40,7 +46,7 @@ class Smoothing:
 
     @property
     def narrowing(self) -> bool:
-        return self._share > _LAST_SHARE * 1.01
+        return self._share > _LAST_SHARE
 
     def advance(self, x: Array) -> bool:
         """Count an iteration, and say whether `terms` changed."""
@@ -54,24 +60,20 @@ class Smoothing:
     def _smoothed(self, x: Array) -> Sequence[Term]:
         terms = self._problem.terms
         self._objective = min(self._objective, sum(self._problem.values(x)))
-        width = self._sigma or 1e-3
+        width = self._sigma or _FALLBACK_WIDTH
         if self._total_weight and self._objective and not self._sigma:
             width = self._share * self._objective / self._total_weight
-        rounded = {
-            t: self._rounded(t, t.function, width) for t in terms if isinstance(t.function, Norm)
-        }
+        norms = [(t, t.function) for t in terms if isinstance(t.function, Norm)]
+        rounded = {term: self._rounded(term, norm, width) for term, norm in norms}
         steepest = max((term.lipschitz for term in rounded.values()), default=1 / width)
         step = self._step or 1 / steepest
         return [
-            term
-            if term.smooth
-            else rounded.get(term) or term.with_function(Envelope(term.function, step))
-            for term in terms
+            t if t.smooth else rounded.get(t) or t.with_function(Envelope(t.function, step))
+            for t in terms
         ]
 
     def _rounded(self, term: Term, norm: Norm, width: float) -> Term:
         if self._delta and norm.axes is not None:
             return Term(RootSmoothed(norm, self._delta), term.operator)
-        return term.with_function(
-            norm.smoothed(self._step * norm.largest_weight if self._step else width)
-        )
+        sigma = self._step * norm.largest_weight if self._step else width
+        return term.with_function(norm.smoothed(sigma))
