@@ -5,7 +5,6 @@ Only our own dispatchers are touched, so a host program's use of numba is unaffe
 
 import gc
 import pickle
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,6 +13,8 @@ from typing import Any, ParamSpec, TypeVar
 import numba
 import numpy as np
 from numba.core.runtime import rtsys
+
+from imrestore.compiled.threads import Shared
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -36,7 +37,7 @@ def loop(function: Callable[P, R]) -> Callable[P, R]:
     if cache := getattr(compiled, "_cache", None):  # There is none under NUMBA_DISABLE_JIT.
         cache.load_overload = _lean_load(cache)
         cache.save_overload = _guarded(cache.save_overload, exclusive=True)
-        compiled.compile = clock.paused()(compiled.compile)
+        compiled.compile = clock.paused(compiled.compile)
     return compiled
 
 
@@ -97,33 +98,22 @@ def on_compiling(call: Callable[[], None]) -> Iterator[None]:
 class _Clock:
     """Seconds from an arbitrary origin, standing still while any thread is inside `paused`."""
 
-    pauses_gc = False
-
     def __init__(self) -> None:
-        self._lock, self._pauses = threading.Lock(), 0
+        self.paused, self.pauses_gc = Shared(self._pause), False
         self._lost = self._since = 0.0
 
     def __call__(self) -> float:
-        with self._lock:
-            return (self._since if self._pauses else time.perf_counter()) - self._lost
+        with self.paused.lock:
+            return (self._since or time.perf_counter()) - self._lost
 
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        with self._lock:
-            self._pauses += 1
-            if self._pauses == 1:
-                self._since = time.perf_counter()
+    def _pause(self) -> Iterator[None]:
+        self._since = time.perf_counter()
         if collecting := self.pauses_gc and gc.isenabled():
             gc.disable()
-        try:
-            yield
-        finally:
-            if collecting:
-                gc.enable()
-            with self._lock:
-                self._pauses -= 1
-                if not self._pauses:
-                    self._lost += time.perf_counter() - self._since
+        yield
+        self._lost, self._since = self._lost + time.perf_counter() - self._since, 0.0
+        if collecting:
+            gc.enable()
 
 
 clock = _Clock()

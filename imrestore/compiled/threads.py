@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ContextDecorator, ExitStack, contextmanager
+from contextlib import ContextDecorator, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import pairwise
@@ -16,7 +16,7 @@ R = TypeVar("R")
 # Below this many array elements a thread costs more to wake than it saves.
 _WORK_PER_THREAD = 100_000
 _MOST_BANDS = 16
-_CORES = os.cpu_count() or 1
+"""Work is cut the same way for any number of threads, so this is the most that one loop uses."""
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -69,31 +69,20 @@ class _Offer:
             raise error
 
 
-class _Helpers:
-    """Threads that wait for offers. Futures would add a tenth to a small iteration."""
+@cache
+def _offers() -> SimpleQueue[_Offer]:
+    """The queue at which helper threads wait. Futures would add a tenth to a small iteration."""
+    offers = SimpleQueue[_Offer]()
 
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._offers = SimpleQueue[_Offer]()
-        self._count = 0
-
-    def offer(self, work: Callable[[], None]) -> _Offer:
-        while self._count < max(_CORES - 1, 1):
-            self._count += 1
-            threading.Thread(target=self._serve, name="imrestore", daemon=True).start()
-        self._offers.put(offer := _Offer(work))
-        return offer
-
-    def _serve(self) -> None:
+    def serve() -> None:
         while True:
-            self._offers.get().take()
+            offers.get().take()
 
-
-_helpers = _Helpers()
-if hasattr(os, "register_at_fork"):  # A forked process inherits no threads.
-    os.register_at_fork(after_in_child=_helpers.reset)
+    for _ in range(max((os.cpu_count() or 1) - 1, 1)):
+        threading.Thread(target=serve, name="imrestore", daemon=True).start()
+    if hasattr(os, "register_at_fork"):  # A forked process inherits no threads.
+        os.register_at_fork(after_in_child=_offers.cache_clear)
+    return offers
 
 
 def thread_map(function: Callable[[T], R], items: Sequence[T], work: int) -> list[R]:
@@ -110,7 +99,9 @@ def thread_map(function: Callable[[T], R], items: Sequence[T], work: int) -> lis
             results[index] = function(items[index])
 
     # A helper that wakes late, as on a busy machine, finds the work gone and is not waited for.
-    offers = [_helpers.offer(work_through) for _ in range(count - 1)]
+    offers = [_Offer(work_through) for _ in range(count - 1)]
+    for offer in offers:
+        _offers().put(offer)
     try:
         copy_context().run(work_through)
     finally:
@@ -147,23 +138,26 @@ def _shares(length: int, count: int) -> list[tuple[int, int]]:
 
 
 class Shared(ContextDecorator):
-    """A change to the whole process, made when one thread enters and undone when all have left."""
+    """A change to the whole process, made when one thread enters and undone when all have left.
 
-    def __init__(self, change: Callable[[], AbstractContextManager[object]]) -> None:
-        self._change, self._undo = change, ExitStack()
-        self._lock, self._users = threading.Lock(), 0
+    `change` makes it, yields, and undoes it, all under `lock`.
+    """
+
+    def __init__(self, change: Callable[[], Iterator[None]]) -> None:
+        self._change, self.lock, self._users = change, threading.Lock(), 0
 
     def __enter__(self) -> None:
-        with self._lock:
+        with self.lock:
             if not self._users:
-                self._undo.enter_context(self._change())
+                self._undo = self._change()
+                next(self._undo)
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
-        with self._lock:
+        with self.lock:
             self._users -= 1
             if not self._users:
-                self._undo.close()
+                next(self._undo, None)
 
 
 @cache
@@ -174,8 +168,11 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-serial_blas = Shared(lambda: _thread_pools().limit(limits=1, user_api="blas"))
-"""Keeps BLAS to one thread while any restoration runs.
+@Shared
+def serial_blas() -> Iterator[None]:
+    """Keeps BLAS to one thread while any restoration runs.
 
-Its matrices here are small, and after each call its idle threads would spin on our cores.
-"""
+    Its matrices here are small, and after each call its idle threads would spin on our cores.
+    """
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield

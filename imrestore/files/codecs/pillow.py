@@ -1,7 +1,6 @@
 """JPEG, BMP, WebP, GIF and animations, through Pillow."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -21,17 +20,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _LARGEST_JPEG_EXIF = 65533
 
 
-@contextmanager
+@Shared
 def _without_pillows_limit() -> Iterator[None]:
     """`admit` has our own. Pillow's is global, and protects a host program, so it is put back."""
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-    try:
-        yield
-    finally:
-        Image.MAX_IMAGE_PIXELS = limit
+    yield
+    Image.MAX_IMAGE_PIXELS = limit
 
 
-@Shared(_without_pillows_limit)
+@_without_pillows_limit
 def read(path: Path, admit: Admit, known: tuple[str, ...] = _READ) -> Picture:
     with path.open("rb") as file, Image.open(file, formats=known) as image:
         # The extra pictures in a camera's JPEG are previews.

@@ -4,7 +4,7 @@ import logging
 import math
 import re
 import struct
-from contextlib import ExitStack
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -49,12 +49,11 @@ class _AsWarnings(logging.Handler):
 
 
 @Shared
-def _log_as_warnings() -> ExitStack:
+def _log_as_warnings() -> Iterator[None]:
     """Only while we use tifffile, so that a host program's own TIFFs are logged as before."""
-    logger, handler, undo = logging.getLogger("tifffile"), _AsWarnings(logging.ERROR), ExitStack()
-    logger.addHandler(handler)
-    undo.callback(logger.removeHandler, handler)
-    return undo
+    logging.getLogger("tifffile").addHandler(handler := _AsWarnings(logging.ERROR))
+    yield
+    logging.getLogger("tifffile").removeHandler(handler)
 
 
 def _letters(axes: str) -> str:
