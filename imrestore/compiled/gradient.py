@@ -61,16 +61,11 @@ def isotropic_norm(
             _differences(x, c, i, vertical, horizontal)
             for j in range(size.size):
                 size[j] += down[i] * square(vertical[j]) + across[j] * square(horizontal[j])
-        total += rows[i] * _sum_roots_and_clear(size, columns)
-    return total
-
-
-@helper
-def _sum_roots_and_clear(squares: Array, weights: Array) -> Any:
-    total = squares[0] - squares[0]
-    for j in range(squares.size):
-        total += weights[j] * math.sqrt(squares[j])
-        squares[j] = 0
+        row = down[i] - down[i]
+        for j in range(size.size):
+            row += columns[j] * math.sqrt(size[j])
+            size[j] = 0
+        total += rows[i] * row
     return total
 
 

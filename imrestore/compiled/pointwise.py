@@ -2,6 +2,8 @@
 
 A *sweep* fuses everything that one iteration does to a link y = Lx; `Function.sweep` states it
 in plain numpy. Its `steps` are the tuple that `Steps.coefficients` makes.
+
+Throughout the loops, `t - t` is a zero of t's precision: a literal would promote a sum to double.
 """
 
 import math
@@ -38,7 +40,7 @@ def removed(size: Any, threshold: Any, floor: Any) -> Any:
 
 @helper
 def prox_point(a: Any, state: Any, steps: Any) -> Any:
-    """Where the prox is taken, after the first multiplier update."""
+    """v = a − u after the first multiplier update, where the prox is taken."""
     return a + steps[0] * a - state
 
 

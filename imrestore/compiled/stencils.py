@@ -53,49 +53,16 @@ def _scatter(y: Array, z: int, i: int, places: Array, filters: Array, out: Array
 
 
 @loop
-def norm(
-    x: Array, places: Array, filters: Array, lines: Any, weights: Array, start: int, stop: int
-) -> float:
-    """Σ weights · |Lx|, with the components and channels coupled."""
-    channels, planes, rows, columns = x.shape
-    a, size = np.empty((len(lines[0]), channels, columns), x.dtype), np.empty_like(weights[0])
-    total = 0.0
-    for z in range(planes):
-        for i in range(start, stop):
-            _differences(x, z, i, places, filters, a)
-            size.fill(0)
-            for k in range(len(a)):
-                counted, across = lines[0][k, z] * lines[1][k, i], lines[2][k]
-                for c in range(channels):
-                    own = a[k, c]
-                    for j in range(columns):
-                        size[j] += counted * across[j] * square(own[j])
-            weight = weights[(z * rows + i) % len(weights)]
-            row = size[0] - size[0]
-            for j in range(columns):
-                row += weight[j] * math.sqrt(size[j])
-            total += row
-    return total
+def sweep(x: Array, stencil: Any, link: Any, start: int, stop: int) -> float:
+    """Differences, shrinkage, multipliers and adjoint in one pass. Returns Σ weights · |Lx|.
 
-
-@loop
-def sweep(
-    x: Array,
-    state: Array,
-    pull: Array,
-    places: Array,
-    filters: Array,
-    lines: Any,
-    weights: Array,
-    step: Any,
-    floor: Any,
-    steps: Any,
-    start: int,
-    stop: int,
-) -> float:
-    """Differences, shrinkage, multipliers and adjoint in one pass. Returns `norm`."""
+    Components and channels are coupled. With `link` None, numba compiles only the sum.
+    """
+    places, filters, lines, weights = stencil
+    if link is not None:
+        state, pull, step, floor, steps = link
     channels, planes, rows, columns = x.shape
-    a = np.empty((len(state), channels, columns), x.dtype)
+    a = np.empty((len(lines[0]), channels, columns), x.dtype)
     size, cut = np.empty_like(weights[0]), np.empty_like(weights[0])
     total = 0.0
     for z in range(planes):
@@ -106,23 +73,27 @@ def sweep(
             for k in range(len(a)):
                 counted, across = lines[0][k, z] * lines[1][k, i], lines[2][k]
                 for c in range(channels):
-                    own, kept = a[k, c], state[k, c, z, i]
+                    own = a[k, c]
+                    kept = own if link is None else state[k, c, z, i]
                     for j in range(columns):
                         size[j] += counted * across[j] * square(own[j])
-                        cut[j] += counted * across[j] * square(prox_point(own[j], kept[j], steps))
-            weight, row = weights[(z * rows + i) % len(weights)], step - step
+                        if link is not None:
+                            v = prox_point(own[j], kept[j], steps)
+                            cut[j] += counted * across[j] * square(v)
+            weight, row = weights[(z * rows + i) % len(weights)], size[0] - size[0]
             for j in range(columns):
                 row += weight[j] * math.sqrt(size[j])
-                cut[j] = removed(math.sqrt(cut[j]), step * weight[j], floor)
+                if link is not None:
+                    cut[j] = removed(math.sqrt(cut[j]), step * weight[j], floor)
             total += row
-            for k in range(len(a)):
-                counted, across = lines[0][k, z] * lines[1][k, i], lines[2][k]
-                for c in range(channels):
-                    own, kept = a[k, c], state[k, c, z, i]
-                    for j in range(columns):
-                        v = prox_point(own[j], kept[j], steps)
-                        kept[j], own[j] = relink(
-                            own[j], v, v * (counted * across[j] * cut[j]), steps
-                        )
-            _scatter(a, z, i, places, filters, pull)
+            if link is not None:
+                for k in range(len(a)):
+                    counted, across = lines[0][k, z] * lines[1][k, i], lines[2][k]
+                    for c in range(channels):
+                        own, kept = a[k, c], state[k, c, z, i]
+                        for j in range(columns):
+                            v = prox_point(own[j], kept[j], steps)
+                            taken = v * (counted * across[j] * cut[j])
+                            kept[j], own[j] = relink(own[j], v, taken, steps)
+                _scatter(a, z, i, places, filters, pull)
     return total

@@ -11,9 +11,10 @@ from imrestore.operators.base import Identity, Operator
 
 
 class Steps(NamedTuple):
-    """What one sweep does to a link y = Lx whose multiplier is λ = βu."""
+    """The numbers in `Function.sweep`. (before, after) is (0, 1) for ADMM, (α, α) for SC-PRSM."""
 
     beta: float
+    """The penalty β of the link y = Lx, whose multiplier is λ = βu."""
     next_beta: float
     """The penalty from here on."""
     before: float = 0.0
@@ -24,7 +25,7 @@ class Steps(NamedTuple):
     """1 for the pull β(y + u) of an augmented Lagrangian; 0 for the multiplier alone."""
 
     def coefficients(self, like: Array) -> tuple[Any, ...]:
-        """The numbers that a compiled sweep takes."""
+        """What a compiled sweep takes as `steps`, for `pointwise.prox_point` and `relink`."""
         rescale = self.beta / self.next_beta
         return scalars(like, self.before, self.after, rescale, self.keep, self.next_beta)
 
@@ -74,10 +75,26 @@ class Function(ABC):
         return 1.0
 
     def sweep(self, a: Array, state: Array, steps: Steps) -> float:
-        """One iteration's work on the link y = Lx, given a = Lx. Returns g(a).
+        """One iteration's work on a *link*, the constraint y = Lx, given a = Lx. Returns g(a).
 
-        The link keeps one array, `state` = u + before·y. `a` is replaced by the pull. A function
-        whose value is dear may return NaN, and is then evaluated when that is needed.
+        With the scaled multiplier u = λ/β, a *sweep* is everything in ADMM or SC-PRSM but the
+        x-step:
+
+            u ← u − before · (a − y)
+            y ← prox(a − u, 1/β)
+            u ← u − after · (a − y)
+            u ← u · β/β′                  so that λ stays put if the penalty changes to β′
+
+        It has two outputs, both written in place.
+
+        - `state` = u + before · y is all that is kept between iterations. The old y and u appear
+          only in the first line, and only as this sum, so one array does for both.
+        - `a` becomes the link's *pull*, β′(u + keep · y). The next x-step's linear system has
+          Lᵀ of it on its right-hand side.
+
+        This is the definition. An override is only a faster way to the same arrays, and the tests
+        compare each with this one. A function whose value is dear may return NaN, and is then
+        evaluated when that is needed.
         """
         value = self(a)
         u = state - steps.before * a  # u − before·(a − y)

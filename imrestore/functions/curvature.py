@@ -1,8 +1,6 @@
 """The length of a stencil's differences, summed: the Hessian prior, and TV in a volume."""
 
-from functools import cached_property, reduce
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -17,17 +15,12 @@ from imrestore.operators.differences import Differences
 class _InnerNorm(Norm):
     """Its mask of free entries is as large as a link's state, so it is made only if it is used."""
 
-    def __init__(self, weight: float | Array, lines: list[Array]) -> None:
+    def __init__(self, weight: float | Array, operator: Differences) -> None:
         super().__init__(weight, axes=(0, 1))
-        self._lines = lines
-
-    @cached_property
-    def _inner(self) -> Array:
-        each = zip(*self._lines, strict=True)
-        return np.stack([reduce(np.multiply.outer, lines) for lines in each])[:, None]
+        self._operator = operator
 
     def penalised(self, y: Array) -> Array:
-        return y * self._inner
+        return y * self._operator.inner
 
 
 class DifferenceNorm(Term):
@@ -41,7 +34,7 @@ class DifferenceNorm(Term):
 
     def __init__(self, weight: float | Array, operator: Differences, wrap: bool) -> None:
         real, lines = operator.fourier.real_dtype, operator.inner_lines()
-        super().__init__(Norm(weight, axes=(0, 1)) if wrap else _InnerNorm(weight, lines), operator)
+        super().__init__(Norm(weight, (0, 1)) if wrap else _InnerNorm(weight, operator), operator)
         # The loops see a picture as a volume of one plane.
         filters, grid = operator.filters, operator.fourier.shape
         if len(grid) == 2:
@@ -52,26 +45,25 @@ class DifferenceNorm(Term):
             for k, (deep, down, across) in enumerate(filters)
             for z, y in product(np.flatnonzero(deep), np.flatnonzero(down))
         ]
+        weights = np.array(np.broadcast_to(weight, np.shape(weight) or grid[-1]), real)
         self._stencil = (
             *(np.array(column) for column in zip(*taps, strict=True)),
             tuple((line | wrap).astype(real) for line in lines),
-            np.array(np.broadcast_to(weight, np.shape(weight) or grid[-1]), real).reshape(
-                -1, grid[-1]
-            ),
+            weights.reshape(-1, grid[-1]),
         )
         self._grid = (1, *grid)[-3:]
 
-    def _volume(self, array: Array) -> Any:
+    def _volume(self, array: Array) -> Array:
         return array.reshape(*array.shape[: -len(self.operator.fourier.shape)], *self._grid)
 
     def __call__(self, x: Array) -> float:
         if self.function.sigma:
             return super().__call__(x)
-        return sum(
-            in_bands(stencils.norm, x.shape[-2], 2 * x.size, self._volume(x), *self._stencil)
-        )
+        arguments = self._volume(x), self._stencil, None
+        return sum(in_bands(stencils.sweep, x.shape[-2], 2 * x.size, *arguments))
 
     def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
         numbers = *scalars(x, 1 / steps.beta), self.function.floor(x), steps.coefficients(x)
-        arguments = *map(self._volume, (x, state, pull)), *self._stencil, *numbers
+        link = self._volume(state), self._volume(pull), *numbers
+        arguments = self._volume(x), self._stencil, link
         return sum(in_alternate_bands(stencils.sweep, x.shape[-2], state.size, *arguments))

@@ -1,5 +1,20 @@
 """Terms whose whole sweep is compiled: the same mathematics as `Term`, in one pass over memory.
 
+`Term.sweep` makes three passes, each over arrays as large as Lx. For g(Lx) at the new x they are
+
+    a = Lx
+    v = (1 + before)·a − state;  y = prox(v, 1/β);  u = (a − v − after·(a − y)) · β/β′
+    state ← u + before·y;  pull ← pull + Lᵀ β′(u + keep·y)
+
+`Function.sweep` derives this. `state` has Lx's shape and belongs to one term. `pull` has x's shape
+and is shared by all terms: it is their part of the x-step's right-hand side, so a sweep only adds
+to it. x is only read. The loops do all three lines a row at a time, and never store a or y whole.
+Line two is `pointwise.prox_point` and `relink` about the term's own prox.
+
+A class here must still give its plain `function` and `operator`: other solvers use those, and
+tests/functions checks the loops against them. `Term.with_function` may smooth that function, so a
+loop either honours the smoothing or gives way to `Term`.
+
 Unless they `wrap`, coefficients that join opposite edges of the grid are left free. The operator
 itself still wraps, so that the FFT diagonalises it.
 """
@@ -27,15 +42,9 @@ def _penalised(fourier: Fourier, reach: int) -> list[Array]:
     return [(np.arange(n) < n - reach).astype(fourier.real_dtype) for n in fourier.shape]
 
 
-def _inner_differences(fourier: Fourier) -> Array:
-    where = np.ones((2, 1, *fourier.shape), bool)
-    where[0, :, -1, :] = where[1, :, :, -1] = False
-    return where
-
-
 def anisotropic_variation(weight: float, fourier: Fourier, wrap: bool) -> Term:
     """weight · ‖∇x‖₁."""
-    weights = weight if wrap else _inner_differences(fourier) * fourier.real_dtype.type(weight)
+    weights = weight if wrap else Gradient(fourier).inner * fourier.real_dtype.type(weight)
     return Term(Norm(weights), Gradient(fourier))
 
 
@@ -43,10 +52,10 @@ class TotalVariation(Term):
     """weight · Σ |∇x|, isotropic and with the channels coupled."""
 
     function: Norm
-    dual_step = 0.249 * 8  # Chambolle's step.
+    dual_step = 0.249 * 8  # Chambolle's step, just under 1/4, times ‖∇‖².
 
     def __init__(self, weight: float, fourier: Fourier, wrap: bool) -> None:
-        where = None if wrap else _inner_differences(fourier)
+        where = None if wrap else Gradient(fourier).inner
         super().__init__(Norm(weight, axes=(0, 1), where=where), Gradient(fourier))
         self.weight = weight
         self._lines = _penalised(fourier, 0 if wrap else 1)
@@ -70,17 +79,14 @@ class TotalVariation(Term):
     ) -> float:
         shrinkage = *scalars(x, threshold), self.function.floor(x), hard
         arguments = x, state, pull, *self._lines, *shrinkage, steps.coefficients(x)
-        total = 0.0
-        for part, row, carried in in_bands(
-            gradient.sweep_isotropic, x.shape[1], x.size, *arguments
-        ):
+        bands = in_bands(gradient.sweep_isotropic, x.shape[1], x.size, *arguments)
+        for _, row, carried in bands:  # The row after each band, which its thread could not touch.
             pull[:, row] += carried
-            total += part
-        return total
+        return sum(value for value, _, _ in bands)
 
 
 class EdgeCount(TotalVariation):
-    """weight · the number of pixels where ∇x ≠ 0. It is not convex, and favours clean steps."""
+    """weight · ‖∇x‖₀, the number of pixels with an edge. Its prox is a hard threshold."""
 
     def __call__(self, x: Array) -> float:
         return self.weight * np.count_nonzero(self.function.lengths(self.operator(x)))
@@ -108,17 +114,15 @@ class Bounds(Term):
 
 
 class HaarSparsity(Term):
-    """weight · ‖Wx‖₁ for the undecimated Haar frame."""
+    """weight · ‖Wx‖₁ for the undecimated Haar wavelet frame."""
 
     function: Norm
     operator: HaarFrame
 
     def __init__(self, weight: float, frame: HaarFrame, wrap: bool) -> None:
         self._weight = weight
-        self._lines = [
-            _penalised(frame.fourier, 0 if wrap else 2 ** (level + 1) - 1)
-            for level in range(frame.levels)
-        ]
+        reaches = [0 if wrap else 2 ** (level + 1) - 1 for level in range(frame.levels)]
+        self._lines = [_penalised(frame.fourier, reach) for reach in reaches]
         where = None
         if not wrap:
             where = np.ones((frame.bands, 1, *frame.fourier.shape), bool)
@@ -141,6 +145,7 @@ class HaarSparsity(Term):
         return self._weight * total
 
     def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
+        """From the coarsest level to the finest, each adding its pull to what is synthesised."""
         frame = self.operator
         approximations, gains = frame.approximations(x), scalars(x, *frame.gains)
         if self._scratch is None:
@@ -166,9 +171,7 @@ class HaarSparsity(Term):
 
 
 def frame_sparsity(weight: float, frame: UndecimatedFrame, wrap: bool) -> Term:
-    """weight · ‖Wx‖₁, fused if the frame is Haar's."""
-    return (
-        HaarSparsity(weight, frame, wrap)
-        if isinstance(frame, HaarFrame)
-        else Term(Norm(weight), frame)
-    )
+    """weight · ‖Wx‖₁, fused if the wavelet frame is Haar's."""
+    if isinstance(frame, HaarFrame):
+        return HaarSparsity(weight, frame, wrap)
+    return Term(Norm(weight), frame)

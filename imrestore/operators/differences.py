@@ -55,6 +55,12 @@ class Differences(Operator):
         return lines
 
     @cached_property
+    def inner(self) -> Array:
+        """`inner_lines` as a mask that broadcasts against Lx."""
+        each = zip(*self.inner_lines(), strict=True)
+        return np.stack([reduce(np.multiply.outer, lines) for lines in each])[:, None]
+
+    @cached_property
     def gram(self) -> Array:
         total = 0
         for filters in self.filters:

@@ -4,20 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from imrestore.arrays import Array, sampled_rows
+from imrestore.arrays import Array
 from imrestore.compiled import gradient
 from imrestore.compiled.threads import in_bands
-from imrestore.operators.base import Operator
+from imrestore.operators.differences import Differences, first_differences
 from imrestore.operators.fourier import Fourier
 
 
-class Gradient(Operator):
-    """Forward differences that wrap: (channels, rows, columns) → (2, channels, rows, columns)."""
-
-    fourier: Fourier
+class Gradient(Differences):
+    """`first_differences` of (channels, rows, columns) at unit spacing, by compiled loops."""
 
     def __init__(self, fourier: Fourier) -> None:
-        self.fourier = fourier
+        super().__init__(first_differences(fourier, (1, 1)).filters, fourier)
 
     def __call__(self, x: Array) -> Array:
         out = np.empty((2, *x.shape), x.dtype)
@@ -29,21 +27,11 @@ class Gradient(Operator):
         in_bands(gradient.add_adjoint, y.shape[2], out.size, y, out)
         return out
 
-    def range_shape(self, x: Array) -> tuple[int, ...]:
-        return (2, *x.shape)
-
-    def sampled(self, x: Array) -> Array:
-        rows = sampled_rows(self.range_shape(x))
-        here, below = x[:, rows], x[:, (rows + 1) % x.shape[1]]
-        return np.stack([below - here, np.roll(here, -1, axis=2) - here])
-
     @cached_property
     def gram(self) -> Array:
-        down, across = (
-            (2 * np.sin(angle / 2)).astype(self.fourier.real_dtype) ** 2
-            for angle in self.fourier.angles
-        )
-        return np.asarray(down + across)
+        real = self.fourier.real_dtype
+        down, across = ((2 * np.sin(angle / 2)).astype(real) ** 2 for angle in self.fourier.angles)
+        return down + across
 
     @cached_property
     def norm(self) -> float:
