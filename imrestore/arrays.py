@@ -11,6 +11,7 @@ Array = NDArray[Any]
 T = TypeVar("T")
 
 _SAMPLE = 20_000
+"""Entries in a `sample`. Penalties need only rough norms."""
 
 
 def inner(a: Array, b: Array) -> float:

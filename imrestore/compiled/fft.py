@@ -111,11 +111,8 @@ def _small_dft(v: list[_Lanes]) -> list[_Lanes]:
 
 def _odd_dft(z: Memory, n: Value, part: Value, roots: Memory, twiddle: Value, turn: Value) -> None:
     """`_small_dft` of n entries that are `part` apart, in place and with the twiddle factors."""
-    pairs, sums, angle = (
-        Memory.local(_LARGEST * SLOT),
-        Memory.local(2 * SLOT),
-        Memory.local(1, INDEX),
-    )
+    pairs, sums = Memory.local(_LARGEST * SLOT), Memory.local(2 * SLOT)
+    angle = Memory.local(1, INDEX)
     head, half = _Lanes.load(z, 0), n // 2 + 1
     for j in span(half, start=1):
         both, gap = _small_dft([_Lanes.load(z, j * part), _Lanes.load(z, (n - j) * part)])

@@ -1,4 +1,4 @@
-"""One level of the undecimated Haar frame, on arrays of shape (channels, rows, columns).
+"""One level of the undecimated Haar wavelet frame, on (channels, rows, columns) arrays.
 
 The filters are (1, ±1)/2 with their taps `gap` apart, and they wrap. `gain` scales the three
 detail bands. Synthesis sends each row to itself and to the row `gap` below; the two parts go to

@@ -28,6 +28,7 @@ from imrestore.compiled.vectors import (
 )
 
 SIDE, GROUP, RADIUS = 8, 16, 12
+"""A patch's side and a group's size, both as in BM3D, and how far the search goes."""
 
 _AREA, _REACH = SIDE * SIDE, 2 * RADIUS + 1
 # Candidates are compared this many rows and columns at a time, of which the last columns are spare.
@@ -81,9 +82,8 @@ def _match(guide: Memory, pitch: Value, corner: Value, groups: Memory, n: Value)
         places[0] = place + _ROWS * _COLUMNS
         for j in span(_REACH):
             for d in range(_ROWS):
-                nearest[d * GROUP] = _inserted(
-                    nearest.load(d * GROUP, GROUP), keys[d * _COLUMNS + j]
-                )
+                ordered = nearest.load(d * GROUP, GROUP)
+                nearest[d * GROUP] = _inserted(ordered, keys[d * _COLUMNS + j])
     for j in span(_ROWS * GROUP, start=GROUP):
         nearest[0] = _inserted(nearest.load(0, GROUP), nearest[j])
     place = (nearest.load(0, GROUP) & _PLACES - 1).widened()
@@ -136,22 +136,22 @@ def _haar(members: list[Value], gaps: tuple[int, ...]) -> list[Value]:
 
 @loop
 def shrink_groups(
-    plane: Array, sketch: Array, wiener: bool, groups: Array, level: Any, out: Array
+    plane: Array, pilot: Array, wiener: bool, groups: Array, level: Any, out: Array
 ) -> None:
     """Filter each group. `out` is (rows, columns, 2), and gains the weighted patches and weights.
 
     A coefficient c is scaled by c⁸ / (c⁸ + level⁸), a threshold with no jump for round-off to
-    fall across; or with `wiener` by p² / (p² + level²), where p is the sketch's. The mean of a
+    fall across; or with `wiener` by p² / (p² + level²), where p is the pilot's. The mean of a
     group is kept. A sparser group gets more weight.
     """
     for n in range(len(groups)):
-        _shrink(plane, sketch, plane.shape[1], wiener, groups, n, level, out)
+        _shrink(plane, pilot, plane.shape[1], wiener, groups, n, level, out)
 
 
 @traced
 def _shrink(
     plane: Memory,
-    sketch: Memory,
+    pilot: Memory,
     columns: Value,
     wiener: Value,
     groups: Memory,
@@ -161,7 +161,7 @@ def _shrink(
 ) -> None:
     members, own, lanes = groups + n * GROUP, Memory.local(2 * GROUP * _AREA), 16
     for m in span(where(wiener, index(2 * GROUP), GROUP)):
-        corner = where(m < GROUP, plane, sketch) + members[m & GROUP - 1]
+        corner = where(m < GROUP, plane, pilot) + members[m & GROUP - 1]
         own[m * _AREA] = _dct(joined([corner.load(r * columns, SIDE) for r in range(SIDE)]))
     guide, kept = where(wiener, own + GROUP * _AREA, own), Memory.local(lanes)
     kept[0], scale = constant(np.zeros(lanes)), constant(1) / (level * level)

@@ -114,13 +114,11 @@ def where(condition: Value, yes: Any, no: Any) -> Any:
 
 
 def smaller(a: Value, b: Any) -> Value:
-    least: Value = where(a < b, a, b)
-    return least
+    return where(a < b, a, b)
 
 
 def larger(a: Value, b: Any) -> Value:
-    most: Value = where(a > b, a, b)
-    return most
+    return where(a > b, a, b)
 
 
 def span(stop: Any, step: Any = 1, start: Any = 0) -> Iterator[Value]:
@@ -132,8 +130,7 @@ def span(stop: Any, step: Any = 1, start: Any = 0) -> Iterator[Value]:
 
 def when(condition: Value) -> AbstractContextManager[None]:
     """A branch at run time."""
-    block: AbstractContextManager[None] = _builder.get().if_then(condition.code)
-    return block
+    return _builder.get().if_then(condition.code)
 
 
 class Memory:
@@ -175,15 +172,13 @@ def traced(function: Callable[..., None]) -> Callable[..., None]:
     """Let loops call this. It gets their arrays as `Memory` and their numbers as `Value`s."""
 
     def generate(context: Any, builder: Any, signature: Any, codes: Any) -> Any:
+        def argument(kind: Any, code: Any) -> Memory | Value:
+            if isinstance(kind, types.Array):
+                return Memory(context.make_array(kind)(context, builder, code).data)
+            return Value(code)
+
         token = _builder.set(builder)
-        function(
-            *(
-                Memory(context.make_array(kind)(context, builder, code).data)
-                if isinstance(kind, types.Array)
-                else Value(code)
-                for kind, code in zip(signature.args, codes, strict=True)
-            )
-        )
+        function(*map(argument, signature.args, codes))
         _builder.reset(token)
         return context.get_dummy_value()
 
@@ -193,5 +188,4 @@ def traced(function: Callable[..., None]) -> Callable[..., None]:
     own = inspect.signature(function).parameters.values()
     first = inspect.Parameter("context", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     vars(typed)["__signature__"] = inspect.Signature([first, *own])
-    call: Callable[..., None] = intrinsic(typed)
-    return call
+    return intrinsic(typed)

@@ -8,16 +8,20 @@ from imrestore.arrays import Array, energy
 from imrestore.functions.base import Function
 
 
-class Box(Function):
-    """The constraint low ≤ y ≤ high."""
+class Constraint(Function):
+    """A set's indicator, whose prox is the projection on it."""
 
     constraint = True
 
-    def __init__(self, low: float | Array = -math.inf, high: float | Array = math.inf) -> None:
-        self.low, self.high = low, high
-
     def __call__(self, y: Array) -> float:
         return 0.0
+
+
+class Box(Constraint):
+    """The constraint low ≤ y ≤ high."""
+
+    def __init__(self, low: float | Array = -math.inf, high: float | Array = math.inf) -> None:
+        self.low, self.high = low, high
 
     def prox(self, v: Array, step: float) -> Array:
         raised = np.maximum(v, self.low)  # Several times as fast as `clip` with an array.
@@ -27,16 +31,11 @@ class Box(Function):
         return float(np.sum(p * np.where(p > 0, self.high, np.where(p < 0, self.low, 0))))
 
 
-class Ball(Function):
+class Ball(Constraint):
     """The constraint ‖y‖ ≤ radius, on the entries where `where` is true."""
-
-    constraint = True
 
     def __init__(self, radius: float, where: Array | bool = True) -> None:
         self.radius, self.where = radius, where
-
-    def __call__(self, y: Array) -> float:
-        return 0.0
 
     def prox(self, v: Array, step: float) -> Array:
         inside = v * self.where

@@ -15,8 +15,10 @@ from imrestore.compiled import pointwise
 from imrestore.compiled.pointwise import AT_LEAST, MEASURED
 from imrestore.compiled.threads import in_bands, thread_map
 from imrestore.functions.base import Function, Steps
+from imrestore.functions.constraints import Constraint
 
 _SPAN = 2**16
+"""Entries at a time, so that temporaries stay in the cache."""
 
 
 class Fit(Function):
@@ -31,10 +33,8 @@ class Fit(Function):
         """Where y pays for differing from b."""
         if self.status is None:
             return True
-        measured: Array = self.status == MEASURED
-        if self.one_sided:
-            return np.asarray(measured | ((self.status == AT_LEAST) & (y < self.b)))
-        return measured
+        measured = self.status == MEASURED
+        return measured | ((self.status == AT_LEAST) & (y < self.b)) if self.one_sided else measured
 
     def residual(self, y: Array) -> Array:
         """y − b where it counts, else 0."""
@@ -45,14 +45,10 @@ class Fit(Function):
     def adjustable(self) -> Array | bool:
         return True if self.status is None else self.status == MEASURED
 
-    def _sweep_by(
-        self, loop: Any, a: Array, state: Array, steps: Steps, *numbers: float
-    ) -> list[Any]:
+    def _sweep_by(self, loop: Any, a: Array, state: Array, steps: Steps, *own: float) -> list[Any]:
         status = np.ones(a.shape[-1:], np.uint8) if self.status is None else self.status
         rows = [array.reshape(-1, a.shape[-1]) for array in (a, state, self.b, status)]
-        return in_bands(
-            loop, len(rows[0]), a.size, *rows, *scalars(a, *numbers), steps.coefficients(a)
-        )
+        return in_bands(loop, len(rows[0]), a.size, *rows, *scalars(a, *own), steps.coefficients(a))
 
 
 class SquaredDistance(Fit):
@@ -81,13 +77,8 @@ class SquaredDistance(Fit):
         return sum(misfits) / 2 + self.offset
 
 
-class Equal(Fit):
+class Equal(Fit, Constraint):
     """The constraint y = b."""
-
-    constraint = True
-
-    def __call__(self, y: Array) -> float:
-        return 0.0
 
     def prox(self, v: Array, step: float) -> Array:
         return np.where(self.counted(v), self.b, v)
@@ -118,11 +109,9 @@ class KullbackLeibler(Fit):
             logarithm = np.log(np.maximum(counts / mean, 1e-30))
             return float(np.sum((mean - counts + counts * logarithm) * counted[span]))
 
-        # Short spans keep the temporaries in the cache.
         height = max(_SPAN // y.shape[-1], 1)
-        return sum(
-            thread_map(part, [slice(i, i + height) for i in range(0, len(counted), height)], y.size)
-        )
+        spans = [slice(i, i + height) for i in range(0, len(counted), height)]
+        return sum(thread_map(part, spans, y.size))
 
     @cached_property
     def _mean(self) -> float:

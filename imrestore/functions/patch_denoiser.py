@@ -1,4 +1,8 @@
-"""A denoiser of grouped patches, standing in for a prox."""
+"""A BM3D-like denoiser that stands in for a prox, as a plug-and-play prior.
+
+After Dabov, Foi, Katkovnik and Egiazarian (2007): group similar patches, shrink each group in a 3-D
+transform, and average the patches back. `compiled.patches` has the shrinkage rules.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,11 +17,16 @@ from imrestore.compiled.threads import bands, in_bands, thread_map
 from imrestore.functions.base import Function
 
 _GRID_STEP = 4
+"""Pixels between reference patches: half a side, so that about four cover each pixel."""
 _REGROUP_EVERY = 3
+"""Calls between block matchings, which are slow. Matching only once loses up to 1.2 dB."""
 _HARD_THRESHOLD = 2.7
+"""BM3D's, in noise levels."""
 _SMALLEST = SIDE + GROUP // 4  # Leaves every patch enough neighbours.
 _PHASE_BLUR = 3.0
+"""The σ, in pixels, of the smooth phase that is taken out of a complex image; by trial."""
 _ANCHOR = 0.25
+"""How far the pilot is drawn towards `estimate`, by trial. 0 loses up to 0.2 dB."""
 
 
 class PatchDenoiser(Function):
@@ -27,7 +36,7 @@ class PatchDenoiser(Function):
     assume. The last `refined` of them, and any later, add a Wiener stage. Only patches that touch
     `wanted` are filtered.
 
-    The Wiener stage needs a sketch. Given an `estimate` that is already good, the sketch is the
+    The Wiener stage needs a pilot estimate. Given an `estimate` that is already good, that is the
     last result drawn a little towards it; otherwise it comes from hard thresholding.
     """
 
@@ -60,11 +69,11 @@ class PatchDenoiser(Function):
         refine = self._calls > len(self.schedule) - self._refined
         planes = self._planes(v)
         if self._estimate is None or self._guide is None:
-            sketches = [self._filtered(p, p, False, _HARD_THRESHOLD * level) for p in planes]
+            pilots = [self._filtered(p, p, False, _HARD_THRESHOLD * level) for p in planes]
         else:
-            sketches = list(self._planes(self._guide + _ANCHOR * (self._estimate - self._guide)))
-        for plane, sketch in zip(planes, sketches, strict=True):
-            plane[...] = self._filtered(plane, sketch, True, level) if refine else sketch
+            pilots = list(self._planes(self._guide + _ANCHOR * (self._estimate - self._guide)))
+        for plane, pilot in zip(planes, pilots, strict=True):
+            plane[...] = self._filtered(plane, pilot, True, level) if refine else pilot
         mixed = np.einsum("pc,pij->cij", self._colours, planes[:, : v.shape[1], : v.shape[2]])
         if self._phase is not None:
             mixed = (mixed[: len(v)] + 1j * mixed[len(v) :]) * self._phase
@@ -109,7 +118,7 @@ class PatchDenoiser(Function):
             corners = corners[near[np.ix_(rows + SIDE // 2, columns + SIDE // 2)]]
         return corners.ravel()
 
-    def _filtered(self, plane: Array, sketch: Array, wiener: bool, level: float) -> Array:
+    def _filtered(self, plane: Array, pilot: Array, wiener: bool, level: float) -> Array:
         columns, threshold = plane.shape[1], np.float32(max(level, 1e-12))
 
         def filter_band(band: tuple[int, int]) -> tuple[slice, Array]:
@@ -117,7 +126,7 @@ class PatchDenoiser(Function):
             rows = slice(groups.min() // columns, groups.max() // columns + SIDE)
             local = groups - rows.start * columns
             part = np.zeros((*plane[rows].shape, 2), np.float32)
-            patches.shrink_groups(plane[rows], sketch[rows], wiener, local, threshold, part)
+            patches.shrink_groups(plane[rows], pilot[rows], wiener, local, threshold, part)
             return rows, part
 
         work = self._groups.size * 8

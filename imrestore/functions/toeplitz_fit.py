@@ -1,7 +1,6 @@
 """A least-squares term that is evaluated through LᵀL alone."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 from imrestore.arrays import Array, energy, inner
 from imrestore.functions.base import Term
@@ -12,17 +11,12 @@ from imrestore.operators.nufft import Nufft
 _CANCELLED = 0.01
 
 
-class _Anchor(NamedTuple):
-    x: Array
-    value: float
-    gradient: Array
-
-
 class ToeplitzFit(Term):
     """½‖Lx − b‖².
 
     Expanded about 0, its value would be a tiny difference of large numbers. It is instead reckoned
-    from a nearby point at which it was computed in full: for a quadratic the trapezium is exact.
+    from an anchor a, where it was computed in full: f(x) = f(a) + ⟨x − a, ∇f(x) + ∇f(a)⟩ / 2, which
+    is exact for a quadratic.
     """
 
     operator: Nufft
@@ -30,7 +24,7 @@ class ToeplitzFit(Term):
     def __init__(self, b: Array, operator: Nufft) -> None:
         super().__init__(SquaredDistance(b), operator, data=True)
         self._b = b
-        self._anchor: _Anchor | None = None
+        self._anchor: tuple[Array, float, Array] | None = None
 
     @cached_property
     def pull(self) -> Array:
@@ -41,12 +35,13 @@ class ToeplitzFit(Term):
 
     def __call__(self, x: Array) -> float:
         gradient = self.gradient(x)
-        if known := self._anchor:
-            value = known.value + inner(x - known.x, gradient + known.gradient) / 2
-            if not value < _CANCELLED * known.value:
+        if self._anchor:
+            a, known, known_gradient = self._anchor
+            value = known + inner(x - a, gradient + known_gradient) / 2
+            if not value < _CANCELLED * known:
                 return value
-        self._anchor = _Anchor(x.copy(), energy(self.operator.exactly(x) - self._b) / 2, gradient)
-        return self._anchor.value
+        self._anchor = x.copy(), energy(self.operator.exactly(x) - self._b) / 2, gradient
+        return self._anchor[1]
 
     def excess(self, x: Array) -> Array:
         """The gradient, less its emphasis on frequencies that were measured more than once."""

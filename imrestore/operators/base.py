@@ -88,7 +88,7 @@ class Matrix(Operator):
 
 
 class Synthesis(Operator):
-    """L·Wᵀ for a tight frame W: a map of x, applied to x's coefficients."""
+    """L·Wᵀ for a tight wavelet frame W: a map of x, applied to x's coefficients."""
 
     def __init__(self, outer: Operator, frame: Operator) -> None:
         self.outer, self.frame = outer, frame

@@ -7,17 +7,11 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+import scipy  # Its parts load on first use; scipy.fft takes as long as solving a small picture.
 
 from imrestore.arrays import Array
 from imrestore.compiled import fft
 from imrestore.compiled.threads import in_bands, threads_for
-
-
-def _scipy() -> Any:
-    """Its import takes as long as solving a small picture, and few runs need it."""
-    import scipy.fft
-
-    return scipy.fft
 
 
 @dataclass(frozen=True)
@@ -67,7 +61,7 @@ class Fourier:
 
     def forward(self, x: Array) -> Array:
         if self._plans is None:
-            transform = _scipy().rfftn if self.real else _scipy().fftn
+            transform = scipy.fft.rfftn if self.real else scipy.fft.fftn
             return transform(x, axes=self._axes, workers=threads_for(x.size))
         spectrum = np.empty((*x.shape[:-1], self.angles[-1].size), np.complex64)
         self._along(-1, np.ascontiguousarray(x, self.dtype), spectrum, False)
@@ -81,15 +75,14 @@ class Fourier:
             half = np.ascontiguousarray(spectrum, np.complex64)
             for axis in self._axes[:-1]:
                 self._along(axis, half, half, True)
-            return self._along(
-                -1, half, np.empty((*half.shape[:-1], self.shape[-1]), self.dtype), True
-            )
+            x = np.empty((*half.shape[:-1], self.shape[-1]), self.dtype)
+            return self._along(-1, half, x, True)
         workers = threads_for(spectrum.size * (2 if self.real else 1))
         if not self.real:
-            return _scipy().ifftn(spectrum, axes=self._axes, overwrite_x=True, workers=workers)
+            return scipy.fft.ifftn(spectrum, axes=self._axes, overwrite_x=True, workers=workers)
         # irfftn would copy the spectrum first.
-        half = _scipy().ifftn(spectrum, axes=self._axes[:-1], overwrite_x=True, workers=workers)
-        return _scipy().irfft(half, self.shape[-1], workers=workers)
+        half = scipy.fft.ifftn(spectrum, axes=self._axes[:-1], overwrite_x=True, workers=workers)
+        return scipy.fft.irfft(half, self.shape[-1], workers=workers)
 
     def convolved(self, x: Array, symbol: Array) -> Array:
         """A smaller picture, padded with zeros, filtered by `symbol` and cropped again."""
@@ -137,9 +130,8 @@ def fast_length(least: int, block: int = 1) -> int:
 
 def centred_fft(x: Array) -> Array:
     """The unitary transform with both origins at index n // 2."""
-    shifted = np.fft.ifftshift(x, axes=(-2, -1))
-    spectrum = np.fft.fft2(shifted, norm="ortho")
-    return np.fft.fftshift(spectrum, axes=(-2, -1))
+    spectrum = np.fft.fft2(np.fft.ifftshift(x, (-2, -1)), norm="ortho")
+    return np.fft.fftshift(spectrum, (-2, -1))
 
 
 def centred_ifft(spectrum: Array) -> Array:

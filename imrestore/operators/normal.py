@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial, reduce
 
 import numpy as np
+import scipy
 
 from imrestore.arrays import Array, energy, inner
 from imrestore.compiled import spectral
@@ -14,9 +15,10 @@ from imrestore.operators.fourier import Fourier
 Weighted = Sequence[tuple[float, Operator]]
 Solve = Callable[[Array], Array]
 
-_CG_ITERATIONS = 400
-# With a preconditioner: the steps for each unit of √(condition number), and their limits.
-_EFFORT, _FEWEST, _MOST = 1.0, 2, 20
+_CG_ITERATIONS, _CG_REDUCTION = 400, 1e-8
+"""Unpreconditioned conjugate gradients stop once the squared residual has fallen by this factor."""
+_FEWEST, _MOST = 2, 20
+"""Preconditioned ones take √(condition number) steps, within these limits, found by trial."""
 
 
 def shared_fourier(operators: Sequence[Operator]) -> Fourier | None:
@@ -76,15 +78,13 @@ def _through_frame(
 
 def _cholesky(matrix: Array, shift: float) -> Solve:
     """Factor the smaller of AᵀA + sI and AAᵀ + sI."""
-    from scipy.linalg import cho_factor, cho_solve
-
     transpose = matrix.conj().T
     wide = matrix.shape[0] < matrix.shape[1]
     gram = matrix @ transpose if wide else transpose @ matrix
-    factor = cho_factor(gram + shift * np.eye(len(gram), dtype=gram.dtype))
+    factor = scipy.linalg.cho_factor(gram + shift * np.eye(len(gram), dtype=gram.dtype))
     if wide:
-        return lambda r: (r - transpose @ cho_solve(factor, matrix @ r)) / shift
-    return lambda r: cho_solve(factor, r)
+        return lambda r: (r - transpose @ scipy.linalg.cho_solve(factor, matrix @ r)) / shift
+    return lambda r: scipy.linalg.cho_solve(factor, r)
 
 
 def near_solver(parts: Weighted) -> Solve:
@@ -103,7 +103,7 @@ def _steps(parts: Weighted) -> int:
     data = sum(weight * op.nearly.gram for weight, op in parts if op.nearly)
     rest = sum(weight * op.gram for weight, op in parts if op.fourier or op.isometry)
     condition = np.median(1 + data / np.maximum(rest, 1e-12))
-    return min(max(round(_EFFORT * condition**0.5), _FEWEST), _MOST)
+    return min(max(round(condition**0.5), _FEWEST), _MOST)
 
 
 class _WarmConjugateGradients:
@@ -123,7 +123,8 @@ class _WarmConjugateGradients:
     def __call__(self, r: Array) -> Array:
         x = np.zeros_like(r) if self.x is None else self.x
         residual = r - self._apply(x)
-        enough = max(1e-8 * energy(residual), float(np.finfo(r.dtype).eps) ** 2 * energy(r))
+        round_off = float(np.finfo(r.dtype).eps) ** 2 * energy(r)
+        enough = max(_CG_REDUCTION * energy(residual), round_off)
         self.x = x + conjugate_gradients(self._apply, residual, enough, *self._how)
         return self.x
 

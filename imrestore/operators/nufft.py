@@ -13,21 +13,18 @@ from imrestore.operators.base import Operator
 from imrestore.operators.filters import Filter, sampling
 from imrestore.operators.fourier import Fourier, fast_length
 
-_SAFETY = 1.01
-
-
-def _finufft() -> Any:
-    try:
-        import finufft
-    except ImportError:
-        raise missing_extra("a scan off the grid", "mri") from None
-    return finufft
+_LANCZOS_ERROR, _SAFETY = 1e-3, 1.01
+"""Lanczos's estimate of ‖L‖² is from below, so it is raised by ten times its tolerance."""
 
 
 def _transform(kind: str, places: Array, values: Array, error: float, *grid: Any) -> Array:
     """Each of `values` alone. finufft's own threads would add in a different order each time."""
+    try:
+        import finufft
+    except ImportError:
+        raise missing_extra("a scan off the grid", "mri") from None
     angles = np.ascontiguousarray(2 * np.pi * ((places.T + 0.5) % 1 - 0.5), np.float64)
-    function = getattr(_finufft(), kind)
+    function = getattr(finufft, kind)
 
     def one(each: Array) -> Array:
         return function(*angles, np.ascontiguousarray(each, complex), *grid, eps=error, nthreads=1)
@@ -101,7 +98,10 @@ class Nufft(Operator):
         return reduce(np.add, thread_map(through, list(maps), 8 * maps.size))
 
     def _circulant(self) -> Filter:
-        """T. Chan's: the diagonal of LᵀL in the Fourier basis, which is never negative."""
+        """The diagonal of LᵀL in the Fourier basis, which is never negative.
+
+        T. Chan, "An optimal circulant preconditioner for Toeplitz systems" (1988).
+        """
         grid, wide = self._grid.shape, Fourier(self._wide.shape, self._grid.complex_dtype)
         maps = np.ones((1, *grid)) if self._maps is None else self._maps
         padding = [(0, m - n) for m, n in zip(wide.shape, grid, strict=True)]
@@ -122,8 +122,6 @@ class Nufft(Operator):
         def normal(flat: Array) -> Array:
             return self.normal(flat.astype(real).view(dtype).reshape(shape)).view(real).ravel()
 
-        gram, start = (
-            LinearOperator((size, size), normal, dtype=float),
-            np.random.default_rng(0).random(size),
-        )
-        return math.sqrt(_SAFETY * eigsh(gram, 1, v0=start, tol=1e-3)[0][0])
+        gram = LinearOperator((size, size), normal, dtype=float)
+        start = np.random.default_rng(0).random(size)
+        return math.sqrt(_SAFETY * eigsh(gram, 1, v0=start, tol=_LANCZOS_ERROR)[0][0])

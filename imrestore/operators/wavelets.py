@@ -78,7 +78,7 @@ class UndecimatedFrame(Operator):
 
 
 class HaarFrame(UndecimatedFrame):
-    """The undecimated Haar frame, computed by compiled sums and differences."""
+    """The undecimated Haar wavelet frame, computed by compiled sums and differences."""
 
     def __init__(self, gains: Sequence[float], fourier: Fourier) -> None:
         super().__init__("haar", gains, fourier)

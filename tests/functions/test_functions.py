@@ -14,6 +14,7 @@ from imrestore.functions.fused import Bounds, HaarSparsity, TotalVariation
 from imrestore.functions.norms import Norm, NuclearNorm
 from imrestore.functions.smoothed import Envelope
 from imrestore.operators.differences import second_differences
+from imrestore.operators.filters import sampling
 from imrestore.operators.fourier import Fourier
 from imrestore.operators.wavelets import HaarFrame
 from imrestore.solvers.composite import Sum
@@ -141,3 +142,10 @@ def test_dual_iterations_find_the_prox(weights):
     prox = Sum([t for t, w in zip(terms, weights, strict=True) if w], 3000).prox(v[None], 1.0)
     reference = Reference("deblur", v, {"tv_weight": weights[0], "wavelet_weight": weights[1]})
     assert reference.at(prox[0]) == pytest.approx(reference.optimum(), rel=1e-5)
+
+
+def test_a_long_prox_step_leaves_unmeasured_frequencies_alone(rng):
+    v, b = rng.normal(size=(2, 1, 32, 32)).astype(np.complex64)
+    seen = sampling(rng.random((32, 32)) < 0.3, Fourier((32, 32), v.dtype))
+    x = Sum([Term(SquaredDistance(b), seen)]).prox(v, 1e7)
+    np.testing.assert_allclose(x - seen(x), v - seen(v), atol=1e-5)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError
@@ -27,8 +28,6 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
             stored = arrays[chosen(path, arrays, variable)]
             admit(stored.shape[::-1], None)
             return _picture(hdf5_values(stored).T)  # MATLAB's arrays are column-major.
-    import scipy.io
-
     wanted = variable and re.split(r"[{.]", variable)[0]
     names = [(name, shape) for name, shape, _ in scipy.io.whosmat(path, appendmat=False)]
     names = [entry for entry in names if entry[0] == wanted] or names
