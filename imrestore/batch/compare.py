@@ -8,7 +8,7 @@ from typing import Any
 from imrestore.batch.job import check_outputs, read_input, write_outputs
 from imrestore.batch.plan import Request, check_not_inputs, check_writable, make_plan
 from imrestore.batch.run import load_aloud
-from imrestore.compiled.compiler import on_compiling
+from imrestore.compiled.compiler import on_compiling, own_process
 from imrestore.errors import DivergenceError, InputError, collect_warnings
 from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
@@ -73,6 +73,7 @@ def run_comparison(
     **options: Any,
 ) -> int:
     """Returns the exit code."""
+    own_process()
     formats.require_file(source)
     contestants = _contestants(task, algorithms, options)
     # One recipe serves all, so it is chosen for an algorithm that can take least.

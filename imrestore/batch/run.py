@@ -6,7 +6,7 @@ from pathlib import Path
 
 from imrestore.batch.job import Outcome, attempt_job, failure
 from imrestore.batch.plan import Job, Plan
-from imrestore.compiled.compiler import on_compiling
+from imrestore.compiled.compiler import on_compiling, own_process
 from imrestore.errors import ClusterError, collect_warnings
 from imrestore.files.degradations import load
 from imrestore.measurements.dataset import Loaded
@@ -35,6 +35,7 @@ def run_plan(
     plan: Plan, settings: Settings, terminal: Terminal, as_json: bool, scheduler: str | None
 ) -> int:
     """Returns the exit code."""
+    own_process()
     for job in plan.skipped:
         terminal.say(f"{job.output}: exists, skipped")
     loaded, execution = load_aloud(settings, terminal), settings.execution

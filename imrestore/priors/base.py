@@ -30,8 +30,6 @@ class Difficulty(NamedTuple):
     """What the real data term is, as a multiple of ½‖Ax − b‖²."""
     gaps: str | None = None
     """`holes`, `aliasing` or `streaks`, if missing data matters more than any blur."""
-    reliance: float = 1.0
-    """Under 1 where redundant data leaves less to a denoiser."""
     levels: tuple[float, float, float] | None = None
     """Of an emission image: the levels of no light, of the background and of the objects."""
     ground_weight: float = 0.0

@@ -116,8 +116,7 @@ def _schedule(d: Difficulty, strength: float) -> Schedule:
         more = (_CLEAN * d.contrast / d.sigma) ** 1.5  # The best weight goes as σ to this power.
         d = d._replace(weight=more * d.weight, coupled_weight=more * d.coupled_weight)
         d = d._replace(gaps=None, sigma=_CLEAN * d.contrast)
-    stiffness = max(_STIFFNESS * strength * d.sigma**2, first**2 / _LONGEST_STEP)
-    stiffness *= d.curvature * d.reliance
+    stiffness = d.curvature * max(_STIFFNESS * strength * d.sigma**2, first**2 / _LONGEST_STEP)
     last = max(_OF_DETAIL * d.sigma**2 / d.weight, _OF_NOISE * d.sigma)
     if not d.gaps:
         tv_weight = d.coupled_weight * d.curvature * strength

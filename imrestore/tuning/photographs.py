@@ -13,8 +13,8 @@ from imrestore.tuning.request import LEAST_NOISE, Choice
 from imrestore.tuning.spectrum import Spectrum
 from imrestore.tuning.weight_rule import best_weights
 
-_NOTABLE = 1.25
-"""Errors that raise the noise by this factor get a note."""
+_CHANCE, _NOTABLE = 1.08, 1.25
+"""White noise alone can seem to exceed itself by the first factor. The second gets a note."""
 _WIDE, _WIDE_POWER = 0.11, 1.35
 """The errors were fitted for kernels at least this sharp. Sweeps on disks of 8 to 22 pixels show
 that under a wider one they count for less."""
@@ -27,6 +27,7 @@ def equivalent(page: Pixels, white: float, spectrum: Spectrum | None) -> Choice[
     """The white noise that wants the same weight as all the picture's errors together."""
     factor = float(equivalent_noise(errors_of(spectrum, page.lossy))) if spectrum else 1.0
     factor = math.sqrt(1 + min(page.sharpness / _WIDE, 1) ** _WIDE_POWER * (factor**2 - 1))
+    factor = factor if factor > _CHANCE else 1.0
     reason = (
         f"compression, grain or an inexact kernel count as noise of {factor * white:.3g}; "
         f"white noise alone is {white:.3g}"

@@ -21,10 +21,8 @@ from imrestore.tuning.error import credible_width
 from imrestore.tuning.request import Choice, Request, with_stop
 from imrestore.tuning.spectrum import Spectrum, fit_spectrum
 
-_SCATTER = 0.02
-"""Lossy compression scatters a saturated level over this share of the range below it."""
-_BURNT = 0.005
-"""With this share of its pixels burnt out to white, 8-bit colour is a night scene with lamps."""
+_BURNT, _WHITE = 0.005, 0.98
+"""With this share of its pixels this near white, 8-bit colour is a night scene with lamps."""
 _HOT_NOISES, _HOT_CONTRAST = 8, 0.5
 """A hot pixel stands out by so many deviations, which noise never does, and so much contrast."""
 
@@ -83,7 +81,7 @@ def _formation(
     white: str | float = "off"
     if page.data.dtype.kind in "ui" and not data.simulated:
         white = float(np.iinfo(page.data.dtype).max)
-    level = request.settle("saturation", lambda: Choice(_scattered(data, white)), plain=white)
+    level = request.settle("saturation", lambda: Choice(white))
     formation = Formation(None, light, level)
     if not sought:
         return formation, None
@@ -96,13 +94,6 @@ def _formation(
         reason = reason.format("only denoised" if request.is_plain else "left unchanged")
     request.reasons += [reason] * bool(reason)
     return formation._replace(kernel=kernel), name
-
-
-def _scattered(data: Dataset[Pixels], white: str | float) -> str | float:
-    if isinstance(white, str) or not data.middle.lossy:
-        return white
-    level = float(round(white * (1 - _SCATTER)))
-    return level if any(page.magnitude >= level for page in data.pages) else white
 
 
 def _kind(data: Dataset[Pixels], sensors: list[Sensor]) -> Choice[str]:
@@ -120,8 +111,7 @@ def _kind(data: Dataset[Pixels], sensors: list[Sensor]) -> Choice[str]:
 
 
 def _night_scene(page: Pixels) -> bool:
-    white = page.extremes[1] * (1 - _SCATTER)
-    burnt = np.mean(sample(page.data).min(axis=0) >= white)
+    burnt = np.mean(sample(page.data).min(axis=0) >= _WHITE * page.extremes[1])
     return len(page.data) == 3 and not page.deep and bool(burnt > _BURNT)
 
 

@@ -36,8 +36,6 @@ _DENOISING, _ONE_COIL, _COILS, _OVERLAPPING = 0.8, 0.05, 0.35, 0.6
 """The best weight over σ·√(σ / contrast): where noise is removed, and else by the kind of scan.
 Coils amplify noise where they unfold aliasing, and samples that overlap pin some patterns only
 weakly, so neither can do with as little weight."""
-_COIL_RELIANCE = 0.45
-"""Several coils leave less to a denoiser."""
 _LEAST = 0.03
 """Samples that overlap are slow to settle, so their noise is at least this much contrast."""
 
@@ -61,11 +59,10 @@ def choose(data: Dataset[Scan], settings: Settings, progress: Callable[[str], No
 def _difficulty(data: Dataset[Scan], sigma: float, textured: bool) -> Difficulty:
     scan, contrast = data.some_pages[0], data.contrast
     sigma = max(sigma / scan.gain, (_LEAST if scan.overlaps else LEAST_NOISE) * contrast)
-    factor, reliance = (_ONE_COIL, 1.0) if scan.maps is None else (_COILS, _COIL_RELIANCE)
-    factor, reliance = (_OVERLAPPING, 1.0) if scan.overlaps else (factor, reliance)
-    factor, reliance = (factor, reliance) if textured else (_DENOISING, 1.0)
-    weight, gaps = factor * sigma * math.sqrt(sigma / contrast), "streaks" * scan.overlaps
-    return Difficulty(sigma, contrast, weight, weight, scan.gain**2, gaps or "aliasing", reliance)
+    factor = _OVERLAPPING if scan.overlaps else _ONE_COIL if scan.maps is None else _COILS
+    weight = (factor if textured else _DENOISING) * sigma * math.sqrt(sigma / contrast)
+    gaps = "streaks" if scan.overlaps else "aliasing"
+    return Difficulty(sigma, contrast, weight, weight, scan.gain**2, gaps)
 
 
 def _fit(
