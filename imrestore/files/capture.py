@@ -32,7 +32,6 @@ def as_input(picture: Picture, loaded: Loaded, reference: Picture | None) -> Inp
         notes=picture.notes,
         dyes=bool(metadata.get("dyes")),
         size=metadata.get("size", {}),
-        resolved=metadata.get("resolved", ()),
         volume=bool(metadata.get("volume")),
         trajectory=metadata.get("trajectory"),
         off_grid=metadata.get("off grid"),

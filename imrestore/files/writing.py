@@ -25,7 +25,7 @@ _EIGHT_BIT_PEAK = 300
 # Entries of the metadata that guide a reader or a restoration, and say nothing that could be lost.
 # Any other is a warning wherever a format does not list it among what it keeps.
 _HINTS = {"cmyk", "lossy", "dyes", "guessed", "size", "volume", "coil_noise", "calibration"}
-_HINTS |= {"tiff", "imagej", "CFL", "PNM", "premultiplied", "resolved", "trajectory", "off grid"}
+_HINTS |= {"tiff", "imagej", "CFL", "PNM", "premultiplied", "trajectory", "off grid"}
 _NAMES = {
     "icc": "ICC profile",
     "exif": "EXIF",

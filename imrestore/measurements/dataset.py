@@ -43,8 +43,6 @@ class Input:
     """Whether its channels have nothing to do with each other."""
     size: Mapping[str, int] = field(default_factory=dict)
     """Along each axis, the length of the central part that a scan's header asks for."""
-    resolved: Sequence[float] = ()
-    """Down and across, the share of k-space that was encoded. The rest only interpolates."""
     volume: bool = False
     """Whether k-space may have three axes: z, y and x."""
     trajectory: Spec | Array | None = None

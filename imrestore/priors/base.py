@@ -32,8 +32,6 @@ class Difficulty(NamedTuple):
     """`holes`, `aliasing` or `streaks`, if missing data matters more than any blur."""
     levels: tuple[float, float, float] | None = None
     """Of an emission image: the levels of no light, of the background and of the objects."""
-    ground_weight: float = 0.0
-    """The weight that smooths that background, against the real data term."""
 
 
 @dataclass(frozen=True)

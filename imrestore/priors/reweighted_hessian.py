@@ -2,7 +2,7 @@
 
 With u the smoothed result of the previous pass, each pixel's weight is
 
-    max(weight · (lit − dark) / (u − dark),  ground_weight · min((ground − dark) / (u − dark), 1)⁴).
+    weight · (lit − dark) / max(u − dark, (ground − dark) / 2).
 
 A dark background is smoothed hard, while a star or a filament is all but free. Each pass is convex.
 """
@@ -35,7 +35,6 @@ of benchmarks/frames.py. The last bounds how far the weights' range stiffens the
 
 class Weights(NamedTuple):
     weight: float
-    ground_weight: float
     dark: float
     ground: float
     lit: float
@@ -84,7 +83,7 @@ class ReweightedHessian(Hessian):
     def weighed(self, difficulty: Difficulty, strength: float) -> Self:
         levels = difficulty.levels or (-difficulty.contrast, 0.0, 2 * difficulty.contrast)
         weight = super().weighed(difficulty, strength).weight or 0.0
-        weights = weight, strength * difficulty.ground_weight, *levels, difficulty.curvature
+        weights = weight, *levels, difficulty.curvature
         return replace(self, glow_weights=Weights(*map(float, weights)))
 
     def added_to(
@@ -100,8 +99,7 @@ class ReweightedHessian(Hessian):
         dark, ground, lit = (level / units.value for level in (w.dark, w.ground, w.lit))
         light = np.maximum(ndimage.gaussian_filter(light, _SMOOTHING) - dark, (ground - dark) / 2)
         weight, height = units.weight(w.weight), max(lit - ground, (ground - dark) / 10)
-        calm = units.weight(w.ground_weight) * np.minimum((ground - dark) / light, 1) ** 4
-        term = hessian_norm(canvas, np.maximum(weight * (lit - dark) / light, calm))
+        term = hessian_norm(canvas, weight * (lit - dark) / light)
         ratio = (lit - dark) / (ground - dark)
         term.penalty = _PENALTY * weight / height * float(np.clip(ratio, *_RATIOS))
         curvature = w.curvature * units.value**2 / units.objective

@@ -30,9 +30,8 @@ _PSF_ERROR = 0.003
 """No volume's PSF explains its stack to better than this share of the peak."""
 _DARKEST, _SUBTRACTED = 0.001, 0.02
 """This share of the values may lie below the zero. The second, if negative, shows no sky."""
-_KNEE, _CALM = 10, 2.0
-"""With no zero of its own, brightness is measured from so many deviations below the background. A
-weight of the second times the noise that the kernel passes leaves that background smooth."""
+_KNEE = 10
+"""With no zero of its own, brightness is measured from so many deviations below the background."""
 _SCALE, _BACKGROUND, _FEWEST_PHOTONS = 1.5, 0.2, 0.05
 """Features are read after smoothing by so many pixels, and the background at this quantile."""
 _CROPS, _CROP_SIDE = 8, {2: 256, 3: 48}
@@ -78,7 +77,8 @@ class Sensor:
     @cached_property
     def photon_noise(self) -> Poisson | None:
         """As it is printed, so that stating it changes nothing."""
-        if not (found := sensor.photon_noise(*sensor.fine_and_level(_crops(self.data)))):
+        white = isinstance(self.data.settled.get("noise"), float)  # As it was simulated.
+        if white or not (found := sensor.photon_noise(*sensor.fine_and_level(_crops(self.data)))):
             return None
         # Values cut off at the zero would add to the flux.
         darkest = min(float(np.quantile(page.seen(), _DARKEST)) for page in self.data.some_pages)
@@ -151,12 +151,11 @@ def features(data: Dataset[Pixels], sigma: float) -> tuple[Array, Difficulty]:
     ground, sigma = float(np.quantile(levels, _BACKGROUND)), max(sigma, 1e-4 * data.contrast)
     dark, above = ground - _KNEE * sigma, np.maximum(levels - ground, 0)
     lit = ground + max(float(np.sum(above**2) / (above.sum() or 1)), sigma)
-    curvature, calming = 1.0, _CALM * sigma * page.sharpness
+    curvature = 1.0
     if isinstance(noise, Poisson):
         faintest = _FEWEST_PHOTONS * noise.gain
         ground = max(ground, noise.zero + faintest)
         lit, dark = max(lit, ground), min(max(dark, noise.zero), ground - faintest)
-        calming = _CALM * page.sharpness * math.sqrt(noise.gain / (ground - noise.zero))
         curvature, sigma = 1 / (lit - noise.zero), math.sqrt(noise.gain * (lit - noise.zero))
     bends = np.concatenate(
         [abs(ndimage.laplace(each[0])).ravel() for each in smooth] * data.shape[1]
@@ -165,9 +164,7 @@ def features(data: Dataset[Pixels], sigma: float) -> tuple[Array, Difficulty]:
     height = lit - ground + sigma
     found = height / sigma, bend / height, page.sharpness, (lit - dark) / (ground - dark)
     logarithms = np.log([math.e, *found, height / (above.mean() + 0.01 * height)])
-    known = Difficulty(
-        sigma, data.contrast, curvature=curvature, levels=(dark, ground, lit), ground_weight=calming
-    )
+    known = Difficulty(sigma, data.contrast, curvature=curvature, levels=(dark, ground, lit))
     more = pilot_features(page, logarithms, known) if page.is_volume else ()
     return np.r_[logarithms, more], known
 

@@ -5,9 +5,13 @@ import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
+from scoring import aligned_psnr
 
 from imrestore.cli import main
+from imrestore.files.shipped import sample_path
 
 README = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
 TEXTS = {
@@ -25,9 +29,13 @@ def test_commands(cli, name):
     for _, *words in commands:
         result = cli.run(*words)
         assert result.exit_code == 0, result.stderr
-    for path in Path().rglob("*.run.json"):
-        isnr = json.loads(path.read_text()).get("isnr")
-        assert isnr is None or isnr > 1, path
+    runs = [json.loads(path.read_text()) for path in Path().rglob("*.run.json")]
+    for run in runs:
+        assert run["isnr"] is None or run["isnr"] > 1, run["output"]
+        if run["settings"].get("kernel") == "auto":  # It has no reference of its own.
+            truth = np.array(Image.open(sample_path("camera")), float)
+            before, after = (np.array(Image.open(run[key])) for key in ("input", "output"))
+            assert aligned_psnr(after, truth) > aligned_psnr(before, truth) + 1, run["output"]
 
 
 def test_python_in_the_readme():

@@ -42,7 +42,8 @@ def test_richardson_lucy_is_beaten_and_the_flux_kept(kind):
     case = frames.make_frame(1001 + 2 * kind)
     x = imrestore.deblur(case.frame, case.kernel).image
     assert frames.psnr(x, case.truth) > frames.rival_scores(case, 30)[-1]
-    assert (x - case.offset).sum() == pytest.approx((case.frame - case.offset).sum(), rel=0.01)
+    # Nothing rescales the result, and the prior takes a little from the peaks.
+    assert (x - case.offset).sum() == pytest.approx((case.frame - case.offset).sum(), rel=0.02)
 
 
 @pytest.mark.parametrize("noise", ["poisson:2,offset=100,read=4", "poisson:2,offset=-50"])
@@ -88,7 +89,9 @@ def test_real_stars_have_no_pits(data):
     x = imrestore.deblur(frame.astype("f4"), psf).image
     assert x.min() > frame.min()
     assert x.max() > 3 * frame.max()
-    assert x.sum() == pytest.approx(frame.sum(), rel=0.01)
+    unbounded = imrestore.deblur(frame.astype("f4"), psf, floor="none").image
+    assert unbounded.sum() == pytest.approx(frame.sum(), rel=0.01)
+    assert x.sum() == pytest.approx(frame.sum(), rel=0.04)  # The floor fills the pits.
 
 
 def test_a_real_galaxy_has_a_smooth_profile(data):
@@ -143,7 +146,7 @@ def test_other_kernels_are_left_alone(strands, rng, kind):
     kernels = {"box": np.ones((11, 11)), "disk": camera.disk(6), "shake": camera.shake(rng, 8)}
     kernel = kernels.get(kind, moffat)
     options = {"simulate": True, "boundary": "periodic", "tv_weight": 1, "iterations": 0}
-    result = imrestore.deblur(strands, kernel, **options)
+    result = imrestore.deblur(strands, kernel, kind="scientific", **options)
     assert result.summary["notes"] == result.summary["warnings"] == []
     expected = ndimage.convolve(strands, kernel / kernel.sum(), mode="wrap")
     np.testing.assert_allclose(result.image, expected, rtol=1e-4)
@@ -163,3 +166,27 @@ def test_a_psf_at_another_pixel_size_gets_a_warning_with_its_cure(strands, rng):
     (warning,) = imrestore.deblur(frame, **options).summary["warnings"]
     assert "sharper than this kernel allows" in warning
     assert imrestore.deblur(frame, **options, kernel_width=warning.split()[-1]).summary["isnr"] > 0
+
+
+def test_noise_that_stacking_has_smoothed_is_not_amplified(strands, rng):
+    smoothing = camera.gaussian(0.7)
+    stacked = camera.blurred(exposure(strands, rng).astype(float), smoothing)
+    kernel = ndimage.convolve(np.pad(PSF, 3), smoothing)
+    assert imrestore.deblur(stacked, kernel, reference=2 * strands + 100).summary["isnr"] > 2
+
+
+@pytest.mark.parametrize("noise", [1e-4, 0.02])
+def test_a_stack_with_no_photon_noise_stays_calm_and_above_black(rng, noise):
+    truth = frames.scene("fibres", rng, (12, 40, 40))
+    truth -= truth.min()
+    blurred = ndimage.gaussian_filter(truth, 1.5)
+    stack = blurred + rng.normal(0, noise * blurred.max(), truth.shape)
+    result = imrestore.deblur(stack, "gaussian:1.5,z=1.5", axes="zyx", reference=truth)
+    assert result.summary["noise"] > 0.002 * blurred.max()
+    assert result.image.min() >= 0
+    assert result.summary["isnr"] > 2
+
+
+def test_a_bright_scene_in_bare_counts_is_left_to_tv(face, rng):
+    counts = 5.0 * rng.poisson(camera.blurred(np.tile(face, (2, 2)) / 5, PSF))
+    assert imrestore.deblur(counts, PSF, noise="poisson:5", iterations=0).summary["model"] == "tv"

@@ -160,3 +160,25 @@ def test_a_grown_mask_covers_a_scratchs_edge():
     np.testing.assert_allclose(imrestore.inpaint(b, mask, grow_mask=1).image, 90, atol=0.5)
     with pytest.raises(imrestore.InputError, match="grow-mask 40 leaves no pixel"):
         imrestore.inpaint(b, mask, grow_mask=40)
+
+
+def test_rounding_counts_as_noise_though_flat_areas_hide_it(rng):
+    truth = np.kron(255 * rng.random((4, 4)), np.ones((32, 32)))
+    b = camera.blurred(truth, camera.gaussian(1.5)).round().astype("u1")
+    assert imrestore.deblur(b, "gaussian:1.5", reference=truth).summary["isnr"] > 10
+
+
+def test_linear_light_leaves_no_black_line_beside_a_bright_edge(cli, rng):
+    light = np.where(np.arange(96) < 48, 0.01, 0.8) * np.ones((96, 1))
+    b = encoded(camera.blurred(light, camera.gaussian(1.2))) + rng.normal(size=light.shape)
+    x, _ = deblurred(cli, save(b, tagged=True), "--kernel", "gaussian:1.4")
+    assert x.min() > 0.35 * encoded(0.01)
+
+
+def test_errors_count_for_less_under_a_wide_kernel(cli, rng):
+    name = save(soft(camera.disk(12), rng, 1), "jpeg", quality=90)
+    default, lighter = (
+        camera.psnr(deblurred(cli, name, "--kernel", "disk:12", "--strength", s)[0], TRUTH)
+        for s in (1, 0.4)
+    )
+    assert default > lighter - 0.5

@@ -176,7 +176,9 @@ def test_a_videos_recipe_repeats_it(cli, face, rng):
     picture, summary = restored(cli, "background in.npy")
     Path("first.json").write_text(json.dumps(summary))
     assert summary["recipe"]["noise"] == pytest.approx(2, rel=0.2)
-    np.testing.assert_array_equal(restored(cli, "background in.npy --recipe first.json")[0], picture)
+    np.testing.assert_array_equal(
+        restored(cli, "background in.npy --recipe first.json")[0], picture
+    )
 
 
 def test_the_logs_last_row_describes_the_output(rng):
@@ -251,7 +253,7 @@ def test_a_file_tells_the_kind(cli, rng, face):
         ("--kernel [[1,2", "rows of numbers"),
         ("--kernel disk:1 --tol budget:0", "budget:N"),
         ("--kernel disk:1 --patch-schedule first=1", "steps=N"),
-        ("--glow-weights weight=1,ground_weight=0,dark=2,ground=1,lit=3,curvature=1", "dark <"),
+        ("--glow-weights weight=1,dark=2,ground=1,lit=3,curvature=1", "dark <"),
     ],
 )
 def test_refusals(cli, words, cure):

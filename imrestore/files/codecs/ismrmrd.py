@@ -202,7 +202,6 @@ def read(group: Any, admit: Admit) -> Picture:
         total, seen = (each.sum(axis=(0, 1, 2), keepdims=True) for each in (lines, lines != 0))
         calibration = np.broadcast_to(total / np.maximum(seen, 1), data.shape)
     metadata: dict[str, Any] = {"size": size, "volume": volume, "coil_noise": _noise(acquisitions)}
-    metadata["resolved"] = [encoding.size("encoded", a, 1) / encoding.grid(a) for a in "yx"]
     metadata["calibration"] = None if calibration is None else squeezed(calibration, axes)[0]
     metadata |= _geometry(heads[imaging], encoding, size, "xyz")
     return Picture(*squeezed(data, axes), None, metadata)

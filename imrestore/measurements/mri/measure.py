@@ -110,7 +110,7 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
         stated = coils.mixed(stated, white)
     wanted = map(given.size.get, data_layout.grid)
     window = tuple(map(arrangement.central, data.shape[2:], wanted))
-    slices, resolved = [], given.resolved if data_layout.grid == "yx" else ()
+    slices = []
     for i, (page, mask) in enumerate(zip(data, measured, strict=True)):
         maps = None if stated is None else stated[i]
         if maps is None and len(page) > 1 and mask.any():
@@ -123,7 +123,7 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
                     "the fold remains in the picture, as in a full scan"
                 )
         seen = page if mask.any() or maps is not None else page[:1]
-        slices.append(KSpace(seen, False, maps, window, resolved, measured=mask))
+        slices.append(KSpace(seen, False, maps, window, measured=mask))
 
     layout = data_layout.without_channels()
     truth = checked_truth(given.reference, layout, (len(slices), *slices[0].shape))

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -40,8 +39,6 @@ class Scan(Measurement):
     """Shape (sets, coils, rows, columns). x has a channel for each set."""
     window: Window = ()
     """The part of the field of view that is wanted."""
-    resolved: Sequence[float] = ()
-    """As in `Input`."""
     keep_texture: float = 0.0
 
     overlaps = False
