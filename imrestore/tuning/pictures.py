@@ -61,7 +61,7 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
         groups.append(_group(data.channel(c), own, kind, sensor, unblurred)._replace(channel=c))
         request.reasons += [f"channel {c}: " * (c is not None) + reason for reason in own.reasons]
         request.overruled |= own.overruled
-    if groups[1:] and request.is_plain and not (settings.listed or request.synthetic):
+    if groups[1:] and emits and request.is_plain and not (settings.listed or request.synthetic):
         what = "weight" if settings.weighted else "noise"
         warn(f"one {what} serves all {count} channels: list A;B for each its own, or use --recipe")
     request.warn_if_overruled()

@@ -119,7 +119,7 @@ def test_more_coils_than_rows_are_still_the_coils():
 
 
 def test_the_origin_of_a_picture_that_fills_its_field_is_found(face):
-    found = arrangement.centred(np.fft.fft2(face, norm="ortho")[None, None], "auto", "auto", [])
+    found = arrangement.centred(np.fft.fft2(face, norm="ortho")[None, None], "auto", "auto", [])[0]
     np.testing.assert_allclose(found[0, 0], centred_fft(face), atol=1e-6)
 
 

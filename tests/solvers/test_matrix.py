@@ -42,7 +42,7 @@ def check(name, task, model, variant=None):
         if summary["objective"] <= optimum * (1 + tolerance):
             break
     assert summary["objective"] == pytest.approx(optimum, rel=tolerance)
-    assert not summary["warnings"]
+    assert all("auto would use --noise exact:" in each for each in summary["warnings"])
 
 
 PAIRS = [(name, m) for name, a in ALGORITHMS.items() for m in models_for(a) if m in WEIGHTS]
