@@ -73,13 +73,11 @@ def check_placing(psf: Array) -> None:
         warn(f"the PSF is cut off at {edge:.0%} of its peak, which leaves a halo: crop it less")
 
 
-def moments(kernel: Array) -> tuple[Array, Array]:
-    """Along each axis, the centre of mass from n // 2, and the standard deviation."""
-    found = []
-    for axis, size in enumerate(kernel.shape):
-        profile = abs(np.moveaxis(kernel, axis, 0)).reshape(size, -1).sum(axis=1)
-        offsets = np.arange(size) - size // 2
-        centre = np.average(offsets, weights=profile)
-        found.append((centre, np.average((offsets - centre) ** 2, weights=profile) ** 0.5))
-    centres, spreads = np.transpose(found)
-    return centres, spreads
+def moments(kernel: Array, full: bool = False) -> tuple[Array, Array]:
+    """The centre of mass from n // 2, and each axis's deviation or the `full` covariance matrix."""
+    sums, unit = abs(kernel), np.eye(kernel.ndim, dtype=int)
+    for size in kernel.shape:  # This leaves sums[p, q, …] = Σ |k|·y^p·x^q·… for powers up to 2.
+        sums = np.tensordot(sums, (np.arange(size) - size // 2)[:, None] ** [0, 1, 2], (0, 0))
+    first, second = (sums[*p] / sums.flat[0] for p in (unit, unit[:, None] + unit[..., None]))
+    covariance = second - np.outer(first, first)
+    return first, covariance if full else np.sqrt(covariance.diagonal().clip(0))

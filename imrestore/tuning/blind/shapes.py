@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from imrestore.arrays import Array
+from imrestore.measurements.picture.measured_psf import moments
 
 
 def odd(size: float) -> int:
@@ -51,10 +52,10 @@ def in_phase(kernel: Array, centre: Array | float = 0.0) -> Array:
 
 def spread(kernel: Array) -> tuple[Array, Array, float]:
     """The centre of mass, the deviations across and along it, and its angle in degrees."""
-    places, weights = np.indices(kernel.shape).reshape(2, -1) - len(kernel) // 2, kernel.ravel()
-    variances, axes = np.linalg.eigh(np.cov(places, aweights=weights.clip(0), ddof=0))
+    centre, covariance = moments(kernel, full=True)
+    variances, axes = np.linalg.eigh(covariance)
     angle = math.degrees(math.atan2(-axes[0, 1], axes[1, 1])) % 180
-    return places @ weights / weights.sum(), np.sqrt(variances.clip(0)), angle
+    return centre, np.sqrt(variances.clip(0)), angle
 
 
 def pruned(kernel: Array, share: float, island: float = 0.05) -> Array:
