@@ -23,7 +23,7 @@ from imrestore.pipeline.executor import Hooks
 from imrestore.pipeline.restore import prepare
 from imrestore.settings import Settings
 from imrestore.tasks import TASKS
-from imrestore.tuning.blind import parts
+from imrestore.tuning import crops
 from imrestore.tuning.blind.level import Grey, Level, power
 
 SHARP = skimage.data.camera()[40:296, 130:386]
@@ -119,10 +119,10 @@ def test_a_stated_noise_is_still_removed_from_a_sharp_picture():
 
 
 def test_a_large_picture_is_judged_by_its_telling_parts(monkeypatch):
-    monkeypatch.setattr(parts, "_SIDE", 256)
+    monkeypatch.setattr(crops, "_SIDE", 256)
     stripes = np.tile(127 + 100 * np.sin(np.arange(512) / 5), (256, 1))
     page = Pixels(np.hstack([stripes, observed(SHAKE)]).astype("u1")[None])
-    np.testing.assert_array_equal(parts.telling_parts(page, 2)[0].data[0], observed(SHAKE))
+    np.testing.assert_array_equal(crops.telling_parts(page, 2)[0].data[0], observed(SHAKE))
     # The blurred part has the more contrast, and the other is plainly sharp.
     mixed = np.hstack([observed(disk(4)), SHARP // 3, SHARP // 3])
     assert "no one kernel" in imrestore.deblur(mixed).summary["notes"][-1]

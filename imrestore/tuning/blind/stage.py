@@ -10,7 +10,8 @@ from imrestore.measurements.picture.pixels import Pixels
 from imrestore.options.groups import Degradation
 from imrestore.tuning.blind import choice
 from imrestore.tuning.blind.families import Candidate
-from imrestore.tuning.blind.parts import as_grey, telling_parts
+from imrestore.tuning.blind.parts import as_grey
+from imrestore.tuning.crops import telling_parts
 
 _SMALLEST, _WITNESSES = 48, 3
 """The least side that gives the search two scales; and how many other parts may contradict it."""
