@@ -1,76 +1,82 @@
-"""What a picture's spectrum says of its noise and its blur.
+"""What a picture's spectrum says of its noise and of the kernel that the user states.
 
-The power at each frequency f is modelled as
+In units of the white noise's variance, the power at each frequency f is modelled as
 
-    (|K(width · f)|² + ε² + φ·⟨|K|²⟩)·S(f) + N(f).
+    (|K(width·f)|² + ε² + φ·⟨|K|²⟩)·S(f) + N(f).
 
-K is the stated kernel, S the sharp picture's spectrum, and N the noise of any colour. ε stands for
-what follows the picture but not the kernel, as compression and sharpening do. φ fills the kernel's
-nulls towards its mean round each ring, as a slightly wrong kernel does. N is measured in calm
-tiles, and the rest is fitted to the busiest part of the picture by Whittle's likelihood.
+K is the stated kernel and S the sharp image's spectrum. ε² is a leak that follows the image but
+not the kernel, as compression and sharpening do. φ fills the kernel's nulls towards its mean round
+each ring, as a slightly wrong kernel does. `fit_spectrum` goes in three steps:
+
+1. Take the periodogram of the crop with most detail.
+2. Measure the noise's spectrum N, of any colour, in the flattest tiles of the whole picture.
+3. Fit S, ε² and φ (`whittle.py`) under each of several hypotheses: the kernel at each of `WIDTHS`
+   with that N; the stated kernel with white noise; and the null hypothesis, which is the stated
+   kernel with white noise and no leaks.
+
+`error.py` draws the conclusions. The constants were chosen by trial, and checked on the half "fit"
+of benchmarks/camera.py. After changing one, run benchmarks/fit_error.py.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from imrestore.arrays import Array, in_units
 from imrestore.measurements.picture.pixels import Pixels
+from imrestore.tuning import whittle
 from imrestore.tuning.crops import crops_by_detail
+from imrestore.tuning.periodogram import SINGLE, Periodogram, power, tukey_window
 
-WIDTHS = np.array([0.0, 0.2, 0.35, 0.5, 0.62, 0.74, 0.87, 1.0, 1.15])
-"""The multiples of the kernel's width that are tried."""
-STATED = 7
-"""The index of the kernel's own width."""
-
-_CROP, _SMALLEST_CROP, _TILE, _TILES = 256, 32, 32, 400
-_RINGS, _CALM_SHARE, _STEPS, _FADE = np.arange(1, 23), 0.12, 10, 2
-# In cycles per pixel. Slower waves say more of the scene's lighting than of its detail.
-_LOWEST = 0.02
-# Frequencies are thinned beyond this many steps from DC, so that each octave counts alike.
-_DENSE = 24
-# Degrees of freedom: heavy tails keep the spectral peaks of a texture from swaying the fit.
-_TAILS = 4
-# What those tails make of an exponential variable of mean 1, as a periodogram is.
-_MEAN_SURPRISE = 0.87
-# Sharp photographs fall as about this power of the frequency.
-_SLOPE = -2.3
-# A spectrum that falls faster than this is more likely blurred than sharp.
-_STEEPEST, _STEEP_COST = -3.0, 60
-# How firmly each parameter is held to 0: the level, the slope, four of direction, log ε² and log φ.
-_FIRMNESS = np.array([1e-6, 4.0, 1.0, 1.0, 1.0, 1.0, 0.15, 0.15])
-_HANN_POWER = (3 / 8) ** 2
-# If white noise fits better by this much, the calm tiles showed texture and not noise.
-_MISLED = 8
-# More stray power than this is a spectrum that is no power law, such as that of stripes.
-_MOST_STRAY = 0.02
-_SINGLE = np.dtype(np.float32)
-# ε² and φ. Any more than the largest would hide that there is no blur at all.
-_USUAL_STRAY = np.array([[1e-4], [1e-3]], np.float32)
-_LARGEST_STRAY = np.array([[0.04], [0.2]], np.float32)
+WIDTHS, STATED = np.array([0.0, 0.2, 0.35, 0.5, 0.62, 0.74, 0.87, 1.0, 1.15]), 7
+"""The multiples of the kernel's width that are tried, and the index of its own."""
+_WHITE, _NULL = len(WIDTHS), len(WIDTHS) + 1
+"""The indices of the two hypotheses that follow those."""
+_HANN, _HANN_POWER = 0.5, (3 / 8) ** 2
+"""The taper that makes a Hann window, and that window's mean square."""
+_CROP, _CROP_IN_KERNELS, _SMALLEST_CROP, _LEAST_WINDOW = 256, 4, 32, 0.02
+"""The crop's side, its least in kernel sides and in pixels, and the least mean of its window."""
+_LOWEST, _DENSE, _NOISE_ONLY = 0.125, 24, 2.5
+"""For `Periodogram.sample`: lower frequencies say more of the lighting than of the detail. Above
+the last, a blurred image is taken to hold only noise."""
+_TILE, _MOST_TILES, _TILE_OVERLAP, _FEWEST_TILES = 32, 400, 3, 8
+"""Tiles are drawn at random until they cover the picture `_TILE_OVERLAP` times."""
+_FLAT_SHARE, _MOST_CLIPPED = 0.12, 0.1
+"""The share of tiles that count as flat. Clipping removes noise, so a tile may have little."""
+_RINGS, _RANKING_RINGS, _DETAIL_RINGS = np.arange(1, 23), slice(1, 8), slice(1, 6)
+"""In cycles a tile: all rings, and the low ones in which detail outweighs noise."""
+_LEAKS, _LARGEST_LEAKS, _RINGS_PER_E = np.array([1e-4, 1e-3]), np.array([0.04, 0.2]), 4
+"""ε² and φ: typical, and at most, as more would hide that there is no blur at all. ⟨|K|²⟩ is taken
+over rings of which this many span a factor of e in frequency."""
+_MOST_LEAKED, _SCORING_STEPS = 0.02, 9
+"""A leak of more than this share of S is a spectrum that is no power law, such as that of stripes.
+The second number is the steps of each fit."""
+_SLOPE, _PRECISION = -2.3, np.array([1e-6, 4.0, 1.0, 1.0, 1.0, 1.0, 0.15, 0.15])
+"""Sharp photographs fall as about this power of the frequency. The prior's precisions are for the
+level, that slope, four terms of direction, log ε² and log φ."""
+_PER, _TEXTURE_MARGIN = 1000, 8
+"""Costs are for this many frequencies. If the null hypothesis beats the measured N by the margin,
+the flat tiles showed texture and not noise."""
 
 
 class Spectrum(NamedTuple):
-    """Fits at a sample of frequencies. An array of two axes has a row for each of `WIDTHS`."""
+    """Fits at a sample of frequencies, which lie along the last axis of each spectrum."""
 
     area: Array
     """How many frequencies each stands for."""
-    calm: Array
-    calm_detail: Array
-    calm_share: float
-    """These three are `_calm_tiles`'s."""
-    passed: Array
-    """|K|²."""
+    flat_power: Array
+    flat_detail: Array
+    """The power of the flattest tiles, and the most of it that could be detail."""
+    transfer: Array
     sharp: Array
-    stray: Array
+    """|K|² and S, with a row for each of `WIDTHS`."""
+    leaked: Array
     """ε²·S and φ·⟨|K|²⟩·S, fitted at the stated width as if the noise were white."""
-    misfit: Array
-    """Each fit's negative log-likelihood, per thousand frequencies."""
-    ideal_misfit: float
-    """The same for white noise and an exact kernel."""
+    cost: Array
+    """The negative log posterior of each width."""
     evidence: float
-    """By how much the best fit beats that, or the stated width."""
+    """By how much the best hypothesis beats the worse of the null and the stated width."""
 
 
 def fit_spectrum(page: Pixels, sigma: float, uneven: bool = False) -> Spectrum | None:
@@ -79,169 +85,100 @@ def fit_spectrum(page: Pixels, sigma: float, uneven: bool = False) -> Spectrum |
     `uneven` noise, which follows the brightness, is taken to be white at the crop's own level.
     """
     kernel = np.ones((1, 1)) if page.kernel is None else page.kernel.mean(axis=0)
-    for crop in reversed(crops_by_detail(page, max(_CROP, 4 * max(kernel.shape)))):
-        window = _window(crop)
-        if min(window.shape) >= _SMALLEST_CROP and window.sum() > 0.02 * window.size:
-            break
-    else:
+    if not (crop := _busiest_crop(page, sigma, max(_CROP, _CROP_IN_KERNELS * max(kernel.shape)))):
         return None
-    down, across = np.fft.fftfreq(len(window)), np.fft.rfftfreq(window.shape[1])
-    radius, angle = np.hypot(down[:, None], across), np.arctan2(down[:, None], across)
-    area = np.maximum(radius * min(window.shape) / _DENSE, 1) ** 2
-    kept = (radius > _LOWEST) & (np.random.default_rng(0).random(area.shape) * area < 1)
-    power = _power(in_units(crop.data[:3], sigma, _SINGLE), window).mean(axis=0)[kept]
-    passed = _passed(kernel, window, kept)
-    calm, detail, share = _calm_tiles(page, sigma, radius[kept])
+    kept, area = crop.sample(_LOWEST, _DENSE)
+    observed, radius = (crop.power.mean(axis=0) / crop.white)[kept], crop.radius[kept]
+    transfer, basis = (
+        _transfer(kernel, crop, kept),
+        whittle.power_law_basis(radius, crop.angle[kept]),
+    )
+    flat, detail = np.ones_like(radius), np.zeros_like(radius)
     if uneven:
-        power = power / max(power[radius[kept] > 0.4].mean(), 1)
-        calm, detail = np.ones_like(calm), np.zeros_like(calm)
-    rows, white = np.vstack([passed, passed[[STATED, STATED]]]), np.ones_like(calm)
-    for coloured in (np.maximum(calm - detail / max(share, 1), 1), white):
-        noise = np.array([coloured] * len(WIDTHS) + [white, white])
-        sharp, stray, misfit = _fit(power, rows, noise, radius[kept], angle[kept])
-        if misfit[-1] > misfit[STATED] - _MISLED:
-            break
-        calm = white
+        observed = observed / max(observed[radius > _NOISE_ONLY].mean(), 1)
+    elif profiles := [_flat_profile(tiles) for tiles in _tiles(page, sigma)]:
+        cycles = radius * (_TILE / (2 * np.pi))
+        flat, detail = (np.interp(cycles, _RINGS, each) for each in np.mean(profiles, axis=0))
+    sharp, leaked, cost = _fit(observed, transfer, np.maximum(flat - detail, 1), basis)
+    if cost[_NULL] < cost[STATED] - _TEXTURE_MARGIN:
+        sharp, leaked, cost = _fit(observed, transfer, flat := np.ones_like(flat), basis)
     # Less of the crop is less evidence, and the edges of what is left leak into the nulls.
-    coverage = np.mean(window**2) / _HANN_POWER
-    misfit *= coverage
-    stray = np.minimum(stray[-2], _MOST_STRAY) * sharp[-2]
-    evidence = coverage**2 * (max(misfit[-1], misfit[STATED]) - misfit.min())
-    fits = sharp[:-2], stray, misfit[:-2], misfit[-1], evidence
-    return Spectrum(area[kept], calm, detail, share, passed, *fits)
+    coverage = np.mean(crop.window**2) / _HANN_POWER
+    evidence = coverage**3 * (max(cost[_NULL], cost[STATED]) - cost.min())
+    leaked, cost = np.minimum(leaked[_WHITE], _MOST_LEAKED * sharp[_WHITE]), coverage * cost
+    return Spectrum(area, flat, detail, transfer, sharp[:_WHITE], leaked, cost[:_WHITE], evidence)
 
 
-def _taper(side: int) -> Array:
-    return np.hanning(side + 2)[1:-1].astype(np.float32)
+def _busiest_crop(page: Pixels, sigma: float, side: int) -> Periodogram | None:
+    """Of the crop with most detail, among those with enough that is measured and unclipped."""
+    for crop in reversed(crops_by_detail(page, side)):
+        clipped: Array = np.any(crop.data >= crop.extremes[1], axis=0)
+        window = tukey_window(clipped if crop.known is None else clipped | ~crop.known[0], _HANN)
+        if min(window.shape) >= _SMALLEST_CROP and window.mean() > _LEAST_WINDOW:
+            return Periodogram(in_units(crop.data[:3], sigma, SINGLE), window)
+    return None
 
 
-def _window(crop: Pixels) -> Array:
-    """A taper that also fades out towards holes and saturation, whose edges are not blurred."""
-    window = np.outer(*(_taper(n - 1) for n in crop.data.shape[1:]))
-    bad: Array = np.any(crop.data >= crop.extremes[1], axis=0)
-    bad = bad if crop.known is None else bad | ~crop.known[0]
-    if bad.any() and min(bad.shape) > 2 * _FADE:
-        near = _boxed(_boxed(bad[:-1, :-1].astype(np.float32)))
-        window *= _boxed(_boxed((near < 1e-3).astype(np.float32)))
-    return window
+def _transfer(kernel: Array, crop: Periodogram, kept: tuple[Array, ...]) -> Array:
+    """|K(width·f)|² for each width, as the window smears it.
 
-
-def _boxed(values: Array) -> Array:
-    for axis in (0, 1):
-        values = np.sum([np.roll(values, shift, axis) for shift in range(-_FADE, _FADE + 1)], 0)
-    return values / np.float32((2 * _FADE + 1) ** 2)
-
-
-def _power(values: Array, window: Array) -> Array:
-    """The periodogram. It is taken of the gradient, whose flat spectrum leaks little."""
-    corner = values[..., :-1, :-1]
-    total: Any = 0.0
-    for step in (values[..., 1:, :-1] - corner, values[..., :-1, 1:] - corner):
-        spectrum = np.fft.rfft2((step * window).astype(np.float32))
-        total = total + spectrum.real**2 + spectrum.imag**2
-    down, across = np.fft.fftfreq(len(window))[:, None], np.fft.rfftfreq(window.shape[1])
-    # The last term is what the taper adds to the gain of the differences.
-    gain = 4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2) + 26 / window.size
-    return total / (gain * np.sum(window**2)).astype(np.float32)
-
-
-def _passed(kernel: Array, window: Array, kept: Array) -> Array:
-    """|K(width · f)|² as the window smears it, for each width."""
-    lags = [np.arange(1 - n, n) for n in kernel.shape]
+    That is the transform of the product of two autocorrelations: the kernel's, with its lags
+    multiplied by the width, and the window's.
+    """
+    lags, shape = [np.arange(1 - n, n) for n in kernel.shape], crop.fourier.shape
     sides = [lag.size for lag in lags]
-    own = np.fft.fftshift(np.fft.irfft2(abs(np.fft.rfft2(kernel, sides)) ** 2, sides))
-    overlap = np.fft.irfft2(abs(np.fft.rfft2(window)) ** 2, window.shape)
-    frequencies = np.fft.fftfreq(len(window)), np.fft.rfftfreq(window.shape[1])
+    of_kernel = np.fft.fftshift(np.fft.irfft2(power(np.fft.rfft2(kernel, sides)), sides))
+    of_window = np.fft.irfft2(power(np.fft.rfft2(crop.window, shape)), shape)
     found = []
     for width in WIDTHS:
-        nearest = (
-            np.rint(width * lag).astype(int) % n for lag, n in zip(lags, window.shape, strict=True)
-        )
-        down, across = (
-            np.exp(-2j * np.pi * width * np.outer(f, lag))
-            for f, lag in zip(frequencies, lags, strict=True)
-        )
-        found.append(
-            (down @ (own * overlap[np.ix_(*nearest)] / overlap[0, 0]) @ across.T).real[kept]
-        )
-    return np.maximum(found, 0)
+        nearest = (np.rint(width * lag).astype(int) % n for lag, n in zip(lags, shape, strict=True))
+        product = of_kernel * of_window[np.ix_(*nearest)] / of_window[0, 0]
+        axes = zip(crop.fourier.angles, lags, strict=True)
+        down, across = (np.exp(-1j * width * np.outer(f, lag)) for f, lag in axes)
+        found.append((down @ product @ across.T).real[kept])
+    return np.maximum(found, 0, dtype=SINGLE)
 
 
-def _calm_tiles(page: Pixels, sigma: float, radius: Array) -> tuple[Array, Array, float]:
-    """At each radius, the power of the calmest tiles and the others' excess over it.
+def _tiles(page: Pixels, sigma: float) -> list[Array]:
+    """Random tiles without holes or much clipping, for each channel that has enough of them."""
+    side, (low, high), rng = _TILE + 1, page.extremes, np.random.default_rng(0)
+    if min(page.shape[1:]) < 2 * side:
+        return []
+    count = min(_MOST_TILES, _TILE_OVERLAP * page.data[0].size // _TILE**2)
+    i, j = (rng.integers(0, n - _TILE, count) for n in page.shape[1:])
+    tiles = sliding_window_view(page.data[:3], (side, side), axis=(1, 2))[:, i, j]
+    usable = ((tiles <= low) | (tiles >= high)).mean(axis=(2, 3)) < _MOST_CLIPPED
+    if page.known is not None:
+        usable &= sliding_window_view(page.known[0], (side, side))[i, j].all(axis=(1, 2))
+    channels = zip(tiles, usable, strict=True)
+    return [in_units(own[ok], sigma, SINGLE) for own, ok in channels if ok.sum() >= _FEWEST_TILES]
 
-    Calm tiles still hold some detail. The number is the largest share of that excess that they
-    could hold.
+
+def _flat_profile(tiles: Array) -> tuple[Array, Array]:
+    """In each ring, the power of the flattest tiles, and the most of it that could be detail.
+
+    The other tiles' excess over them is all detail. What detail the flat ones hold is taken to be
+    a multiple of that, the largest that still leaves room for the white noise in every low ring.
     """
-    found, side = [], _TILE + 1
-    if min(page.data.shape[1:]) >= 2 * side:
-        count, rng = min(_TILES, 3 * page.data[0].size // _TILE**2), np.random.default_rng(0)
-        i, j = (rng.integers(0, n - _TILE, count) for n in page.data.shape[1:])
-        tiles = sliding_window_view(page.data[:3], (side, side), axis=(1, 2))[:, i, j]
-        low, high = page.extremes
-        usable = ((tiles <= low) | (tiles >= high)).mean(axis=(2, 3)) < 0.1
-        if page.known is not None:
-            usable &= sliding_window_view(page.known[0], (side, side))[i, j].all(axis=(1, 2))
-        pairs = zip(tiles, usable, strict=True)
-        found = [
-            _calm_rings(in_units(own[ok], sigma, _SINGLE)) for own, ok in pairs if ok.sum() >= 8
-        ]
-    if not found:
-        return np.ones(radius.size), np.zeros(radius.size), 0.0
-    calm, detail, share = (np.mean(each, axis=0) for each in zip(*found, strict=True))
-    return np.interp(radius * _TILE, _RINGS, calm), np.interp(radius * _TILE, _RINGS, detail), share
+    found = Periodogram(tiles, tukey_window(np.zeros(tiles.shape[1:], bool), _HANN))
+    inside = np.rint(found.radius * (_TILE / (2 * np.pi))).reshape(-1, 1) == _RINGS
+    profiles = (found.power / found.white).reshape(len(tiles), -1) @ (inside / inside.sum(axis=0))
+    order = np.argsort((profiles * _RINGS**2)[:, _RANKING_RINGS].sum(axis=1))
+    flat = profiles[order[: max(round(_FLAT_SHARE * len(order)), 2)]].mean(axis=0)
+    excess = np.maximum(profiles.mean(axis=0) - flat, 1e-9)
+    return flat, excess * (np.maximum(flat - 1, 0) / excess)[_DETAIL_RINGS].min()
 
 
-def _calm_rings(tiles: Array) -> tuple[Array, Array, float]:
-    power = _power(tiles, np.outer(_taper(_TILE), _taper(_TILE)))
-    radius = np.hypot(np.fft.fftfreq(_TILE)[:, None], np.fft.rfftfreq(_TILE))
-    inside = np.rint(radius * _TILE).reshape(-1, 1) == _RINGS
-    profiles = power.reshape(len(power), -1) @ (inside / inside.sum(axis=0))
-    order = np.argsort(profiles[:, 1:8] @ _RINGS[1:8] ** 2)
-    calm = profiles[order[: max(round(_CALM_SHARE * len(order)), 2)]].mean(axis=0)
-    excess = np.maximum(profiles.mean(axis=0) - calm, 1e-9)
-    share = (np.maximum(calm - 1, 0) / excess)[1:6].min()
-    return calm, share * excess, share
-
-
-def _fit(
-    power: Array, passed: Array, noise: Array, radius: Array, angle: Array
-) -> tuple[Array, Array, Array]:
-    """S, the two stray parts and the misfit for each row at once, by Fisher scoring.
-
-    The last row has no stray parts.
-    """
-    slope = np.log(radius / 0.08)
-    waves = (wave(n * angle) for n in (2, 4) for wave in (np.cos, np.sin))
-    basis = np.array([np.ones_like(slope), slope, *waves], np.float32)
-    ring = (4 * (slope - slope.min())).astype(int)
-    around = [(np.bincount(ring, row) / np.bincount(ring).clip(1))[ring] for row in passed]
-    shapes = _USUAL_STRAY * np.stack([np.ones_like(passed), around], axis=1).astype(np.float32)
-    shapes[-1] *= 0.01
-    power, passed, noise = (array.astype(np.float32) for array in (power, passed, noise))
-    law, slow = _SLOPE * basis[1], radius < np.quantile(radius, 0.1)
-    firmness = np.tile(_FIRMNESS, (len(passed), 1))
-    firmness[-1, -2:] = 1e3
-    theta = np.zeros(firmness.shape, np.float32)
-    theta[:, 0] = np.log(np.median(((power + noise) / np.exp(law) / (passed + 0.01))[:, slow], 1))
-    theta[:-1, -2:], most = 2, np.log(_LARGEST_STRAY / _USUAL_STRAY).ravel()
-    for remaining in reversed(range(_STEPS)):
-        sharp, stray = np.exp(theta[:, :-2] @ basis + law), shapes * np.exp(theta[:, -2:, None])
-        expected = (passed + stray.sum(axis=1)) * sharp + noise
-        ratio = power / expected
-        if not remaining:
-            break
-        signal = 1 - noise / expected
-        slopes = np.concatenate([signal[:, None] * basis, stray * (sharp / expected)[:, None]], 1)
-        surprise = (_TAILS + 1) * ratio / (_TAILS + ratio) - _MEAN_SURPRISE
-        gradient = (slopes @ surprise[..., None])[..., 0] - firmness * theta
-        damping = firmness + 0.1
-        damping[:, -2:][(theta[:, -2:] >= most) & (gradient[:, -2:] > 0)] = 1e9
-        information = 0.6 * slopes @ slopes.transpose(0, 2, 1)
-        information = information + damping[..., None] * np.eye(len(_FIRMNESS))
-        theta += np.linalg.solve(information, gradient[..., None])[..., 0].clip(-2, 2)
-        theta[:, -2:] = theta[:, -2:].clip(max=most)
-    misfit = _MEAN_SURPRISE * np.log(expected) + (_TAILS + 1) * np.log1p(ratio / _TAILS)
-    total = misfit.sum(axis=1) + (firmness * theta**2).sum(axis=1) / 2
-    steep = _STEEP_COST * np.maximum(_STEEPEST - _SLOPE - theta[:, 1], 0) ** 2
-    return sharp, stray, 1000 * total / max(radius.size, 1000) + steep
+def _fit(observed: Array, transfer: Array, noise: Array, basis: Array) -> tuple[Array, ...]:
+    """S, the power of the two leaks, and the cost, with a row for each hypothesis."""
+    transfer = np.vstack([transfer, transfer[[STATED, STATED]]])
+    noise = np.array([noise] * len(WIDTHS) + [np.ones_like(noise)] * 2, SINGLE)
+    ring = (_RINGS_PER_E * (basis[1] - basis[1].min())).astype(int)
+    ring_means = [(np.bincount(ring, row) / np.bincount(ring).clip(1))[ring] for row in transfer]
+    leaks = (_LEAKS[:, None] * np.stack([np.ones_like(transfer), ring_means], 1)).astype(SINGLE)
+    leaks[_NULL] = 0
+    model = whittle.Model(transfer, leaks, noise, basis, noise_basis=basis[:0])
+    upper = np.r_[np.full(len(basis), np.inf), np.log(_LARGEST_LEAKS / _LEAKS)]
+    prior = whittle.Prior(np.array([0, _SLOPE, 0, 0, 0, 0, 0, 0]), _PRECISION, upper)
+    cost, theta = whittle.fit(observed, model, prior, np.ones_like(observed), _SCORING_STEPS)
+    return *model.parts(theta)[:2], cost * (_PER / observed.size)
