@@ -24,7 +24,8 @@ from imrestore.pipeline.restore import prepare
 from imrestore.settings import Settings
 from imrestore.tasks import TASKS
 from imrestore.tuning import crops
-from imrestore.tuning.blind.level import Grey, Level, power
+from imrestore.tuning.blind.level import Grey, Level
+from imrestore.tuning.periodogram import power
 
 SHARP = skimage.data.camera()[40:296, 130:386]
 SHAKE = wandering(np.random.default_rng(1), 12)

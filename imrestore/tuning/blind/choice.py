@@ -1,7 +1,7 @@
-"""Choose among no blur, a family's kernel and a free one.
+"""Choose among no blur, a parametric kernel and a free-form one.
 
-Gains are those of `Evidence`. The thresholds were set on the
-half "fit" of benchmarks/unknown_blurs.py, with the public photographs in view.
+A gain is `Evidence.gain`, in nats for each frequency. A kernel's length is its standard deviation
+along its major axis, in pixels.
 """
 
 from collections.abc import Callable
@@ -9,62 +9,45 @@ from collections.abc import Callable
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.tuning.blind.alternations import by_steps
+from imrestore.measurements.picture.measured_psf import moments
+from imrestore.tuning.blind.alternations import l0_rounds
 from imrestore.tuning.blind.evidence import Evidence
-from imrestore.tuning.blind.families import Candidate, best_disk, best_gaussian, streaks
+from imrestore.tuning.blind.families import Candidate, best_disk, best_gaussian, best_motion
 from imrestore.tuning.blind.level import Grey, Level
 from imrestore.tuning.blind.polish import polished
-from imrestore.tuning.blind.shake import LARGEST, find_shake
-from imrestore.tuning.blind.shapes import balanced, framed, in_phase, odd, spread, widened
+from imrestore.tuning.blind.shake import LARGEST, LARGEST_SHARE, find_shake
+from imrestore.tuning.blind.shapes import centred_on, odd, principal_axes, resized, subpixel_aligned
 
-# The spectrum of a sharp photograph can be as soft as a Gaussian of this many pixels. It is usually
-# as soft as the second, but then it has crisp edges too.
-_SOFT, _USUALLY_SOFT, _CRISP = 0.86, 0.55, 2.25
-# It can seem drawn out by this deviation.
-_STREAKED = 1.6
-_LEAST_ROUND_GAIN, _LEAST_FREE_GAIN = 0.04, 0.025
-# A free kernel also fits the picture's own spectrum, so it must lead a family by this much, and by
-# this share of the gain.
-_LEAD, _LEAD_SHARE = 0.012, 0.015
-# Half of the light unblurred, and the rest drawn out this far, is a subject on a sharp ground.
-_GHOST = 7.0
-# A part whose own gain is under this is sharper than the kernel allows.
-_CONTRADICTS = -0.03
+_NATURAL_BLUR, _NATURAL_SHAKE = 0.86, 1.6
+"""A sharp photograph can show an isotropic kernel, or a free-form one, of up to these lengths."""
+_LEAST_ISOTROPIC_GAIN, _LEAST_FREE_GAIN, _CONTRADICTING_GAIN = 0.04, 0.025, -0.03
+"""What each kind of kernel must gain, and the gain under which a part is sharper than it allows."""
+_MARGIN, _MOTION_MARGIN, _GUESS_MARGIN = 0.012, 0.006, 0.004
+"""A free-form kernel also fits the image's own spectrum, so it must beat an isotropic kernel,
+linear motion and the user's guess by these gains."""
+_HOPELESS = 0.036
+"""A rough kernel this far behind is not worth the time to refine."""
+_GROWTH, _PADDING, _ISOTROPIC_GROWTH, _L0_SETTINGS = 1.3, 4, 4, (1e-3, 3, 0.035)
+"""A guess's room to grow, and the weight, rounds and threshold of the ℓ0 rounds that it gets."""
 
 SHARP = "the picture is sharp, or blurred only in places"
 DOUBTFUL = "no one kernel explains the picture, as when a subject moves on a sharp ground"
 
 
-def _round(evidence: Evidence, grey: Grey, family: str | None, largest: int) -> Candidate:
-    room = min(largest, min(grey.values.shape) / 4)
-    if family in ("disk", "gaussian"):
-        return (best_disk if family == "disk" else best_gaussian)(evidence, room)
-    disk, gaussian = best_disk(evidence, room), best_gaussian(evidence, room)
-    return disk if evidence.gain(disk.kernel) > evidence.gain(gaussian.kernel) + 0.003 else gaussian
-
-
-def _crispness(grey: Grey) -> float:
-    """How many times steeper the crispest of the strong edges are than when they are smoothed."""
-    from scipy import ndimage
-
-    fine, coarse = (
-        ndimage.maximum_filter(np.hypot(*np.gradient(values)), side)
-        for values, side in ((grey.values, 3), (ndimage.gaussian_filter(grey.values, 1.5), 5))
-    )
-    strong = coarse >= np.quantile(coarse, 0.8)
-    return float(np.quantile(fine[strong] / (coarse[strong] + 1e-9), 0.9))
-
-
-def _leads(gain: float, rival: float) -> bool:
-    return gain > rival + _LEAD + _LEAD_SHARE * rival
+def _isotropic(evidence: Evidence, grey: Grey, family: str | None, largest: int) -> Candidate:
+    """The best of the family, if that is `disk` or `gaussian`, and otherwise of both."""
+    room = min(largest, LARGEST_SHARE * min(grey.values.shape))
+    fits = {"gaussian": best_gaussian, "disk": best_disk}
+    found = (fits[name](evidence, room) for name in ([family] if family in fits else fits))
+    return max(found, key=lambda candidate: evidence.gain(candidate.kernel))
 
 
 def _simplest(evidence: Evidence, kernel: Array, centre: Array | float = 0.0) -> Candidate:
-    """A streak, if that does as well."""
-    for streak in streaks(evidence, kernel) if np.max(np.abs(centre)) < 0.5 else ():
-        if evidence.gain(streak.kernel) > evidence.gain(kernel) - _LEAD / 2:
-            return streak
-    return Candidate(balanced(kernel, centre))
+    """Linear motion, if that does as well. A spec cannot be off centre."""
+    line = best_motion(evidence, kernel) if np.max(np.abs(centre)) < 0.5 else None
+    if line and evidence.gain(line.kernel) > evidence.gain(kernel) - _MOTION_MARGIN:
+        return line
+    return Candidate(centred_on(kernel, centre))
 
 
 def estimated(
@@ -72,45 +55,44 @@ def estimated(
 ) -> Candidate | str:
     """The kernel, or why there is none."""
     evidence, largest = Evidence(grey), largest or LARGEST
-    plain = _round(evidence, grey, family, largest)
-    rival = evidence.gain(plain.kernel)
+    isotropic = _isotropic(evidence, grey, family, largest)
+    rival = evidence.gain(isotropic.kernel)
     if family in ("disk", "gaussian"):  # The user knows that it is blurred.
-        return plain if rival > _LEAD else SHARP
-    softness = spread(plain.kernel)[1][1]
-    wide = softness > _SOFT or (softness > _USUALLY_SOFT and _crispness(grey) < _CRISP)
-    fallback = plain if wide and rival > _LEAST_ROUND_GAIN and not family else SHARP
+        return isotropic if rival > _MARGIN else SHARP
     rival = 0.0 if family else max(rival, 0.0)
+    wide = principal_axes(isotropic.kernel)[0] > _NATURAL_BLUR
+    fallback = isotropic if wide and rival > _LEAST_ISOTROPIC_GAIN else SHARP
     rough = find_shake(grey, largest, progress)
-    if evidence.gain(rough) < rival - 3 * _LEAD or spread(rough)[1][1] < _STREAKED:
+    if evidence.gain(rough) < rival - _HOPELESS or principal_axes(rough)[0] < _NATURAL_SHAKE:
         return fallback
     progress("refining the kernel")
     kernel = polished(grey, rough, largest)
-    gains = sorted(evidence.gain(each) - evidence.sprawl(each) for each in (rough, kernel))
-    length = spread(kernel)[1][1]
-    if length < _STREAKED or gains[0] < rival or not _leads(gains[1], rival):
+    length = principal_axes(kernel)[0]
+    gains = [evidence.gain(each) - evidence.area_penalty(each) for each in (rough, kernel)]
+    if length < _NATURAL_SHAKE or max(gains) <= rival + _MARGIN:
         return fallback
     # Stripes look like a long blur along them, so the longer it is the more it must explain.
-    weak = gains[0] < _LEAST_FREE_GAIN + length / min(grey.values.shape)
-    if weak or (length > _GHOST and 9 * widened(kernel, 3).max() > 0.5):
-        return DOUBTFUL
-    return _simplest(evidence, kernel)
+    needed = _LEAST_FREE_GAIN + length / min(grey.values.shape)
+    weak = min(evidence.gain(rough), evidence.gain(kernel)) < needed
+    return DOUBTFUL if weak else _simplest(evidence, kernel)
 
 
 def contradicts(grey: Grey, kernel: Array) -> bool:
     """Whether another part of the picture is plainly sharper than the kernel allows."""
-    return Evidence(grey).gain(kernel) < _CONTRADICTS
+    return Evidence(grey).gain(kernel) < _CONTRADICTING_GAIN
 
 
 def refined(grey: Grey, guess: Array, progress: Callable[[str], None]) -> Candidate | None:
     """A better kernel with the same centre; None if the guess is as good as any."""
     progress("refining the kernel")
-    evidence, side = Evidence(grey), odd(1.3 * max(guess.shape) + 4)
-    guess = framed(guess, side)
-    centre = spread(guess)[0]
-    kernel = by_steps(Level(grey, side), guess.clip(0), max(1e-3, 0.05 * grey.sigma), 3, 0.035)
-    kernel = polished(grey, in_phase(kernel, centre), side + 4)
-    best, gain = _simplest(evidence, kernel, centre), evidence.gain(kernel)
-    plain = _round(evidence, grey, None, 4 * side)
-    if not _leads(gain, evidence.gain(plain.kernel)):
-        best = plain if abs(centre).max() < 0.5 else Candidate(balanced(plain.kernel, centre))
-    return best if evidence.gain(best.kernel) > evidence.gain(guess) + _LEAD / 3 else None
+    evidence, side = Evidence(grey), odd(_GROWTH * max(guess.shape) + _PADDING)
+    guess = resized(guess, side)
+    centre = moments(guess)[0]
+    kernel = l0_rounds(Level(grey, side), guess.clip(0), *_L0_SETTINGS)
+    kernel = polished(grey, subpixel_aligned(kernel, centre), side + _PADDING)
+    best = _isotropic(evidence, grey, None, _ISOTROPIC_GROWTH * side)
+    if evidence.gain(kernel) > evidence.gain(best.kernel) + _MARGIN:
+        best = _simplest(evidence, kernel, centre)
+    elif abs(centre).max() >= 0.5:
+        best = Candidate(centred_on(best.kernel, centre))
+    return best if evidence.gain(best.kernel) > evidence.gain(guess) + _GUESS_MARGIN else None

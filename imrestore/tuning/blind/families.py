@@ -1,4 +1,4 @@
-"""Kernels that have a spec: defocus, Gaussian softness and a straight streak."""
+"""Parametric kernels, which have a spec: a disk (defocus), a Gaussian and linear motion."""
 
 import math
 from typing import NamedTuple
@@ -9,13 +9,19 @@ from imrestore.arrays import Array
 from imrestore.measurements.picture.blurs import from_spec
 from imrestore.options.specs import parse
 from imrestore.tuning.blind.evidence import Evidence
-from imrestore.tuning.blind.level import SINGLE
-from imrestore.tuning.blind.shapes import spread
+from imrestore.tuning.blind.shapes import principal_axes
+from imrestore.tuning.periodogram import SINGLE
 
-# A kernel is worth trying as a streak if it is this many times as long as it is wide.
-_STRAIGHT = 3.5
-# This much of a Gaussian is the sharp picture's, and removing it would only amplify noise.
-_OWN_SOFTNESS = 0.35
+_SMALLEST_RADIUS, _SMALLEST_SIGMA, _LOG_STEP = 1.6, 0.3, 0.03
+"""The grids of sizes that are searched."""
+_RADIUS_STEP, _LENGTH_STEP, _ARC_STEP, _STEP_SCALES = 0.02, 0.06, 30, (1, 1, 0.5, 0.25)
+"""The compass search's first steps, and their scale in each round. Two are shares of the size.
+The third, in degrees times pixels, turns each end of a line by about a quarter of a pixel."""
+_ELONGATION, _SHORTEST = 3.5, 1.2
+"""A kernel is worth trying as linear motion if it is this many times as long as it is wide, and
+its deviation is this many pixels. The shortest lines have no valid spec."""
+_OWN_SIGMA = 0.35
+"""This much of a Gaussian is the sharp image's, and removing it would only amplify noise."""
 
 
 class Candidate(NamedTuple):
@@ -28,50 +34,45 @@ class Candidate(NamedTuple):
         return cls((kernel / kernel.sum()).astype(SINGLE), spec)
 
 
-def _descend(evidence: Evidence, form: str, start: list[float], steps: list[float]) -> Candidate:
-    """A compass search over the numbers of a spec."""
-
-    def gain(numbers: Array) -> float:
-        return evidence.gain(Candidate.of(form.format(*numbers)).kernel)
-
+def _compass(evidence: Evidence, form: str, start: list[float], steps: list[float]) -> Candidate:
+    """A compass search over the numbers of a spec: each in turn steps up or down, or stays."""
     best = np.array(start)
-    for share in (1, 1, 0.5, 0.25):
-        for step in share * np.diag(steps):
-            best = max(best, best - step, best + step, key=gain)
+    for step in (scale * row for scale in _STEP_SCALES for row in np.diag(steps)):
+        tried = best, best - step, best + step
+        best = max(tried, key=lambda at: evidence.gain(Candidate.of(form.format(*at)).kernel))
     return Candidate.of(form.format(*best))
 
 
 def _sizes(least: float, most: float) -> Array:
-    return np.exp(np.arange(math.log(least), math.log(max(most, 2 * least)), 0.03))
+    return np.exp(np.arange(math.log(least), math.log(max(most, 2 * least)), _LOG_STEP))[:, None]
 
 
 def best_disk(evidence: Evidence, largest: float) -> Candidate:
+    """Up to `largest` across. A disk of radius r has K = 2·J₁(r·f) / (r·f)."""
     from scipy.special import j1
 
-    radii = _sizes(1.6, largest / 2)[:, None]
-
-    def passed(f: Array) -> Array:
-        # The second part fills the nulls as far as depth of field and the step in radius do.
-        disk = (2 * j1(radii * f) / (radii * f)) ** 2 + 0.1 / (1 + radii * f) ** 3
-        return disk * np.exp(-(f**2) / 12)
-
-    radius = radii[evidence.ring_misfits(passed).argmin(), 0]
-    return _descend(evidence, "disk:{:.3g}", [radius], [0.02 * radius])
+    radii = _sizes(_SMALLEST_RADIUS, largest / 2)
+    costs = evidence.radial_costs(lambda f: (2 * j1(radii * f) / (radii * f)) ** 2)
+    radius = radii[costs.argmin(), 0]
+    return _compass(evidence, "disk:{:.3g}", [radius], [_RADIUS_STEP * radius])
 
 
 def best_gaussian(evidence: Evidence, largest: float) -> Candidate:
-    sigmas = _sizes(0.3, largest / 8)[:, None]
-    misfits = evidence.ring_misfits(lambda f: np.exp(-((sigmas * f) ** 2)) + 1e-7)
-    sigma = float(sigmas[misfits.argmin(), 0])
-    own = _OWN_SOFTNESS * (sigma > 1)  # A smaller one is all but lost in it.
+    """Up to `largest` across, from −4σ to 4σ. It has |K|² = exp(−σ²·f²)."""
+    sigmas = _sizes(_SMALLEST_SIGMA, largest / 8)
+    sigma = sigmas[evidence.radial_costs(lambda f: np.exp(-((sigmas * f) ** 2))).argmin(), 0]
+    own = _OWN_SIGMA * (sigma > 1)  # A smaller one is all but lost in it.
     return Candidate.of(f"gaussian:{math.sqrt(sigma**2 - own**2):.3g}")
 
 
-def streaks(evidence: Evidence, kernel: Array) -> list[Candidate]:
-    """The best streak near this kernel, if it is much like one."""
-    _, (across, along), angle = spread(kernel)
-    if along < max(_STRAIGHT * across, 1.2):
-        return []
+def best_motion(evidence: Evidence, kernel: Array) -> Candidate | None:
+    """The best linear motion near this kernel, if it is much like one.
+
+    A line of length L adds L² / 12 to the variance along it.
+    """
+    along, across, angle = principal_axes(kernel)
+    if along < max(_ELONGATION * across, _SHORTEST):
+        return None
     length = math.sqrt(12 * (along**2 - across**2))
-    steps = [0.06 * length, 30 / length]
-    return [_descend(evidence, "motion:{:.1f},angle={:.1f}", [length, angle], steps)]
+    steps = [_LENGTH_STEP * length, _ARC_STEP / length]
+    return _compass(evidence, "motion:{:.1f},angle={:.1f}", [length, angle], steps)

@@ -1,22 +1,28 @@
-"""The parts of a photograph that tell most about its blur."""
+"""A part of a photograph, as the grey image in which its kernel is sought."""
 
 import numpy as np
 
 from imrestore.arrays import in_units, sample
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.measurements.picture.white_noise import white_noise
-from imrestore.tuning.blind.level import SINGLE, Grey
+from imrestore.tuning.blind.level import Grey
+from imrestore.tuning.periodogram import SINGLE
 
 _LUMA = np.array([0.299, 0.587, 0.114], SINGLE)
-_CONTRAST = 0.85
+_QUANTILES, _CONTRAST = (0.005, 0.995), 0.85
+"""The image is scaled to put these quantiles this far apart, so that weights need no unit."""
+_ROUNDING, _LEAST_NOISE = 0.3, 5e-4
+"""The noise is at least that of rounding (about 1/√12 of a level), and never zero."""
 
 
 def as_grey(page: Pixels) -> Grey:
+    """The luma, about a mean of 0. A pixel is clipped if most of its luma is."""
     shares = _LUMA if len(page.data) == 3 else np.full(len(page.data), 1 / len(page.data), SINGLE)
-    low, high = np.quantile(np.tensordot(shares, sample(page.data), 1), [0.005, 0.995])
+    low, high = np.quantile(np.tensordot(shares, sample(page.data), 1), _QUANTILES)
     unit = float(high - low) / _CONTRAST or page.magnitude or 1.0
     values = np.tensordot(shares, in_units(page.data, unit, SINGLE), 1)
     clipped = np.tensordot(shares, page.data >= page.extremes[1], 1) > 0.5
     dark = page.extremes[0] / unit
     sigma = white_noise(values[None], ~clipped[None], (dark, np.inf), 1.0, quick=True)
-    return Grey(values - values.mean(), clipped, max(sigma, 0.3 * page.quantum / unit, 5e-4))
+    sigma = max(sigma, _ROUNDING * page.quantum / unit, _LEAST_NOISE)
+    return Grey(values - values.mean(), clipped, sigma)

@@ -1,82 +1,70 @@
-"""A kernel of any shape, found from coarse to fine."""
+"""A kernel of any shape, found from coarse to fine.
+
+Two searches climb an image pyramid, each level starting from the last one's kernel, enlarged. One
+uses variational Bayes alone, and the other follows it with ℓ0 rounds; they fail on different
+images. Below the finest level `Evidence.cost` picks one of their kernels or its mirror image, which
+has the same power spectrum and so is a common wrong answer.
+"""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 from imrestore.arrays import Array
 from imrestore.compiled.threads import thread_map
-from imrestore.tuning.blind.alternations import by_steps, by_variances
+from imrestore.tuning.blind.alternations import l0_rounds, variational_rounds
 from imrestore.tuning.blind.evidence import Evidence
 from imrestore.tuning.blind.level import Grey, Level
-from imrestore.tuning.blind.shapes import boxed, enlarged, odd, spike, support
+from imrestore.tuning.blind.shapes import delta, enlarged, odd, recentred, support
 
-LARGEST = 161
-_STEP, _FIRST_SIDE = 2**0.5, 7
-# The window leaves a kernel this much room to grow at each level.
-_ROOM = 1.15
-# The weight of the steps at the coarsest level, and its fall from one level to the next.
-_WEIGHT, _FALL, _LEAST_WEIGHT = 8e-3, 1.22, 1e-3
-# A kernel that explains a small picture this much worse than no blur has run away.
-_RUNAWAY, _WATCHED = 0.01, range(48, 300)
-
-
-class _Scale(NamedTuple):
-    grey: Grey
-    largest: int
-    weight: float
-    fine: bool
-
-
-def _bold(scale: _Scale, kernel: Array) -> Array:
-    # A kernel with a spike and two arms is a common trap, which a flatter start escapes.
-    level = _level(scale, kernel := _grown(kernel**0.6, scale))
-    kernel = by_variances(level, kernel, 5, 0.06)
-    return by_steps(level, kernel, scale.weight, 3, 0.035 if scale.fine else 0.07)
-
-
-def _careful(scale: _Scale, kernel: Array) -> Array:
-    kernel = _grown(kernel, scale)
-    return by_variances(_level(scale, kernel), kernel, 6 if scale.fine else 10, 0.06)
-
-
-def _level(scale: _Scale, kernel: Array) -> Level:
-    return Level(scale.grey, len(kernel))
-
-
-def _grown(kernel: Array, scale: _Scale) -> Array:
-    if len(kernel) == 1:
-        return spike(min(_FIRST_SIDE, scale.largest))
-    side = max(odd(_ROOM * _STEP * support(kernel) + 3), _FIRST_SIDE)
-    return enlarged(kernel, _STEP, min(side, scale.largest))
+LARGEST, LARGEST_SHARE = 161, 0.25
+"""No kernel is longer than this many pixels, or this share of the image's side."""
+_RATIO, _FIRST_SIDE, _LEAST_SIDE, _GROWTH, _MARGIN = 2**0.5, 7, 5, 1.15, 3
+"""The pyramid's ratio, and the kernel's window: at first, at least, and its room to grow."""
+_L0_WEIGHT, _L0_DECAY = 8e-3, 1.22
+"""At the coarsest level, and its fall from one level to the next, which admits weaker edges."""
+_COARSE, _FINE = (10, 0.07), (6, 0.035)
+"""The rounds of variational Bayes alone, and the threshold after an ℓ0 round. The two finest levels
+are slow, and show the faint parts of a path."""
+_VARIATIONAL_ROUNDS, _L0_ROUNDS, _LAST_ROUNDS = 5, 3, 2
+"""Of the search that uses both methods, and of ℓ0 at the finest level."""
+_FLATTENING = 0.6
+"""That search raises its start to this power, to escape a common trap: a spike with two arms."""
+_DIVERGED, _CHECKED_SIDES = 0.01, range(48, 300)
+"""A kernel that explains a level this much worse than no blur has diverged, and starts afresh.
+Smaller levels are too small to tell, and larger ones are slow."""
 
 
 def find_shake(grey: Grey, largest: int, progress: Callable[[str], None]) -> Array:
-    """No side of it exceeds `largest`, or about a quarter of the picture's."""
-    most = min(largest, LARGEST, min(grey.values.shape) / 4)
-    count, scales = max(math.ceil(math.log(most / _FIRST_SIDE, _STEP)), 1), []
-    for n in range(count, -1, -1):
-        scale = _STEP**-n
-        weight = max(_WEIGHT / _FALL ** (count - n), _LEAST_WEIGHT, 0.05 * grey.sigma)
-        side = min(max(odd(most * scale), 5), largest - 1 | 1)
-        scales.append(_Scale(grey.scaled(scale), side, weight, n < 2))
-    *coarse, finest = scales
-    judges = {
-        i: Evidence(s.grey) for i, s in enumerate(coarse) if min(s.grey.values.shape) in _WATCHED
-    }
+    """No side of it exceeds `largest`."""
+    most = min(largest, LARGEST, LARGEST_SHARE * min(grey.values.shape))
+    finest = max(math.ceil(math.log(most / _FIRST_SIDE, _RATIO)), 1)
+    scales = [_RATIO ** (i - finest) for i in range(finest + 1)]
+    pyramid = [grey.scaled(scale) for scale in scales]
+    sides = enumerate(min(each.values.shape) for each in pyramid[:-1])
+    judges = {i: Evidence(pyramid[i]) for i, side in sides if side in _CHECKED_SIDES}
 
-    def climb(improve: Callable[[_Scale, Array], Array]) -> Array:
-        kernel = spike()
-        for i, scale in enumerate(coarse):
-            progress(f"finding the kernel, scale {i + 1} of {len(scales)}")
-            kernel = boxed(improve(scale, kernel))
-            if i in judges and judges[i].gain(kernel) < judges[i].sprawl(kernel) - _RUNAWAY:
-                kernel = spike()
+    def enter(i: int, kernel: Array) -> tuple[Level, Array]:
+        """Level i, and the kernel of the level below brought up to it."""
+        progress(f"finding the kernel, scale {i + 1} of {len(pyramid)}")
+        wanted = max(odd(_GROWTH * _RATIO * support(kernel) + _MARGIN), _FIRST_SIDE)
+        side = min(wanted, max(odd(most * scales[i]), _LEAST_SIDE), largest - 1 | 1)
+        kernel = enlarged(kernel, _RATIO, side) if len(kernel) > 1 else delta(side)
+        return Level(pyramid[i], side), kernel
+
+    def search(with_l0: bool) -> Array:
+        kernel = delta()
+        for i in range(finest):
+            level, kernel = enter(i, kernel**_FLATTENING if with_l0 else kernel)
+            rounds, threshold = _FINE if i == finest - 1 else _COARSE
+            kernel = variational_rounds(level, kernel, _VARIATIONAL_ROUNDS if with_l0 else rounds)
+            if with_l0:
+                kernel = l0_rounds(level, kernel, _L0_WEIGHT / _L0_DECAY**i, _L0_ROUNDS, threshold)
+            kernel = recentred(kernel)
+            if i in judges and judges[i].gain(kernel) < judges[i].area_penalty(kernel) - _DIVERGED:
+                kernel = delta()
         return kernel
 
-    # The two ways fail on different pictures, and either may have its kernel back to front.
-    found = thread_map(climb, [_bold, _careful], 100 * grey.values.size)
-    judge = judges.get(len(coarse) - 1) or Evidence(coarse[-1].grey)
-    kernel = _grown(min((k[::n, ::n] for k in found for n in (1, -1)), key=judge.cost), finest)
-    progress(f"finding the kernel, scale {len(scales)} of {len(scales)}")
-    return by_steps(_level(finest, kernel), kernel, finest.weight, 2, 0.035)
+    found = thread_map(search, [True, False], 100 * grey.values.size)  # Some 100 passes over it.
+    judge = judges.get(finest - 1) or Evidence(pyramid[-2])
+    best = min((k[::n, ::n] for k in found for n in (1, -1)), key=judge.cost)
+    return l0_rounds(*enter(finest, best), _L0_WEIGHT / _L0_DECAY**finest, _LAST_ROUNDS, _FINE[1])
