@@ -55,6 +55,8 @@ The second number is the steps of each fit."""
 _SLOPE, _PRECISION = -2.3, np.array([1e-6, 4.0, 1.0, 1.0, 1.0, 1.0, 0.15, 0.15])
 """Sharp photographs fall as about this power of the frequency. The prior's precisions are for the
 level, that slope, four terms of direction, log ε² and log φ."""
+_STEEPEST, _STEEP_COST = -3.0, 60
+"""A spectrum that falls faster than this is more likely blurred than sharp, and pays for it."""
 _PER, _TEXTURE_MARGIN = 1000, 8
 """Costs are for this many frequencies. If the null hypothesis beats the measured N by the margin,
 the flat tiles showed texture and not noise."""
@@ -181,4 +183,5 @@ def _fit(observed: Array, transfer: Array, noise: Array, basis: Array) -> tuple[
     upper = np.r_[np.full(len(basis), np.inf), np.log(_LARGEST_LEAKS / _LEAKS)]
     prior = whittle.Prior(np.array([0, _SLOPE, 0, 0, 0, 0, 0, 0]), _PRECISION, upper)
     cost, theta = whittle.fit(observed, model, prior, np.ones_like(observed), _SCORING_STEPS)
-    return *model.parts(theta)[:2], cost * (_PER / observed.size)
+    steep = _STEEP_COST * np.maximum(_STEEPEST - theta[:, 1], 0) ** 2
+    return *model.parts(theta)[:2], cost * (_PER / observed.size) + steep

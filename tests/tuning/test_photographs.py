@@ -182,3 +182,10 @@ def test_errors_count_for_less_under_a_wide_kernel(cli, rng):
         for s in (1, 0.4)
     )
     assert default > lighter - 0.5
+
+
+@pytest.mark.parametrize("stated", [3.2, 4])
+def test_a_blur_of_which_much_is_left_is_narrowed_and_not_dropped(cli, rng, stated):
+    name = save(soft(camera.gaussian(1.1), rng, 1))
+    width = deblurred(cli, name, "--kernel", f"gaussian:{stated}")[1]["recipe"]["kernel_width"]
+    assert width * stated == pytest.approx(1.1, abs=0.45)
