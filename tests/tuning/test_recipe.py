@@ -148,7 +148,7 @@ def test_a_recipe_holds_other_pictures_steady_and_typed_options_win(cli, rng):
     assert cli(again)["recipe"] == first["recipe"]
     assert cli(f"{again} --tv-weight 3")["recipe"] == first["recipe"] | {"tv_weight": 3}
     assert cli(f"{again} --wavelet-weight 3")["model"] == "wavelet"
-    assert cli(f"{again} --model patch")["stop"] == "budget"
+    assert cli(f"{again} --model patch")["recipe"]["tol"] == "budget:12"
     mild, strong = (cli(f"{again} --strength {s}")["tv_weight"] for s in (1, 2))
     assert strong == pytest.approx(2 * mild)
     assert cli("deblur face.png --preset a.png.run.json -o b.png")["light"] == "stored"
