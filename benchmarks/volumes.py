@@ -15,6 +15,7 @@ import tifffile
 from waiting import ours, seconds
 
 PER_KIND = 4
+LONGER = {"strength": 1, "tol": "budget:300"}
 PSF = "widefield:na=1.4,wavelength=520"
 
 
@@ -40,7 +41,9 @@ def scores(number):
             found[k] = psnr(imrestore.deblur(case.frame, case.kernel, **options).image, case.truth)
         best = max(found, key=found.get)
         pending = [k for k in (best - 1, best + 1) if k not in found]
-    return psnr(case.frame, case.truth), max(rival_scores(case, 100)), found[0], found[best]
+    longer = imrestore.deblur(case.frame, case.kernel, **options | LONGER).image
+    scored = max(rival_scores(case, 100)), found[0], psnr(longer, case.truth), found[best]
+    return psnr(case.frame, case.truth), *scored
 
 
 def quality():
@@ -53,10 +56,11 @@ def quality():
     kinds = np.array([KINDS[number // 2 % len(KINDS)] for number in numbers])
     groups = {kind.capitalize(): table[kinds == kind] for kind in KINDS} | {"**All**": table}
     rows = [
-        (name, *(f"{v:.2f}" for v in own.mean(axis=0)), f"{max(own[:, 3] - own[:, 2]):.2f}")
+        (name, *(f"{v:.2f}" for v in own.mean(axis=0)), f"{max(own[:, 4] - own[:, 2]):.2f}")
         for name, own in groups.items()
     ]
-    columns = "", "Input", "Richardson-Lucy's best", "Default", "Best weight", "Worst loss to that"
+    columns = "", "Input", "Richardson-Lucy's best", "Default", "After 300 iterations"
+    columns += "Best weight", "Worst loss to that"
     update_table("microscopy.md", "volumes", columns, rows)
 
 

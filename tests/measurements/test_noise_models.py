@@ -91,7 +91,11 @@ def test_l1_beats_the_gaussian_model_on_impulses(face, rng):
     rival = max(
         psnr(imrestore.deblur(b, "uniform:5", tv_weight=w).image, face) for w in (3, 10, 30)
     )
-    assert psnr(imrestore.deblur(b, "uniform:5", noise="impulse:0.2").image, face) > rival + 5
+    ours, lighter = (
+        psnr(imrestore.deblur(b, "uniform:5", noise="impulse:0.2", strength=s).image, face)
+        for s in (1, 0.2)
+    )
+    assert ours > max(rival + 5, lighter - 1)
 
 
 @settings(max_examples=40)

@@ -169,10 +169,11 @@ def test_rounding_counts_as_noise_though_flat_areas_hide_it(rng):
 
 
 def test_linear_light_leaves_no_black_line_beside_a_bright_edge(cli, rng):
-    light = np.where(np.arange(96) < 48, 0.01, 0.8) * np.ones((96, 1))
+    light = np.where(np.arange(96) % 32 < 16, 0.01, 0.8) * np.ones((96, 1))
     b = encoded(camera.blurred(light, camera.gaussian(1.2))) + rng.normal(size=light.shape)
-    x, _ = deblurred(cli, save(b, tagged=True), "--kernel", "gaussian:1.4")
-    assert x.min() > 0.35 * encoded(0.01)
+    name, options = save(b, tagged=True), ("--kernel", "disk:2.6", "--kernel-width", 1)
+    default, unbounded = (deblurred(cli, name, *options, "--floor", f)[0] for f in ("auto", "none"))
+    assert unbounded.min() < 0.3 * encoded(0.01) < default.min()
 
 
 def test_errors_count_for_less_under_a_wide_kernel(cli, rng):
