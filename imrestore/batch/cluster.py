@@ -31,6 +31,8 @@ except ImportError:
 
 _CONNECT_SECONDS, _WORKER_SECONDS, _SILENCE_SECONDS = 3, 20, 30
 """How long to wait for the scheduler, a first worker, and a finished result; by judgement."""
+_POLL_SECONDS = 0.02
+"""Short beside any tile's solve."""
 
 
 def _work(function: Callable[[T, Progress], R], item: T, threads: int) -> tuple[R, list[str]]:
@@ -103,7 +105,7 @@ class Cluster:
                 heard = time.monotonic()
             elif time.monotonic() - heard > _CONNECT_SECONDS:
                 raise ClusterError("the scheduler has gone: restart it, and add --skip-existing")
-            time.sleep(0.02)
+            time.sleep(_POLL_SECONDS)
         return ended[0]
 
     def map(

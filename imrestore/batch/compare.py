@@ -20,7 +20,7 @@ from imrestore.pipeline.result import Result
 from imrestore.priors.registry import models_for
 from imrestore.report.comparison import COLUMNS, comparison_rows, displayed
 from imrestore.report.figure import write_comparison
-from imrestore.report.logs import summary_line, write_table
+from imrestore.report.logs import write_table
 from imrestore.report.terminal import Terminal
 from imrestore.settings import Settings, checked_options
 from imrestore.solvers.registry import ALGORITHMS, find_algorithm
@@ -44,11 +44,10 @@ def _contestants(task: Task, names: str, options: Mapping[str, Any]) -> dict[str
         own = {key: v for key, v in given.items() if "." in key or key in algorithm.parameters}
         settings[name] = resolve_settings(task, {**options, "algorithm": name, "set": own})
     # Objectives are compared, so an automatic model must have one.
-    first = min(
-        settings.values(), key=lambda s: len(models_for(find_algorithm(s.solving.algorithm)))
-    )
-    model = (next(iter(settings.values())) if everyone else first).model()
-    name_for_all = model.name if model.convex or first.values["model"] != "auto" else "tv"
+    choosiest = min(listed, key=lambda name: len(models_for(find_algorithm(name))))
+    model = settings[listed[0] if everyone else choosiest].model()
+    stated = settings[choosiest].values["model"] != "auto"
+    name_for_all = model.name if model.convex or stated else "tv"
     able = {}
     for name, each in settings.items():
         try:
@@ -61,37 +60,30 @@ def _contestants(task: Task, names: str, options: Mapping[str, Any]) -> dict[str
 
 
 def run_comparison(
-    task: Task,
-    terminal: Terminal,
-    as_json: bool,
-    source: str,
-    algorithms: str,
-    output: str,
-    format: str | None,
-    reference: str | None,
-    overwrite: bool,
-    **options: Any,
+    task: Task, terminal: Terminal, source: str, algorithms: str, output: str, **options: Any
 ) -> int:
     """Returns the exit code."""
     own_process()
     formats.require_file(source)
+    request = Request.taken_from(options)
     contestants = _contestants(task, algorithms, options)
     # One recipe serves all, so it is chosen for an algorithm that can take least.
     first = max(contestants.values(), key=lambda each: each.solving.gaussian_only)
     read = named_files(first.degradation)
-    extension = "." + format.lstrip(".") if format else formats.output_extension(source, task.stack)
+    chosen = request.format and "." + request.format.lstrip(".")
+    extension = chosen or formats.output_extension(source, task.stack)
     jobs = {}
     for name in contestants:
         path = str(Path(output, name + extension))
-        request = Request([source], path, reference=reference, overwrite=overwrite)
-        (jobs[name],) = make_plan(task, request, read).jobs
+        named = request._replace(inputs=[source], output=path, format=None)
+        (jobs[name],) = make_plan(task, named, read).jobs
     table, figure = Path(output, "compare.csv"), Path(output, "compare.png")
-    check_not_inputs([table, figure], filter(None, [source, reference, *read]))
-    check_writable([table, figure], overwrite)
+    check_not_inputs([table, figure], filter(None, [source, request.reference, *read]))
+    check_writable([table, figure], request.overwrite)
 
     with collect_warnings() as read_warnings:
         picture, given = read_input(jobs[name], first, load_aloud(first, terminal))
-    results: dict[str, Result | None] = {}
+    results: dict[str, Result | None] = dict.fromkeys(contestants)
     with terminal.live(), on_compiling(terminal.compiling):
         prepared = prepare(given, first, Hooks(approve=partial(check_outputs, jobs[name], picture)))
         recipe = prepared.recipe
@@ -104,14 +96,10 @@ def run_comparison(
                 write_outputs(jobs[name], result, picture, read_warnings)
                 results[name], summary = result, result.summary
             except DivergenceError as error:
-                results[name], summary = (
-                    None,
-                    {"input": source, "algorithm": name, "error": str(error)},
-                )
+                summary = {"input": source, "algorithm": name, "error": str(error)}
             for warning in summary.get("warnings", [summary.get("error")]):
                 terminal.warn(f"{name}: {warning}")
-            if as_json:
-                terminal.data(summary_line(summary))
+            terminal.summary(summary)
 
     rows, caption = comparison_rows(results)
     cells = [list(row.values()) for row in rows]
@@ -119,6 +107,6 @@ def run_comparison(
     if histories := {name: result.history for name, result in results.items() if result}:
         writers[figure] = partial(write_comparison, histories=histories, name=Path(source).name)
     write_all(writers)
-    if not (as_json or terminal.quiet):
+    if not (terminal.as_json or terminal.quiet):
         terminal.table(caption, *displayed(rows))
     return 0 if histories else 1

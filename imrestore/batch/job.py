@@ -31,12 +31,15 @@ from imrestore.pipeline.result import Interrupted, Result
 from imrestore.report.logs import write_log, write_summary
 from imrestore.settings import Settings
 
+_GUESSED_AXES, _NAMED_AXES = 5, 16
+"""The most axes that an array has without names (t, z, c, y, x), and with them (as in BART)."""
+
 Outcome = tuple[dict[str, Any], int]
 """An input's summary and exit code."""
 
 
 def _admit(settings: Settings, shape: tuple[int, ...], axes: str | None) -> None:
-    if 2 <= len(shape) <= (16 if axes else 5) and all(shape):
+    if 2 <= len(shape) <= (_NAMED_AXES if axes else _GUESSED_AXES) and all(shape):
         stand_in = np.broadcast_to(False, shape)
         layout = Layout.of(stand_in, axes or settings.degradation.axes)
         check_memory(layout.split(stand_in).shape, settings)
@@ -51,7 +54,7 @@ def _read(source: str, settings: Settings, admit: Admit | None = None) -> Pictur
 def read_input(job: Job, settings: Settings, loaded: Loaded) -> tuple[Picture, Input]:
     """The file's picture, which the outputs take after, and what is restored of it."""
     picture = _read(job.source, settings, partial(_admit, settings))
-    if picture.pixels.ndim > 5 and not (settings.degradation.axes or picture.axes):
+    if picture.pixels.ndim > _GUESSED_AXES and not (settings.degradation.axes or picture.axes):
         picture = replace(picture, pixels=picture.pixels.squeeze())
     mask, alpha = loaded.get("mask"), picture.alpha
     if isinstance(mask, Spec) and mask.name == "alpha" and alpha is not None:
@@ -63,8 +66,8 @@ def read_input(job: Job, settings: Settings, loaded: Loaded) -> tuple[Picture, I
 
 
 def check_outputs(job: Job, picture: Picture, data: Dataset[Any]) -> None:
+    pages, channels, *deep, rows, columns = data.shape
     for path in filter(None, (job.output, job.degraded, job.foreground)):
-        pages, channels, *deep, rows, columns = data.shape
         check_format(path, (math.prod([pages, *deep]), channels, rows, columns), picture)
     if job.kernel and data.middle.kernel is not None:
         kernel_writers(job.kernel, data.middle.kernel)
@@ -76,12 +79,10 @@ def failure(job: Job, message: str, code: int) -> Outcome:
     return {"input": job.source, "error": message}, code
 
 
-def attempt_job(
-    job: Job, settings: Settings, loaded: Loaded, hooks: Hooks, save_if_interrupted: bool = False
-) -> Outcome:
+def attempt_job(job: Job, settings: Settings, loaded: Loaded, hooks: Hooks) -> Outcome:
     """`run_job`, with any expected failure as an outcome."""
     try:
-        return run_job(job, settings, loaded, hooks, save_if_interrupted).summary, 0
+        return run_job(job, settings, loaded, hooks).summary, 0
     except InputError as error:
         return failure(job, str(error), 2)
     except DivergenceError as error:
@@ -92,20 +93,17 @@ def attempt_job(
         return failure(job, f"{error.filename or job.source}: {error.strerror or error}", 2)
 
 
-def run_job(
-    job: Job, settings: Settings, loaded: Loaded, hooks: Hooks, save_if_interrupted: bool = False
-) -> Result:
+def run_job(job: Job, settings: Settings, loaded: Loaded, hooks: Hooks) -> Result:
     with collect_warnings() as warnings:
         picture, given = read_input(job.located(), settings, loaded)
     hooks = hooks._replace(approve=partial(check_outputs, job, picture))
     try:
         result = restore(given, settings, hooks)
     except Interrupted as stop:
-        if save_if_interrupted:
+        if job.alone:
             stop.saved = _unused_name(job.output)
-            write_outputs(
-                Job(job.source, stop.saved, logged=job.logged), stop.result, picture, warnings
-            )
+            unfinished = Job(job.source, stop.saved, logged=job.logged)
+            write_outputs(unfinished, stop.result, picture, warnings)
         raise
     write_outputs(job, result, picture, warnings)
     return result
@@ -134,9 +132,8 @@ def write_outputs(job: Job, result: Result, picture: Picture, earlier: list[str]
         if job.maps:
             maps, layout = data.companions["maps"]()
             metadata = {"CFL": picture.metadata.get("CFL", {})}
-            outputs.append(
-                Output(job.maps, Picture(layout.join(maps), layout.axes, None, metadata))
-            )
+            coils = Picture(layout.join(maps), layout.axes, None, metadata)
+            outputs.append(Output(job.maps, coils))
         if job.foreground:
             pages, layout = data.companions["foreground"]()
             exact = formats.output_format(job.foreground) is formats.NPY

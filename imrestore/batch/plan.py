@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from imrestore.errors import InputError, unknown_name
 from imrestore.files import formats
@@ -16,14 +16,15 @@ from imrestore.tasks import Task
 FIGURE_EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 KERNEL_EXTENSIONS = (".npy", ".tif", ".tiff", ".png", ".csv", ".tsv", ".txt")
 _COMPANIONS = ("degraded", "plot", "foreground", "maps", "kernel")
+_LONGEST_NAME = 255
+"""In bytes, on the common file systems."""
 _OUR_OUTPUT = re.compile(r"\.(restored|degraded|kernel|maps|plot|interrupted(-\d+)?)\.")
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """The options that concern files, as typed."""
 
-    inputs: Sequence[str]
+    inputs: Sequence[str] = ()
     output: str | None = None
     format: str | None = None
     reference: str | None = None
@@ -35,6 +36,11 @@ class Request:
     no_log: bool = False
     overwrite: bool = False
     skip_existing: bool = False
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any]) -> "Request":
+        """Removes its own from a command's options, which leaves the settings."""
+        return cls(**{key: options.pop(key) for key in cls._fields if key in options})
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,8 @@ class Job:
     foreground: Path | None = None
     maps: Path | None = None
     kernel: Path | None = None
+    alone: bool = False
+    """Whether it is in no batch, so that Ctrl-C saves the picture so far."""
     directory: str = field(default_factory=os.getcwd)
 
     def located(self) -> "Job":
@@ -78,8 +86,7 @@ class Job:
         return [each for path in named if path for each in formats.with_header(path)]
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     jobs: list[Job]
     skipped: list[Job]
     batch: bool
@@ -103,12 +110,13 @@ def make_plan(task: Task, request: Request, also_read: Sequence[str] = ()) -> Pl
     references = _by_stem(request.reference) if batch and request.reference else {}
     jobs = [_job(task, source, request, batch, references) for source in sources]
     read = [*sources, *also_read, *(job.reference for job in jobs if job.reference)]
-    _check_distinct(jobs, read)
-    done = [request.skip_existing and job.output.exists() for job in jobs]
-    pending = [job for job, skip in zip(jobs, done, strict=True) if not skip]
+    check_not_inputs((path for job in jobs for path in job.outputs), read)
+    _check_distinct(jobs)
+    done = {job for job in jobs if request.skip_existing and job.output.exists()}
+    pending = [job for job in jobs if job not in done]
     outputs = [path for job in pending for path in job.outputs]
     check_writable(outputs, request.overwrite or request.skip_existing)
-    return Plan(pending, [job for job, skip in zip(jobs, done, strict=True) if skip], batch)
+    return Plan(pending, [job for job in jobs if job in done], batch)
 
 
 def _expand(given: str) -> list[str]:
@@ -176,7 +184,9 @@ def _job(task: Task, source: str, request: Request, batch: bool, references: dic
             f"{request.reference} has no picture named {stem}: add it, or drop --reference"
         )
     logged = not request.no_log
-    return Job(source, output, reference, degraded, plot, logged, foreground, maps, kernel)
+    return Job(
+        source, output, reference, degraded, plot, logged, foreground, maps, kernel, not batch
+    )
 
 
 def _identity(path: str | Path) -> object:
@@ -198,8 +208,7 @@ def check_not_inputs(outputs: Iterable[Path], read: Iterable[str]) -> None:
             )
 
 
-def _check_distinct(jobs: Sequence[Job], read: Iterable[str]) -> None:
-    check_not_inputs((path for job in jobs for path in job.outputs), read)
+def _check_distinct(jobs: Sequence[Job]) -> None:
     owners: dict[str, Job] = {}
     for job in jobs:
         for path in job.outputs:
@@ -217,7 +226,7 @@ def _check_distinct(jobs: Sequence[Job], read: Iterable[str]) -> None:
 def check_writable(outputs: Sequence[Path], may_replace: bool) -> None:
     """Refuse outputs that exist, or whose folder cannot be made or written."""
     for path in outputs:
-        if len(os.fsencode(path.name)) > 255:
+        if len(os.fsencode(path.name)) > _LONGEST_NAME:
             raise InputError(f"the name {path.name[:40]}… is too long: choose a shorter one")
         if os.path.exists(path) and not os.path.isfile(path):
             raise InputError(f"{path} exists and is not a file: choose another name")

@@ -1,5 +1,6 @@
 """Carry out a plan, reporting each input as it ends."""
 
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,6 @@ from imrestore.files.degradations import load
 from imrestore.measurements.dataset import Loaded
 from imrestore.pipeline.executor import Executor, Hooks, Progress, Threads
 from imrestore.pipeline.result import Interrupted
-from imrestore.report.logs import summary_line
 from imrestore.report.terminal import Terminal, closing_line
 from imrestore.settings import Settings
 
@@ -21,8 +21,7 @@ def load_aloud(settings: Settings, terminal: Terminal) -> Loaded:
     """Read the kernel, mask and the like, which every input shares, and show their warnings."""
     with collect_warnings() as warnings:
         loaded = load(settings.degradation)
-    for warning in warnings:
-        terminal.warn(warning)
+    terminal.warn(*warnings)
     return loaded
 
 
@@ -31,9 +30,7 @@ def _attempt_there(settings: Settings, loaded: Loaded, job: Job, progress: Progr
     return attempt_job(job, settings, loaded, Hooks(executor=Threads(None)))
 
 
-def run_plan(
-    plan: Plan, settings: Settings, terminal: Terminal, as_json: bool, scheduler: str | None
-) -> int:
+def run_plan(plan: Plan, settings: Settings, terminal: Terminal, scheduler: str | None) -> int:
     """Returns the exit code."""
     own_process()
     for job in plan.skipped:
@@ -49,19 +46,18 @@ def run_plan(
                 check(status)
                 show(status)
 
-            return attempt_job(
-                job, settings, loaded, Hooks(progress, executor=parts), not plan.batch
-            )
+            return attempt_job(job, settings, loaded, Hooks(progress, executor=parts))
 
+    function: Callable[[Job, Progress], Outcome] = attempt
     with ExitStack() as stack:
         if scheduler and plan.jobs:
             from imrestore.batch.cluster import Cluster
 
             cluster = stack.enter_context(closing(Cluster(scheduler, execution.threads or 1)))
-            files, parts = (cluster, None) if plan.jobs[1:] else (files, cluster)
-        function = (
-            attempt if isinstance(files, Threads) else partial(_attempt_there, settings, loaded)
-        )
+            if len(plan.jobs) > 1:
+                files, function = cluster, partial(_attempt_there, settings, loaded)
+            else:
+                parts = cluster
         outcomes = stack.enter_context(closing(files.map(function, plan.jobs, lambda status: None)))
         stack.enter_context(terminal.live())
         stack.enter_context(on_compiling(terminal.compiling))
@@ -77,16 +73,14 @@ def run_plan(
                 else:
                     for note in summary["notes"]:
                         terminal.say(prefix + note)
-                    for warning in summary["warnings"]:
-                        terminal.warn(prefix + warning)
+                    terminal.warn(*(prefix + warning for warning in summary["warnings"]))
                     terminal.say(closing_line(summary))
-                if as_json:
-                    terminal.data(summary_line(summary))
+                terminal.summary(summary)
                 overall(f"{done} of {len(plan.jobs)}", done)
         except ClusterError as error:
             terminal.error(str(error))
-            for job in waiting.values() if as_json else ():
-                terminal.data(summary_line(failure(job, str(error), 1)[0]))
+            for job in waiting.values():
+                terminal.summary(failure(job, str(error), 1)[0])
             return 1
         except Interrupted as stop:
             saved = f": the picture so far is in {stop.saved}" if stop.saved else ""

@@ -18,6 +18,8 @@ from imrestore.cli.options import Group
 from imrestore.errors import DivergenceError, InputError
 from imrestore.report.terminal import Terminal
 
+_RAISING = "strict", "surrogateescape"
+
 
 class _Program(Group):
     """Turns every expected failure into one line and an exit code."""
@@ -25,10 +27,7 @@ class _Program(Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         options["standalone_mode"] = False
         for stream in (sys.stdout, sys.stderr):  # A legacy code page has no σ.
-            if isinstance(stream, io.TextIOWrapper) and stream.errors in (
-                "strict",
-                "surrogateescape",
-            ):
+            if isinstance(stream, io.TextIOWrapper) and stream.errors in _RAISING:
                 stream.reconfigure(errors="replace")
         try:
             # Ours are collected into the summary; the libraries' would be noise.

@@ -10,7 +10,7 @@ from imrestore.tasks import TASKS
 
 
 @click.command("background", cls=shared.GroupedCommand, task=TASKS["background"])
-@click.argument("video", type=click.Path(readable=False))
+@click.argument("video", type=shared.PATH)
 @shared.preset_option
 @shared.file_option("-o --output", "The background: a file, or a folder for it. [.]", "PATH")
 @shared.file_option("--foreground", "Write what moves too: signed in floats, else its size.")

@@ -29,7 +29,7 @@ def _add_task(task: Task) -> None:
         without="algorithm",
         help=f"Compare algorithms on {task.name}.",
     )
-    @click.argument("source", metavar="INPUT", type=click.Path(readable=False))
+    @click.argument("source", metavar="INPUT", type=shared.PATH)
     @shared.option("Comparison", "--algorithms", required=True, metavar="A,B,...", help="Or all.")
     @shared.preset_option
     @shared.option("Files", "-o", "--output", required=True, metavar="DIR", help="For the results.")
@@ -40,7 +40,7 @@ def _add_task(task: Task) -> None:
     def command(as_json: bool, quiet: bool, verbose: bool, **options: Any) -> int:
         from imrestore.batch.compare import run_comparison
 
-        return run_comparison(task, Terminal(quiet, verbose), as_json, **options)
+        return run_comparison(task, Terminal(quiet, verbose, as_json), **options)
 
 
 for _task in TASKS.values():

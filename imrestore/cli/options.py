@@ -1,7 +1,7 @@
 """Options that commands share, and help that shows them in groups."""
 
-from collections.abc import Callable, Collection
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 import click
 
@@ -11,8 +11,9 @@ from imrestore.solvers.registry import ALGORITHMS
 from imrestore.tasks import Task
 from imrestore.values import Choice, flag
 
-F = TypeVar("F", bound=Callable[..., Any])
-Decorator = Callable[[F], F]
+Decorator = Callable[[Any], Any]
+PATH = click.Path(readable=False)
+"""For shell completion only: the command checks its files, and says more than click would."""
 
 
 class GroupedOption(click.Option):
@@ -65,29 +66,11 @@ class GroupedCommand(_Examples):
                 formatter.write_dl(rows, col_max=28)
 
 
-class _Words(click.ParamType):  # type: ignore[type-arg]  # It is generic only from click 8.4.
+class _Words(click.Choice):  # type: ignore[type-arg]  # It is not generic in every click.
     """Offers words to shell completion, and leaves checking to the settings."""
 
-    name = "word"
-
-    def __init__(self, words: Collection[str]) -> None:
-        self._choice = click.Choice(list(words))
-
-    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> Any:
-        return self._choice.shell_complete(ctx, param, incomplete)
-
-
-def option(group: str, *declarations: str, **options: Any) -> Decorator[Any]:
-    return click.option(*declarations, cls=GroupedOption, group=group, **options)
-
-
-def combined(*decorators: Decorator[Any]) -> Decorator[Any]:
-    def apply(command: F) -> F:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return apply
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value
 
 
 class _Setting(GroupedOption):
@@ -104,17 +87,28 @@ class _Setting(GroupedOption):
         super().__init__(
             [f"--{typed}"],
             group=group,
-            type=_Words(offered) if offered else click.Path(readable=False),
+            type=_Words(offered) if offered else PATH,
             metavar=setting.metavar or "|".join(words),
             multiple=name == "set",
             help=setting.help + ("" if default is None else f" [{default}]"),
         )
 
 
-def file_option(name: str, help: str, metavar: str = "FILE") -> Decorator[Any]:
-    return option(
-        "Files", *name.split(), type=click.Path(readable=False), metavar=metavar, help=help
-    )
+def option(group: str, *declarations: str, **options: Any) -> Decorator:
+    return click.option(*declarations, cls=GroupedOption, group=group, **options)
+
+
+def combined(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def file_option(name: str, help: str, metavar: str = "FILE") -> Decorator:
+    return option("Files", *name.split(), type=PATH, metavar=metavar, help=help)
 
 
 preset_option = combined(
@@ -136,14 +130,6 @@ output_options = combined(
     overwrite_option,
     option("Files", "--skip-existing", is_flag=True, help="Pass over inputs that have an output."),
     option("Files", "--no-log", is_flag=True, help="Write no .log.csv or .run.json."),
-)
-
-file_options = combined(
-    click.argument(
-        "inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(readable=False)
-    ),
-    file_option("-o --output", "A file, or a folder for STEM.restored.EXT. [.]", "PATH"),
-    output_options,
 )
 
 message_options = combined(

@@ -5,32 +5,27 @@ import gc
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from typing import Any
 
 import click
 
-from imrestore.cli.options import (
-    Decorator,
-    GroupedCommand,
-    combined,
-    file_options,
-    message_options,
-    option,
-    preset_option,
-)
+from imrestore.cli import options as shared
 from imrestore.report.terminal import Terminal
 from imrestore.tasks import TASKS
 
 
-def restoring_command(task: str, examples: str) -> Decorator[Any]:
+def restoring_command(task: str, examples: str) -> shared.Decorator:
     """Make a function the task's command."""
-    return combined(
-        click.command(task, cls=GroupedCommand, task=TASKS[task], epilog=examples),
-        preset_option,
-        file_options,
-        option("Solver", "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
-        message_options,
+    return shared.combined(
+        click.command(task, cls=shared.GroupedCommand, task=TASKS[task], epilog=examples),
+        click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=shared.PATH),
+        shared.preset_option,
+        shared.file_option("-o --output", "A file, or a folder for STEM.restored.EXT. [.]", "PATH"),
+        shared.output_options,
+        shared.option(
+            "Solver", "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."
+        ),
+        shared.message_options,
     )
 
 
@@ -46,16 +41,9 @@ def _lasting() -> Iterator[None]:
         gc.enable()
 
 
-def run(
-    name: str,
-    as_json: bool,
-    quiet: bool,
-    verbose: bool,
-    scheduler: str | None = None,
-    **options: Any,
-) -> int:
+def run(name: str, as_json: bool, quiet: bool, verbose: bool, **options: Any) -> int:
     """Check everything, then restore each input. Returns the exit code."""
-    task = TASKS[name]
+    task, scheduler = TASKS[name], options.pop("scheduler", None)
     if not task.stack:  # Before numpy loads, so that BLAS starts no idle threads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -64,17 +52,11 @@ def run(
         from imrestore.files.degradations import named_files
         from imrestore.files.presets import resolve_settings
 
-    request = Request(
-        **{
-            field.name: options.pop(field.name)
-            for field in fields(Request)
-            if field.name in options
-        }
-    )
+    request = Request.taken_from(options)
     settings = resolve_settings(task, options)
     plan = make_plan(task, request, named_files(settings.degradation))
 
     with _lasting():
         from imrestore.batch.run import run_plan
 
-    return run_plan(plan, settings, Terminal(quiet, verbose), as_json, scheduler)
+    return run_plan(plan, settings, Terminal(quiet, verbose, as_json), scheduler)

@@ -18,6 +18,8 @@ _LONGEST_SIDE = 1500
 """Larger pictures are subsampled, since a panel has under 500 dots a side."""
 # A blurred picture whose peaks are under this share of the result's would look black beside it.
 _DIM = 0.5
+_SHOWN_QUANTILES, _LEAST_EXCESS, _LEAST_ISNR = (0.001, 0.999), 1e-7, -3
+"""So that hot pixels, single-precision rounding and a poor start (in dB) do not set a scale."""
 
 
 def show(axes: Axes, view: View, title: str, low: float, high: float) -> None:
@@ -53,7 +55,7 @@ def write_figure(file: BinaryIO, extension: str, result: Result, name: str) -> N
 
     def span(picture: Array) -> Array:
         drawn = np.concatenate([scored(view.values).ravel() for view in views(picture)])
-        return np.quantile(drawn.astype(np.float64), [0.001, 0.999])
+        return np.quantile(drawn.astype(np.float64), _SHOWN_QUANTILES)
 
     shared, own = span(pictures[-1][1]), span(before[1])
     dim = own[1] < _DIM * shared[1]
@@ -90,7 +92,7 @@ def write_comparison(file: BinaryIO, histories: Mapping[str, Array], name: str) 
     panels = figure.subplots(1 + has_isnr, 2, squeeze=False, sharey="row")
     for number, (algorithm, history) in enumerate(histories.items()):
         style = {"color": f"C{number}", "linestyle": ("-", "--", ":")[number // 10 % 3]}
-        excess = np.maximum(history["objective"] / (best or 1) - 1, 1e-7)
+        excess = np.maximum(history["objective"] / (best or 1) - 1, _LEAST_EXCESS)
         for column, x in enumerate(("iteration", "seconds")):
             panels[0, column].semilogy(history[x], excess, label=algorithm, **style)
             label(panels[0, column], x, "objective above the best, relative")
@@ -98,6 +100,6 @@ def write_comparison(file: BinaryIO, histories: Mapping[str, Array], name: str) 
                 panels[1, column].plot(history[x], history["isnr"], **style)
                 label(panels[1, column], x, "ISNR (dB)")
     if has_isnr:
-        panels[1, 0].set_ylim(bottom=max(panels[1, 0].get_ylim()[0], -3))
+        panels[1, 0].set_ylim(bottom=max(panels[1, 0].get_ylim()[0], _LEAST_ISNR))
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right upper")
     figure.savefig(file, format="png", dpi=110)

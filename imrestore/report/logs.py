@@ -28,10 +28,6 @@ def write_log(file: BinaryIO, history: Array) -> None:
     write_table(file, history.dtype.names or (), history.tolist())
 
 
-def summary_line(summary: Mapping[str, Any]) -> str:
-    return json.dumps(summary, allow_nan=False)
-
-
 def write_summary(file: BinaryIO, summary: Mapping[str, Any]) -> None:
     text = json.dumps(summary, allow_nan=False, indent=2)
     # A kernel gets a line for each row. No string holds a raw line break.

@@ -1,5 +1,6 @@
 """What the user sees on stderr: plain lines, and on a terminal a progress bar."""
 
+import json
 import re
 import sys
 import threading
@@ -38,8 +39,8 @@ def closing_line(summary: Mapping[str, Any]) -> str:
 class Terminal:
     """Messages and progress for one command. Any thread may call it."""
 
-    def __init__(self, quiet: bool = False, verbose: bool = False) -> None:
-        self.quiet, self.verbose = quiet, verbose and not quiet
+    def __init__(self, quiet: bool = False, verbose: bool = False, as_json: bool = False) -> None:
+        self.quiet, self.verbose, self.as_json = quiet, verbose and not quiet, as_json
         self._bars: Progress | None = None
         self._lock = threading.Lock()
 
@@ -59,17 +60,18 @@ class Terminal:
     def compiling(self) -> None:
         self.say("compiling for this processor, which takes some seconds the first time only")
 
-    def warn(self, text: str) -> None:
-        if not self.quiet:
+    def warn(self, *texts: str) -> None:
+        for text in () if self.quiet else texts:
             self._write(f"warning: {text}", "yellow")
 
     def error(self, text: str) -> None:
         self._write(f"error: {text}", "red")
 
-    def data(self, line: str) -> None:
-        """A line for stdout."""
-        with self._lock:
-            print(line, flush=True)
+    def summary(self, summary: Mapping[str, Any]) -> None:
+        """A line of JSON for stdout, if that was asked for."""
+        if self.as_json:
+            with self._lock:
+                print(json.dumps(summary, allow_nan=False), flush=True)
 
     def table(self, title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         """A table for stdout."""
