@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from imrestore.priors.model import Model
 
 G = TypeVar("G")
+FORMAT = 1
+"""Of presets and of `.run.json`."""
 _LARGEST_LISTED = 256**2
 """A kernel of more entries would swell the summary, so like any other array it is not listed."""
 
@@ -56,11 +58,19 @@ def checked_options(task: Task, options: Mapping[str, Any]) -> dict[str, Any]:
     return checked
 
 
+def _group(kind: type[G]) -> cached_property[G]:
+    """The settings that a dataclass declares, as one of it."""
+    return cached_property(lambda self: kind(**{k: self.values[k] for k in declared(kind)}))
+
+
 @dataclass(frozen=True)
 class Settings:
     task: Task
     values: Mapping[str, Any]
     """Every option, `auto` included."""
+    degradation = _group(Degradation)
+    solving = _group(Solving)
+    execution = _group(Execution)
 
     @classmethod
     def parse(cls, task: Task, options: Mapping[str, Any]) -> "Settings":
@@ -88,21 +98,6 @@ class Settings:
                 )
         settings.solving.parameters()
         return settings
-
-    def _group(self, kind: type[G]) -> G:
-        return kind(**{name: self.values[name] for name in declared(kind)})
-
-    @cached_property
-    def degradation(self) -> Degradation:
-        return self._group(Degradation)
-
-    @cached_property
-    def solving(self) -> Solving:
-        return self._group(Solving)
-
-    @cached_property
-    def execution(self) -> Execution:
-        return self._group(Execution)
 
     @cached_property
     def listed(self) -> dict[str, list[Any]]:

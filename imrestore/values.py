@@ -5,6 +5,7 @@ Each raises ValueError with the words that complete "must be ...".
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,6 +48,25 @@ class Number:
 POSITIVE = Number(0, strict=True)
 NON_NEGATIVE = Number(0)
 COUNT = Number(1, whole=True)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A,B,… or a sequence, of one of the `lengths`. It is kept as A,B,…"""
+
+    each: Number
+    lengths: tuple[int, ...]
+    wanted: str
+
+    def __call__(self, value: Any) -> str:
+        return ",".join(map(repr, self.parse(value)))
+
+    def parse(self, value: Any) -> tuple[float, ...]:
+        with suppress(TypeError, ValueError):
+            numbers = tuple(map(self.each, value.split(",") if isinstance(value, str) else value))
+            if len(numbers) in self.lengths:
+                return numbers
+        raise ValueError(self.wanted)
 
 
 class Choice:

@@ -14,6 +14,8 @@ _MAKE, _MODEL = 271, 272
 # sRGB's curve passes mid-grey as this power does.
 _SRGB_GAMMA, _SAME_GAMMA, _CURVED = 2.22, 0.06, 1.2
 """The second covers the rounding of a profile's mid-grey. Under the third a curve is a line."""
+_LEAST_GAMMA, _MOST_GAMMA = 0.3, 4
+"""Curves in use run from 1 to 2.6, or their inverses; far outside that a tag is damaged."""
 _SCIENTIFIC = {"FITS", "DICOM", "NIfTI", "OME", "ImageJ"}
 
 
@@ -77,4 +79,4 @@ def _gamma(picture: Picture) -> float | None:
 
 
 def _plausible(gamma: float) -> float | None:
-    return round(gamma, 1) if 0.3 < gamma < 4 else None
+    return round(gamma, 1) if _LEAST_GAMMA < gamma < _MOST_GAMMA else None

@@ -14,12 +14,9 @@ from imrestore.files.text import read_text
 from imrestore.options import specs
 from imrestore.options.groups import SOURCES
 from imrestore.priors.registry import MODELS, all_priors
-from imrestore.settings import Settings, checked_options
+from imrestore.settings import FORMAT, Settings, checked_options
 from imrestore.solvers.registry import find_algorithm
 from imrestore.tasks import Task
-
-FORMAT = 1
-"""Of presets and of `.run.json`."""
 
 _NEVER = "input", "inputs", "output", "reference", "overwrite", "plot"
 _WEIGHTS = "_weight", "glow_weights", "patch_schedule"

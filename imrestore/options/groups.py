@@ -11,12 +11,27 @@ from imrestore.limits import MAX_KERNEL_SIDE, MAX_MATRIX
 from imrestore.options import specs
 from imrestore.options.declare import option
 from imrestore.solvers.registry import DEFAULT_ALGORITHM, DEFAULT_ITERATIONS, find_algorithm
-from imrestore.values import COUNT, NON_NEGATIVE, POSITIVE, Choice, Each, Number, flag, text
+from imrestore.values import (
+    COUNT,
+    NON_NEGATIVE,
+    POSITIVE,
+    Choice,
+    Each,
+    Number,
+    Numbers,
+    flag,
+    text,
+)
 
 SOURCES = ("kernel", "mask", "sampling", "trajectory", "coil_maps")
 """The options that may name a file."""
 
 _PLACE, OVERSAMPLING = Choice("auto", "centre", "corner"), Number(0.1, 16)
+_VOXEL = Numbers(
+    Number(1e-4, 1e6), (2, 3), "Z,Y,X in micrometres, such as 0.25,0.1,0.1, or Y,X for a picture"
+)
+_DELAYS = Numbers(Number(-100, 100), (3,), "DOWN,ACROSS,MIXED in samples, such as 0.4,0.3,0")
+parse_voxel, parse_delays = _VOXEL.parse, _DELAYS.parse
 
 
 def _source(value: Any) -> Any:
@@ -26,11 +41,10 @@ def _source(value: Any) -> Any:
             return json.loads(value)
         except (ValueError, RecursionError):
             raise ValueError("rows of numbers, as in [[1, 2], [3, 4]]") from None
-    if isinstance(value, str | os.PathLike):
-        if "\0" in os.fspath(value):
-            raise ValueError("a spec or a file's name")
-        return os.fspath(value)
-    if not isinstance(value, list | tuple) and not hasattr(value, "__array__"):
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    is_array = isinstance(value, list | tuple) or hasattr(value, "__array__")
+    is_name = isinstance(value, str) and "\0" not in value
+    if not (is_name or is_array):
         raise ValueError("a spec or a file's name")
     return value
 
@@ -60,35 +74,6 @@ def _bounds(value: Any) -> str | None:
         return None
     parse_bounds(value)
     return value if isinstance(value, str) else ":".join(map(repr, parse_bounds(value)))
-
-
-def _numbers(value: Any, each: Number, counts: tuple[int, ...], wanted: str) -> tuple[float, ...]:
-    """From A,B,… or a sequence."""
-    try:
-        numbers = tuple(map(each, value.split(",") if isinstance(value, str) else value))
-    except (TypeError, ValueError):
-        numbers = ()
-    if len(numbers) not in counts:
-        raise ValueError(wanted)
-    return numbers
-
-
-def parse_voxel(value: Any) -> tuple[float, ...]:
-    wanted = "Z,Y,X in micrometres, such as 0.25,0.1,0.1, or Y,X for a picture"
-    return _numbers(value, Number(1e-4, 1e6), (2, 3), wanted)
-
-
-def _voxel(value: Any) -> str:
-    return ",".join(map(repr, parse_voxel(value)))
-
-
-def parse_delays(value: Any) -> tuple[float, ...]:
-    wanted = "DOWN,ACROSS,MIXED in samples, such as 0.4,0.3,0"
-    return _numbers(value, Number(-100, 100), (3,), wanted)
-
-
-def _delays(value: Any) -> str:
-    return ",".join(map(repr, parse_delays(value)))
 
 
 def _stop(value: Any) -> str | float:
@@ -136,7 +121,7 @@ class Degradation:
         False, flag, "Take the kernel as a guess, and correct it from the picture.", on="blind"
     )
     voxel: str | None = option(
-        None, _voxel, "The voxel's size in micrometres; by default the file's own.", "Z,Y,X",
+        None, _VOXEL, "The voxel's size in micrometres; by default the file's own.", "Z,Y,X",
         on="blur",
     )  # fmt: skip
     mask: Any = option(
@@ -177,7 +162,7 @@ class Degradation:
         "FACTOR", on="scan",
     )  # fmt: skip
     delays: str = option(
-        "auto", Choice("auto", "off", otherwise=_delays),
+        "auto", Choice("auto", "off", otherwise=_DELAYS),
         "The gradient delays of radial spokes, in samples.", "auto|off|DOWN,ACROSS,MIXED",
         on="scan",
     )  # fmt: skip

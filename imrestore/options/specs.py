@@ -10,16 +10,11 @@ from imrestore.values import NON_NEGATIVE, POSITIVE, Choice, Converter, Number, 
 
 _SIDE = Number(1, MAX_KERNEL_SIDE, whole=True)
 _CENTRE = Number(0, whole=True)
-_SIGMA, _WAVELENGTH = (
-    Number(0, MAX_KERNEL_SIDE / 8, strict=True),
-    Number(100, 20_000, unit="nanometres"),
-)
+_SIGMA = Number(0, MAX_KERNEL_SIDE / 8, strict=True)
+_WAVELENGTH = Number(100, 20_000, unit="nanometres")
 _OBJECTIVE: dict[str, Converter] = {"na": Number(0.01, 2), "wavelength": _WAVELENGTH}
-_MEDIA: dict[str, Converter] = {
-    "index": Number(1, 2.5),
-    "sample_index": Number(1, 2.5),
-    "depth": Number(0, 5000),
-}
+_INDEX = Number(1, 2.5)
+_MEDIA: dict[str, Converter] = {"index": _INDEX, "sample_index": _INDEX, "depth": Number(0, 5000)}
 
 
 class Form(NamedTuple):

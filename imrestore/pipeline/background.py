@@ -25,6 +25,8 @@ from imrestore.priors.model import Model
 from imrestore.priors.units import Units
 from imrestore.settings import Settings
 
+_NOISE_FRAMES = 32
+"""Enough for a steady median of the flicker, with no copy of a long video."""
 _TOL = 1e-4
 """There is no likely error to judge a video by, so it stops at this change."""
 
@@ -49,7 +51,8 @@ def separate(given: Input, settings: Settings, hooks: Hooks) -> Result:
         noise = parse_noise(data.settled.get("noise", settings.degradation.noise))
         sigma = 0.0 if noise.name == "exact" else stated_sigma(noise, data.middle.seen(), False)
         if sigma is None:
-            flicker = np.diff(frames[:32], axis=0)[known[:32][1:] & known[:32][:-1]]
+            seen = known[:_NOISE_FRAMES]
+            flicker = np.diff(frames[:_NOISE_FRAMES], axis=0)[seen[1:] & seen[:-1]]
             sigma = units.value * robust_deviation(flicker) / math.sqrt(2)
         radius = sigma / units.value * math.sqrt(known.sum() + math.sqrt(8 * known.sum()))
         tau = settings.values["sparse_weight"]
@@ -59,11 +62,10 @@ def separate(given: Input, settings: Settings, hooks: Hooks) -> Result:
         tol = _TOL if isinstance(settings.solving.tol, str) else settings.solving.tol
         solution = recorder.run(problem, tol)
     background, foreground = np.split(units.restored(problem.output(solution.x)), 2)
-    data = replace(
-        data, companions={**data.companions, "foreground": lambda: (foreground, data.layout)}
-    )
+    moving = {"foreground": lambda: (foreground, data.layout)}
+    data = replace(data, companions={**data.companions, **moving})
     chosen = {"model": "robust-pca", "noise": sigma, **Model("", ()).weights, "sparse_weight": tau}
     outcome = Outcome(background, [Solved(background, solution.stop, recorder.sums)])
-    recipe = {"noise": sigma, "sparse_weight": tau, "tol": settings.solving.tol}
-    recipe |= {} if settings.solving.budget else {"tol": tol}
+    stop = settings.solving.tol if settings.solving.budget else tol
+    recipe = {"noise": sigma, "sparse_weight": tau, "tol": stop}
     return assemble(settings, data, outcome, chosen, recipe, warnings)

@@ -15,14 +15,14 @@ from imrestore.pipeline.history import log_of, merged
 from imrestore.pipeline.parts import Outcome
 from imrestore.pipeline.scores import FIGURES, Scorer, scored, squared_error
 from imrestore.priors.registry import all_priors, options_of
-from imrestore.settings import Settings
+from imrestore.settings import FORMAT, Settings
 from imrestore.solvers.duality import relative_gap
 from imrestore.solvers.registry import DEFAULT_ITERATIONS, find_algorithm
 
-SUMMARY_FORMAT = 1
-
 # When parts stop for different reasons, the later in this list speaks for the whole.
 _STOPS = ("certified", "converged", "budget", "iterations", "time", "interrupted")
+_OVERSHOOT, _RISEN = 10, 2
+"""A sound run may overshoot for so many iterations, but not stay this many times its start."""
 _NOT_IN_A_RECIPE = "strength", "threads", "jobs"
 """The first is in the weights already, and the others do not bear on the picture."""
 
@@ -83,17 +83,16 @@ def assemble(
     pages, solved, before, together, _, descends = outcome
     solving, gap = settings.solving, None
     stop = max((each.stop for each in solved), key=_STOPS.index)
+    default_limit = solving.iterations == DEFAULT_ITERATIONS
     if solving.certify and stop != "interrupted":
         gap = _finite(relative_gap(*np.sum([each.bounds or () for each in solved], axis=0)))
         if stop != "certified":
             warnings.append(f"no gap of {solving.certify:g} was proved: raise --iterations")
-    elif (stop, solving.iterations) == ("iterations", DEFAULT_ITERATIONS) and isinstance(
-        solving.tol, str
-    ):
+    elif stop == "iterations" and default_limit and isinstance(solving.tol, str):
         warnings.append(f"not converged after {DEFAULT_ITERATIONS} iterations: raise --iterations")
     sums = merged([each.sums for each in solved])
     objectives = sums["data_term"] + sums["penalty"]
-    if descends and len(sums) > 10 and objectives[-1] > 2 * objectives[0] > 0:
+    if descends and len(sums) > _OVERSHOOT and objectives[-1] > _RISEN * objectives[0] > 0:
         remedy = find_algorithm(solving.algorithm).remedy
         warnings.append(f"the objective has risen, so the run may be diverging: {remedy}")
     sums["seconds"] = before + sums["seconds"] * (together / sums["seconds"][-1] if together else 1)
@@ -105,7 +104,7 @@ def assemble(
         sums["error"] += sum(map(squared_error, pages, truth)) - sums["error"][-1]
     history = log_of(sums, scorer)
     summary = {
-        "format": SUMMARY_FORMAT,
+        "format": FORMAT,
         "version": __version__,
         "input": None,
         "output": None,
@@ -132,16 +131,12 @@ def assemble(
 
 def _whole_recipe(requested: Mapping[str, Any], settled: Mapping[str, Any]) -> dict[str, Any]:
     """What was settled, and what was stated. Options that are unset or unused are left out."""
-    options = {name: settled.get(name, value) for name, value in requested.items()}
     unused = {name for prior in all_priors() for name in options_of(prior)} - settled.keys()
     if "kernel" in settled:  # It was found, so it is the right way round.
         unused |= {"flip_kernel", "refine_kernel"}
-    return {
-        name: value
-        for name, value in options.items()
-        if name not in (*unused, *_NOT_IN_A_RECIPE)
-        and not (value is False or value in (None, "auto", {}))
-    }
+    unused.update(_NOT_IN_A_RECIPE)
+    used = {k: settled.get(k, v) for k, v in requested.items() if k not in unused}
+    return {k: v for k, v in used.items() if not (v is False or v in (None, "auto", {}))}
 
 
 def _finite(value: Any) -> float | None:
