@@ -19,6 +19,8 @@ from imrestore.solvers.registry import find_algorithm
 from imrestore.tasks import Task
 
 _NEVER = "input", "inputs", "output", "reference", "overwrite", "plot"
+_GIVE_A_RUN = "give the .run.json of one finished run"
+_AS_PRESET = "give it as --preset, which makes one"
 _WEIGHTS = "_weight", "glow_weights", "patch_schedule"
 _TUNED_FOR = "noise", "light", "strength", "keep_texture"
 """A recipe's weights hold only with these, and its stop only with the model and the algorithm."""
@@ -30,7 +32,8 @@ def read_preset(source: str, kind: str = "preset") -> tuple[dict[str, Any], Path
     if not os.path.isfile(path):
         if kind == "preset" and source.replace("-", "").isalnum():
             raise unknown_name("preset", source, shipped.presets())
-        raise InputError(f"--{kind} {source} does not exist: check the name")
+        cause = "is a folder" if os.path.isdir(source) else "does not exist"
+        raise InputError(f"--{kind} {source} {cause}: check the name")
     try:
         content = read_text(path)
         is_run = content.lstrip().startswith("{")
@@ -38,37 +41,61 @@ def read_preset(source: str, kind: str = "preset") -> tuple[dict[str, Any], Path
     except InputError:
         raise
     except (OSError, ValueError, RecursionError) as error:
+        if kind == "recipe" and isinstance(error, tomllib.TOMLDecodeError):
+            raise InputError(f"{source} holds no recipe: {_GIVE_A_RUN}") from None
         cure = 'write key = "text" or key = 1.5, with / in file names'
+        cure = _GIVE_A_RUN if isinstance(error, json.JSONDecodeError) else cure
         raise InputError(f"cannot read {kind} {source} ({error}): {cure}") from None
     if not keys and kind == "preset":
         raise InputError(f'preset {source} is empty: put options in it, such as model = "tv"')
-    version = keys.pop("format", FORMAT)
+    if is_run:
+        return _of_run(keys, kind, source, path.parent)
+    _check_format(keys.pop("format", FORMAT), f"{kind} {source}")
+    if kind == "recipe":
+        raise InputError(f"{source} holds no recipe: {_AS_PRESET if keys else _GIVE_A_RUN}")
+    return keys, path.parent
+
+
+def _check_format(version: Any, source: str) -> None:
     if version != FORMAT:
         raise InputError(
-            f"{kind} {source} has format {version!r} and this imrestore reads {FORMAT}: upgrade it"
+            f"{source} has format {version!r} and this imrestore reads {FORMAT}: upgrade it"
         )
-    if kind == "recipe" and not isinstance(keys.get("recipe"), dict):
-        raise InputError(f"{source} holds no recipe: give it as --preset, which makes one")
-    if not is_run:
-        return keys, path.parent
-    if not isinstance(stored := keys.get("settings" if kind == "preset" else kind), dict):
+
+
+def _of_run(
+    summary: Mapping[str, Any], kind: str, source: str, folder: Path
+) -> tuple[dict[str, Any], Path]:
+    """`read_preset` of a summary, whose files are in `folder` unless it names another."""
+    _check_format(summary.get("format", FORMAT), f"{kind} {source}")
+    if "error" in summary:
+        raise InputError(f"{source} is of a run that failed: {_GIVE_A_RUN}")
+    stored = summary.get("settings" if kind == "preset" else kind)
+    if kind == "recipe" and not (stored and isinstance(stored, Mapping)):
+        cure = _AS_PRESET if summary.get("settings") else _GIVE_A_RUN
+        raise InputError(f"{source} holds no recipe: {cure}")
+    if not isinstance(stored, Mapping):
         raise InputError(f"{source} has no settings: give a .run.json that imrestore wrote")
-    return {"task": keys.get("task"), **stored}, Path(str(keys.get("directory", path.parent)))
+    if isinstance(named := summary.get("directory"), str) and "\0" not in named:
+        folder = Path(named)
+    return {"task": summary.get("task"), **stored}, folder
 
 
 def stored_options(given: Any, task: Task, kind: str) -> dict[str, Any]:
     """The checked options of a file; or from Python of a summary, or of its recipe."""
-    if isinstance(given, Mapping):
-        keys, folder = {"task": given.get("task"), **given.get(kind, given)}, Path()
-    else:
-        keys, folder = read_preset(str(given), kind)
     source = f"the {kind}" if isinstance(given, Mapping) else f"{kind} {given}"
+    if not isinstance(given, Mapping):
+        keys, folder = read_preset(str(given), kind)
+    elif given.keys() & {"recipe", "settings", "error"}:
+        keys, folder = _of_run(given, kind, "summary", Path())
+    else:
+        keys, folder = {str(key): value for key, value in given.items()}, Path()
     keys.pop("description", None)
     if (own_task := str(keys.pop("task", None) or task.name).strip().lower()) != task.name:
         raise InputError(f"{source} is for imrestore {own_task}, not {task.name}: run that")
     for key in keys:
         if key in _NEVER or key.startswith(("save_", "save-")):
-            raise InputError(f"a preset cannot hold '{key}': move it to the command line")
+            raise InputError(f"a {kind} cannot hold '{key}': move it to the command line")
     try:
         options = checked_options(task, keys)
     except InputError as error:

@@ -43,7 +43,7 @@ def _source(value: Any) -> Any:
             raise ValueError("rows of numbers, as in [[1, 2], [3, 4]]") from None
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
     is_array = isinstance(value, list | tuple) or hasattr(value, "__array__")
-    is_name = isinstance(value, str) and "\0" not in value
+    is_name = isinstance(value, str) and value and "\0" not in value
     if not (is_name or is_array):
         raise ValueError("a spec or a file's name")
     return value
