@@ -57,7 +57,7 @@ def read_preset(source: str, kind: str = "preset") -> tuple[dict[str, Any], Path
 
 
 def _check_format(version: Any, source: str) -> None:
-    if version != FORMAT:
+    if version not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"{source} has format {version!r} and this imrestore reads {FORMAT}: upgrade it"
         )

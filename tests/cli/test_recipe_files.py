@@ -71,3 +71,9 @@ def test_a_recipe_whose_folder_is_no_name_still_applies(cli):
 def test_from_python(face, recipe, words):
     with pytest.raises(imrestore.InputError, match=words):
         imrestore.deblur(face, recipe=recipe)
+
+
+def test_numbers_may_be_quoted(cli):
+    quoted = RUN | {"format": "1", "recipe": RUN["recipe"] | {"noise": "2"}}
+    Path("quoted.json").write_text(json.dumps(quoted))
+    assert cli("deblur face.png --recipe quoted.json --iterations 1")["noise"] == 2
