@@ -9,7 +9,7 @@ import numpy as np
 from imrestore.arrays import Array, evenly_spread
 from imrestore.errors import InputError
 from imrestore.layout import Labelled, Layout, guess_note
-from imrestore.measurements.base import Measurement
+from imrestore.measurements.base import Assumptions, Measurement
 from imrestore.options.specs import Spec
 
 M = TypeVar("M", bound=Measurement)
@@ -46,7 +46,7 @@ class Input:
     volume: bool = False
     """Whether k-space may have three axes: z, y and x."""
     trajectory: Spec | Array | None = None
-    """Where its samples lie, if they are off the grid and the file tells."""
+    """Where its samples lie, if the scan is non-Cartesian and the file tells."""
     off_grid: str | None = None
     """The file's word for such a scan."""
     calibration: Array | None = None
@@ -91,6 +91,9 @@ class Dataset(Generic[M]):
 
     def each(self, change: Callable[[M], M]) -> "Dataset[M]":
         return replace(self, pages=[change(page) for page in self.pages])
+
+    def assuming(self, assumptions: Assumptions) -> "Dataset[M]":
+        return self.each(lambda page: page.assuming(assumptions))
 
     def channel(self, c: int | None) -> "Dataset[M]":
         """That one alone, or all for None."""

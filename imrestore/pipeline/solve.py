@@ -29,8 +29,7 @@ def solve(
     executor, solving, began = hooks.executor or Threads(jobs), recipe.solving, clock()
     data, parts = data.each(lambda page: page.formed(recipe.formation)), list[Part]()
     for group in recipe.groups:
-        own = data.channel(group.channel)
-        own = replace(own, pages=[page.assuming(group.assumptions) for page in own.pages])
+        own = data.channel(group.channel).assuming(group.assumptions)
         parts += _divided(own, group, solving, tiling)
     if solving.time_limit:
         each = solving.time_limit * executor.at_once(len(parts)) / len(parts)

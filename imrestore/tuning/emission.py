@@ -4,6 +4,7 @@ The thresholds were chosen by trial on the simulated images of benchmarks/frames
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,6 +35,9 @@ _KNEE = 10
 """With no zero of its own, brightness is measured from so many deviations below the background."""
 _SCALE, _BACKGROUND, _FEWEST_PHOTONS = 1.5, 0.2, 0.05
 """Features are read after smoothing by so many pixels, and the background at this quantile."""
+_QUIETEST, _FLATTEST, _SPARSEST = 1e-4, 1e-3, 0.01
+"""These keep the logarithms finite: the least noise against the contrast, curvature against the
+noise, and mean light against the objects' height."""
 _CROPS, _CROP_SIDE = 8, {2: 256, 3: 48}
 """Together about a million values, by the number of axes."""
 COEFFICIENTS = {
@@ -70,7 +74,7 @@ class Sensor:
     @cached_property
     def _noise(self) -> tuple[float, float]:
         """The deviation at the finest scale, and how many times more resampling has hidden."""
-        sigma, excess = sensor.ground_noise(_crops(self.data))
+        sigma, excess = sensor.background_noise(_crops(self.data))
         dark = self._darkness[0] < _DARK_FIELD and not self.data.middle.is_volume
         return sigma, excess if dark and excess > _RESAMPLED else 1.0
 
@@ -122,14 +126,14 @@ class Sensor:
         return Choice("none")
 
 
-def with_offset(data: Dataset[Pixels], noise: Poisson, reasons: list[str]) -> str | None:
+def with_offset(data: Dataset[Pixels], noise: Poisson, note: Callable[[str], None]) -> str | None:
     """For a gain alone. A few negative values are a fault, and many a sky that was taken off."""
     negative = sum(np.count_nonzero(page.data < 0) for page in data.pages)
     if negative > _SUBTRACTED * math.prod(data.shape):
         middle = data.middle.data
-        sigma = sensor.ground_noise([(middle, np.ones(middle.shape, bool))])[0]
+        sigma = sensor.background_noise([(middle, np.ones(middle.shape, bool))])[0]
         noise = Poisson(noise.gain, float(np.quantile(middle, 0.25)) - sigma**2 / noise.gain)
-        reasons.append(f"the background has been taken off, so the noise is taken as {noise}")
+        note(f"the background has been taken off, so the noise is taken as {noise}")
         return str(noise)
     if negative:
         warn(f"{negative} values are negative, which no photon count is: they are taken as 0")
@@ -148,23 +152,21 @@ def features(data: Dataset[Pixels], sigma: float) -> tuple[Array, Difficulty]:
     crops = [values.astype(float) for values, _ in _crops(data)]
     smooth = [ndimage.gaussian_filter(each, (0, *[_SCALE] * (each.ndim - 1))) for each in crops]
     levels = np.concatenate([each.ravel() for each in smooth])
-    ground, sigma = float(np.quantile(levels, _BACKGROUND)), max(sigma, 1e-4 * data.contrast)
-    dark, above = ground - _KNEE * sigma, np.maximum(levels - ground, 0)
-    lit = ground + max(float(np.sum(above**2) / (above.sum() or 1)), sigma)
-    curvature = 1.0
+    sigma = max(sigma, _QUIETEST * data.contrast)
+    background = float(np.quantile(levels, _BACKGROUND))
+    dark, above = background - _KNEE * sigma, np.maximum(levels - background, 0)
+    lit, curvature = background + max(float(np.sum(above**2) / (above.sum() or 1)), sigma), 1.0
     if isinstance(noise, Poisson):
         faintest = _FEWEST_PHOTONS * noise.gain
-        ground = max(ground, noise.zero + faintest)
-        lit, dark = max(lit, ground), min(max(dark, noise.zero), ground - faintest)
+        background = max(background, noise.zero + faintest)
+        lit, dark = max(lit, background), min(max(dark, noise.zero), background - faintest)
         curvature, sigma = 1 / (lit - noise.zero), math.sqrt(noise.gain * (lit - noise.zero))
-    bends = np.concatenate(
-        [abs(ndimage.laplace(each[0])).ravel() for each in smooth] * data.shape[1]
-    )
-    bend = max(float(np.average(bends, weights=above + 1e-9 * sigma)), 1e-3 * sigma)
-    height = lit - ground + sigma
-    found = height / sigma, bend / height, page.sharpness, (lit - dark) / (ground - dark)
-    logarithms = np.log([math.e, *found, height / (above.mean() + 0.01 * height)])
-    known = Difficulty(sigma, data.contrast, curvature=curvature, levels=(dark, ground, lit))
+    bends = [abs(ndimage.laplace(each[0])).ravel() for each in smooth] * data.shape[1]
+    bend = max(float(np.average(np.hstack(bends), weights=above + 1e-9 * sigma)), _FLATTEST * sigma)
+    height = lit - background + sigma
+    found = height / sigma, bend / height, page.sharpness, (lit - dark) / (background - dark)
+    logarithms = np.log([math.e, *found, height / (above.mean() + _SPARSEST * height)])
+    known = Difficulty(sigma, data.contrast, curvature=curvature, levels=(dark, background, lit))
     more = pilot_features(page, logarithms, known) if page.is_volume else ()
     return np.r_[logarithms, more], known
 

@@ -50,11 +50,9 @@ def difficulty(data: Dataset[Pixels], noise: str | float) -> Difficulty:
         light = np.concatenate([each.seen().ravel() for each in pages]) - float(page.noise.zero)
         light = np.maximum(light, least, dtype=float)
         mean, lit = light.mean(), np.average(light, weights=light)
-        # A few bright points on a dark ground want less smoothing than their noise suggests.
-        sigma, curvature = (
-            math.sqrt(page.noise.gain * lit),
-            float(_POISSON * (mean / lit**3) ** 0.5),
-        )
+        sigma = math.sqrt(page.noise.gain * lit)
+        # A few bright points on a dark background want less smoothing than their noise suggests.
+        curvature = float(_POISSON * (mean / lit**3) ** 0.5)
     sigma = max(sigma, least)
     return Difficulty(sigma, contrast, *best_weights(pages, sigma), curvature, gaps)
 

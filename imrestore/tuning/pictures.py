@@ -1,4 +1,9 @@
-"""The recipe for a picture or a volume."""
+"""The recipe for a picture or a volume.
+
+First comes what all channels share: the light, saturation and kernel, the kind of picture, and
+which channels are solved together. Each such group then has its own hot pixels, kernel width,
+noise, floor and model, chosen in that order.
+"""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -25,6 +30,11 @@ _BURNT, _WHITE = 0.005, 0.98
 """With this share of its pixels this near white, 8-bit colour is a night scene with lamps."""
 _HOT_NOISES, _HOT_CONTRAST = 8, 0.5
 """A hot pixel stands out by so many deviations, which noise never does, and so much contrast."""
+_COLOURS = 1, 3, 4
+"""The numbers of channels that a photograph can have."""
+_TOO_WIDE = "the picture is sharper than this kernel allows"
+_CHECK = "check its size and pixel scale"
+_OFF = Choice[str | float]("off")
 
 
 def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], None]) -> Recipe:
@@ -37,30 +47,22 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
             )
     formation, kernel_name = _formation(data, request, progress)
     data = data.each(lambda page: page.formed(formation))
-    sensors = [Sensor(data.channel(c)) for c in range(count)]
-    kind, emits = None, False
+    kernel = settings.degradation.kernel if formation.kernel is None else formation.kernel
+    unblurred = kernel is None or (isinstance(kernel, str) and kernel == "none")
+
+    sensors, kind = [Sensor(data.channel(c)) for c in range(count)], None
     if request.stated("kind") or data.simulated or not request.synthetic:
         kind = request.settle("kind", lambda: _kind(data, sensors))
     if data.middle.is_volume and kind == "photograph":
         raise InputError("a volume is no photograph: drop --kind, or give a 2-D kernel")
-    if kind == "scientific" and data.middle.kernel is not None:
-        emits = any(s.emits(settings.channel(c).degradation.noise) for c, s in enumerate(sensors))
-    apart = count > 1 and bool(data.dyes or settings.listed)
-    channels = request.settle(
-        "channels",
-        lambda: Choice(
-            "apart" if apart or count not in (1, 3, 4) or emits * count > 1 else "together"
-        ),
-        plain="apart" if apart else "together",
-    )
-    kernel = settings.degradation.kernel if formation.kernel is None else formation.kernel
-    groups, unblurred = [], kernel is None or (isinstance(kernel, str) and kernel == "none")
-    for c in range(count) if channels == "apart" and count > 1 else [None]:
-        own = Request(data, settings.channel(c or 0))
-        sensor = (Sensor(data) if c is None and count > 1 else sensors[c or 0]) if emits else None
-        groups.append(_group(data.channel(c), own, kind, sensor, unblurred)._replace(channel=c))
-        request.reasons += [f"channel {c}: " * (c is not None) + reason for reason in own.reasons]
-        request.overruled |= own.overruled
+    emitting = (s.emits(settings.channel(c).degradation.noise) for c, s in enumerate(sensors))
+    emits = kind == "scientific" and data.middle.kernel is not None and any(emitting)
+
+    groups = []
+    for c, sensor in _grouped(data, request, sensors, emits).items():
+        emitter = sensor if emits else None
+        group = _group(data.channel(c), request.channel(c), kind, emitter, unblurred)
+        groups.append(group._replace(channel=c))
     if groups[1:] and emits and request.is_plain and not (settings.listed or request.synthetic):
         what = "weight" if settings.weighted else "noise"
         warn(f"one {what} serves all {count} channels: list A;B for each its own, or use --recipe")
@@ -78,11 +80,8 @@ def _formation(
     camera = data.source == "camera" and options.kind != "scientific" and not page.is_volume
     linear = camera and (sought or page.kernel is not None)
     light = request.settle("light", lambda: Choice("linear" if linear else "stored"))
-    white: str | float = "off"
-    if page.data.dtype.kind in "ui" and not data.simulated:
-        white = float(np.iinfo(page.data.dtype).max)
-    level = request.settle("saturation", lambda: Choice(white))
-    formation = Formation(None, light, level)
+    white: str | float = float(np.iinfo(page.data.dtype).max) if page.quantum else "off"
+    formation = Formation(None, light, request.settle("saturation", lambda: Choice(white)))
     if not sought:
         return formation, None
     from imrestore.tuning.blind.stage import found_kernel
@@ -92,13 +91,13 @@ def _formation(
         request.overruled.pop("light", None)
         formation = formation._replace(light=light if request.stated("light") else "stored")
         reason = reason.format("only denoised" if request.is_plain else "left unchanged")
-    request.reasons += [reason] * bool(reason)
+    request.note(reason)
     return formation._replace(kernel=kernel), name
 
 
 def _kind(data: Dataset[Pixels], sensors: list[Sensor]) -> Choice[str]:
     page = data.middle
-    if data.dyes or len(sensors) not in (1, 3, 4) or data.source == "instrument":
+    if data.dyes or len(sensors) not in _COLOURS or data.source == "instrument":
         return Choice("scientific")
     if page.lossy or page.tone or data.source == "camera" or _night_scene(page):
         return Choice("photograph")
@@ -115,6 +114,18 @@ def _night_scene(page: Pixels) -> bool:
     return len(page.data) == 3 and not page.deep and bool(burnt > _BURNT)
 
 
+def _grouped(
+    data: Dataset[Pixels], request: Request, sensors: list[Sensor], emits: bool
+) -> dict[int | None, Sensor]:
+    """The sensor of each channel that is solved apart, or under None that of all together."""
+    if len(sensors) == 1:
+        return {None: sensors[0]}
+    plain = "apart" if data.dyes or request.settings.listed else "together"
+    best = "apart" if emits or len(sensors) not in _COLOURS else plain
+    apart = request.settle("channels", lambda: Choice(best), plain) == "apart"
+    return dict(enumerate(sensors)) if apart else {None: Sensor(data)}
+
+
 def _group(
     data: Dataset[Pixels],
     request: Request,
@@ -125,58 +136,45 @@ def _group(
     """With a `sensor` it is an emission image, which has its own noise, floor and model."""
     settings, page = request.settings, data.middle
     white = cache(lambda: sensor.deviation if sensor else data.noise_level())
-    gaussian = sensor or not settings.non_gaussian
-    examined = bool(gaussian) and not (request.synthetic or page.is_volume)
-    blurred = examined and page.kernel is not None
+    examined = (sensor or not settings.non_gaussian) and not (request.synthetic or page.is_volume)
+    height = request.settle("hot_pixels", lambda: _hot_pixels(data, white) if examined else _OFF)
+    mended = cache(lambda width: data.assuming(Assumptions(0, width, height)))
 
-    def spectrum(data: Dataset[Pixels]) -> Spectrum | None:
-        return fit_spectrum(data.middle, white(), bool(sensor)) if examined and white() else None
+    @cache
+    def spectrum(width: float) -> Spectrum | None:
+        wanted = examined and width and white()
+        return fit_spectrum(mended(width).middle, white(), bool(sensor)) if wanted else None
 
-    def under(height: str | float, width: float) -> Dataset[Pixels]:
-        return data.each(lambda page: page.assuming(Assumptions(0, width, height)))
-
-    height = request.settle("hot_pixels", lambda: _hot_pixels(data, white) if blurred else _OFF)
-    mended = under(height, 1)
-    first = cache(lambda: spectrum(mended))
-    width = request.settle(
-        "kernel_width", lambda: Choice(_width(page, first() if blurred else None, kind))
-    )
+    width = request.settle("kernel_width", lambda: Choice(_width(page, spectrum, kind)))
     if width < 1 and not request.stated("kernel_width"):
         warn(f"{_TOO_WIDE}, so {width:.0%} of its width is used: {_CHECK}, or add --kernel-width 1")
-    whole = mended if width == 1 else under(height, width)
-    noise = _noise_model(whole, request, sensor, unblurred)
-    estimated = noise is None
-    if noise is None:
-        found = None if sensor else first() if width == 1 else width and spectrum(whole)
-        noise, reason = photographs.equivalent(whole.middle, white(), found or None)
-        request.reasons += [reason] * bool(reason)
+    whole, white_noise = mended(width), None
+    if (noise := _noise_model(whole, request, sensor, unblurred)) is None:
+        white_noise, found = white(), None if sensor else spectrum(width)
+        noise, reason = photographs.equivalent(whole.middle, white_noise, found)
+        request.note(reason)
     floor = request.settle("floor", lambda: _floor(whole.middle, noise, sensor, settings))
+    whole = whole.assuming(Assumptions(noise, floor=floor))
     rule = partial(emission.difficulty, sensor) if sensor else photographs.difficulty
-    suggested = [] if not sensor else ["hessian" if page.is_volume else "glow"]
-    assumptions = Assumptions(noise, width, height, floor)
-    whole = whole.each(lambda page: page.assuming(Assumptions(noise, floor=floor)))
+    suggested = ["hessian" if page.is_volume else "glow"] if sensor else []
     model = request.model(lambda: rule(whole, noise), *suggested)
-    return Group(assumptions, model, white_noise=white() if estimated else None)
-
-
-_OFF = Choice[str | float]("off")
-_TOO_WIDE = "the picture is sharper than this kernel allows"
-_CHECK = "check its size and pixel scale"
+    return Group(Assumptions(noise, width, height, floor), model, white_noise=white_noise)
 
 
 def _hot_pixels(data: Dataset[Pixels], white: Callable[[], float]) -> Choice[str | float]:
-    height, count = max(_HOT_NOISES * white(), _HOT_CONTRAST * data.contrast), 0
-    for page in data.pages:
-        assert page.kernel is not None
-        count += without_hot_pixels(page.data, page.kernel, page.known, height)[1]
+    if (kernel := data.middle.kernel) is None:
+        return _OFF
+    height = max(_HOT_NOISES * white(), _HOT_CONTRAST * data.contrast)
+    count = sum(without_hot_pixels(p.data, kernel, p.known, height)[1] for p in data.pages)
     reason = f"{count} hot or dead pixel{'s' * (count > 1)} took the neighbours' median"
     return Choice(height, reason) if count else _OFF
 
 
-def _width(page: Pixels, spectrum: Spectrum | None, kind: str | None) -> float:
+def _width(page: Pixels, spectrum: Callable[[float], Spectrum | None], kind: str | None) -> float:
     """A photographer guesses a kernel, while a scientist has measured or computed it."""
-    width = credible_width(spectrum, page.kernel) if spectrum and page.kernel is not None else 1.0
-    if width < 1 and kind != "photograph":
+    if page.kernel is None or not (fitted := spectrum(1.0)):
+        return 1.0
+    if (width := credible_width(fitted, page.kernel)) < 1 and kind != "photograph":
         warn(f"{_TOO_WIDE}, and may ring: {_CHECK}, or try --kernel-width {width:g}")
         return 1.0
     return width
@@ -187,25 +185,24 @@ def _noise_model(
 ) -> str | float | None:
     """The value of `--noise`; None for Gaussian noise whose level is yet to be found."""
     settings, stated = request.settings, request.settings.values["noise"]
-    spec, photons = parse_noise(stated), None
-    if noise_of(stated) == EXACT and data.middle.kernel is not None:
+    spec, noise = parse_noise(stated), noise_of(stated)
+    if noise == EXACT and data.middle.kernel is not None:
         raise InputError("a blur cannot be undone exactly: drop --noise exact, or --kernel")
-    if spec.name == "poisson" and spec.arguments.keys() == {"gain"}:
-        return emission.with_offset(data, Poisson(**spec.arguments), request.reasons) or stated
-    if noise_of(stated) != GAUSSIAN:
+    if isinstance(noise, Poisson) and spec.arguments.keys() == {"gain"}:
+        return emission.with_offset(data, noise, request.note) or stated
+    if noise != GAUSSIAN:
         return stated
     sigma = stated_sigma(spec, data.middle.seen(), simulate=False)
-    if unblurred and not sigma:
-        if not settings.weighted:
-            return "exact"
-        request.overruled |= {"noise": "exact"} if sigma is None or data.simulated else {}
-    if sensor and not (request.synthetic or settings.solving.gaussian_only):
-        photons = sensor.photon_noise
-    if photons and (sigma is not None or settings.weighted):
+    if unblurred and not (sigma or settings.weighted):
+        return "exact"
+    if unblurred and (sigma is None or (data.simulated and not sigma)):
+        request.overruled["noise"] = "exact"
+    examined = not (request.synthetic or settings.solving.gaussian_only)
+    if sensor and examined and (photons := sensor.photon_noise):
+        if sigma is None and not settings.weighted:
+            request.note(f"the variance grows with the level, as for --noise {photons}")
+            return str(photons)
         request.overruled["noise"] = photons
-    elif photons:
-        request.reasons.append(f"the variance grows with the level, as for --noise {photons}")
-        return str(photons)
     return sigma
 
 

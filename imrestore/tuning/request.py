@@ -37,6 +37,7 @@ class Request:
 
     def __init__(self, data: Dataset[Any], settings: Settings) -> None:
         self.settings = settings.replace(**{k: v for k, v in data.settled.items() if v is not None})
+        self._data, self._label = data, ""
         self.reasons: list[str] = []
         self.overruled: dict[str, object] = {}
         # A picture that wraps round is made up, so with a weight there is nothing to examine.
@@ -48,6 +49,16 @@ class Request:
         self._plain = _UNDER_A_WEIGHT if self.plain_weight else self._plain
         self.is_plain = bool(self._plain)
 
+    def channel(self, c: int | None) -> "Request":
+        """That of one channel, or of all for None. What it settles is recorded here."""
+        own = Request(self._data, self.settings.channel(c or 0))
+        own.reasons, own.overruled = self.reasons, self.overruled
+        own._label = "" if c is None else f"channel {c}: "
+        return own
+
+    def note(self, reason: str) -> None:
+        self.reasons += [self._label + reason] if reason else []
+
     def stated(self, name: str) -> bool:
         return str(self.settings.values[name]) != "auto"
 
@@ -58,7 +69,7 @@ class Request:
         fixed: Any = self._plain.get(name, plain if self.plain_weight else None)
         if fixed is None:
             value, reason = automatic()
-            self.reasons += [reason] * bool(reason)
+            self.note(reason)
             return value
         if not self.synthetic and (value := automatic().value) != fixed:
             self.overruled[name] = value

@@ -69,11 +69,10 @@ def _fit(
     scan: Scan, sigma: float, start: Array | None, iterations: int = _ITERATIONS
 ) -> tuple[Array, float]:
     """TV's solution at a weight to suit `sigma`, and the deviation of its residual."""
-    units = Units.of(scan.magnitude, quadratic=True)
-    weight = sigma * scan.gain * math.sqrt(scan.count * len(scan.data) / math.prod(scan.shape[1:]))
+    units, count = Units.of(scan.magnitude, quadratic=True), scan.count * len(scan.data)
+    weight = sigma * scan.gain * math.sqrt(count / math.prod(scan.shape[1:]))
     _, solution = run_pilot(scan, TV(weight), units, iterations, start)
-    misfit = solution.history[-1].data_term * units.objective
-    return solution.x, math.sqrt(misfit / (scan.count * len(scan.data)))
+    return solution.x, math.sqrt(solution.history[-1].data_term * units.objective / count)
 
 
 def _texture(x: Array) -> float:

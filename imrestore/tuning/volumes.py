@@ -35,8 +35,8 @@ def pilot_features(page: Pixels, found: Array, known: Difficulty) -> Array:
         problem.output(each).astype(float) * units.value
         for each in (solution.x, problem.terms[0].operator(solution.x))
     )
-    ground, least = np.quantile(x, 0.05), known.sigma / 10
-    sharp, light = (np.maximum(each - ground, 0) + 1e-6 * least for each in (x, predicted))
+    background, least = np.quantile(x, 0.05), known.sigma / 10
+    sharp, light = (np.maximum(each - background, 0) + 1e-6 * least for each in (x, predicted))
     height, lit = (np.average(each, weights=each) + least for each in (sharp, light))
     bend = np.average(abs(np.roll(x, 1, -1) - 2 * x + np.roll(x, -1, -1)), weights=sharp) + least
     variance = known.sigma**2

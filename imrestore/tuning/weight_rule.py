@@ -28,7 +28,7 @@ sparsity, the residual against σ, and the kernel's power."""
 COEFFICIENTS = {
     "tv": (0.323, 0.262, 0.287, 0.05, -1.392, 0.393, 0.109, 0.218, 0.371, -0.015),
     "wavelet": (0.503, 0.164, 0.289, 0.1, -1.367, 0.379, 0.122, 0.205, 0.054, -0.022),
-}  # fmt: skip
+}
 
 
 def _sums(crop: Pixels, weight: float, magnitude: float) -> Array:
@@ -72,20 +72,11 @@ def features(pages: Sequence[Pixels], sigma: float) -> Array:
     known = np.mean([1 if crop.known is None else crop.known.mean() for crop in crops])
     # How much of the spectrum the kernel passes.
     passed = np.log(abs(np.fft.rfft2(kernel[0], (max(64, side // 3),) * 2)) ** 2 + _NULL).mean()
-    return np.array(
-        [
-            1,
-            noisiness,
-            sparsity,
-            math.log(sigma / contrast),
-            np.clip(math.sqrt(misfit / max(measured, 1)) / sigma, *_MISFITS),
-            math.log(first.sharpness),
-            passed,
-            math.log(known),
-            math.log(min(len(first.data), 4)),
-            noisiness * passed,
-        ]
-    )
+    residual = np.clip(math.sqrt(misfit / max(measured, 1)) / sigma, *_MISFITS)
+    of_picture = noisiness, sparsity, math.log(sigma / contrast), residual
+    of_damage = math.log(first.sharpness), passed, math.log(known)
+    colours = math.log(min(len(first.data), 4))
+    return np.array([1, *of_picture, *of_damage, colours, noisiness * passed])
 
 
 def best_weights(pages: Sequence[Pixels], sigma: float) -> tuple[float, float]:

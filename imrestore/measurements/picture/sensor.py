@@ -78,7 +78,7 @@ def _power(squares: Array) -> float:
     return float(np.minimum(squares, _WILD * np.median(squares) or np.inf).mean())
 
 
-def ground_noise(crops: Sequence[tuple[Array, Array]]) -> tuple[float, float]:
+def background_noise(crops: Sequence[tuple[Array, Array]]) -> tuple[float, float]:
     """The deviation in the darker half, and how many times more it is at twice the scale.
 
     That is 1 for white noise. Resampling, as in a stacked image, hides noise from the finest scale.
