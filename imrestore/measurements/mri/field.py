@@ -67,11 +67,8 @@ def field_of(
             )
     scale = 1.0 if per_pixel else 1 / (oversampling * matrix)
     if abs(places).max() * scale > _PAST:
-        cure = (
-            "check --trajectory-unit"
-            if per_pixel
-            else f"--oversampling {resolved / matrix:.4g} keeps them"
-        )
+        keeping = f"--oversampling {resolved / matrix:.4g} keeps them"
+        cure = "check --trajectory-unit" if per_pixel else keeping
         warn(f"samples that are too fine for a matrix of {matrix} are left out: {cure}")
     needed = 0 if filled is None or step * scale * matrix > _WHOLE_STEP else filled / (step * scale)
     # What lies outside a grid would streak across it. Given maps fix the grid.

@@ -39,17 +39,15 @@ class KSpace(Scan):
         }
 
     def _data_term(self, guess: Array, fourier: Fourier, unit: float) -> Term:
-        if self.maps is None:
-            return self._one_coil(guess, fourier, unit)
-        return self._many_coils(Coils(self.maps, fourier), unit)
-
-    def _one_coil(self, zero_filled: Array, fourier: Fourier, unit: float) -> Term:
+        if self.maps is not None:
+            return self._many_coils(Coils(self.maps, fourier), unit)
+        # With one coil, the guess is the zero-filled picture.
         operator = sampling(self.measured[0], fourier)
         if not self.real:
-            return Term(SquaredDistance(zero_filled), operator, data=True)
+            return Term(SquaredDistance(guess), operator, data=True)
         # ½‖MFx − data‖² = ½‖Kx − b‖² + the part of the data that no real picture explains.
         symbol = np.maximum(operator.symbol.real, 0.5)
-        spectrum = fourier.forward(zero_filled) / symbol
+        spectrum = fourier.forward(guess) / symbol
         best = fourier.inverse(spectrum / symbol)
         offset = energy(self.measured * centred_fft(best) - self.data / unit) / 2
         return Term(SquaredDistance(fourier.inverse(spectrum), offset=offset), operator, data=True)

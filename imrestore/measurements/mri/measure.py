@@ -1,25 +1,16 @@
 """From k-space, or a picture to simulate a scan of, to measurements."""
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.layout import Layout
-from imrestore.measurements.dataset import (
-    Companion,
-    Dataset,
-    Input,
-    checked_truth,
-    random_streams,
-    require_finite,
-)
+from imrestore.measurements.dataset import Dataset, Input, random_streams, require_finite
 from imrestore.measurements.mri import arrangement, coils
 from imrestore.measurements.mri.espirit import estimate_maps
 from imrestore.measurements.mri.kspace import KSpace
 from imrestore.measurements.mri.sampling import measured_samples
+from imrestore.measurements.mri.scan import Scan, dataset_of
 from imrestore.measurements.mri.simulation import seen_by_coils, stated_noise, with_noise
 from imrestore.operators.fourier import centred_fft, centred_ifft, centred_ifft_along
 from imrestore.options import specs
@@ -28,7 +19,7 @@ from imrestore.options.groups import Degradation
 _NON_CARTESIAN = "trajectory_unit", "matrix", "oversampling", "delays", "virtual_coils"
 
 
-def measure(given: Input, options: Degradation) -> Dataset[Any]:
+def measure(given: Input, options: Degradation) -> Dataset[Scan]:
     if "trajectory" in given.loaded or given.trajectory is not None:
         from imrestore.measurements.mri import measure_non_cartesian
 
@@ -42,7 +33,7 @@ def measure(given: Input, options: Degradation) -> Dataset[Any]:
     return (_measured if np.iscomplexobj(given.array) else _simulated)(given, options)
 
 
-def _simulated(given: Input, options: Degradation) -> Dataset[KSpace]:
+def _simulated(given: Input, options: Degradation) -> Dataset[Scan]:
     layout, pages, views, maps, notes = seen_by_coils(given, options)
     if "sampling" not in given.loaded:
         raise InputError(
@@ -54,13 +45,7 @@ def _simulated(given: Input, options: Degradation) -> Dataset[KSpace]:
     measured = measured_samples(given.loaded["sampling"], layout, pages.shape, rng, notes)
     data, sigma = with_noise(centred_fft(views), measured, options, True)
     slices = [KSpace(k, True, s, measured=m) for k, m, s in zip(data, measured, maps, strict=True)]
-    truth = checked_truth(given.reference, layout, pages.shape)
-    companions: dict[str, Companion] = {
-        "degraded": lambda: (data, data_layout),
-        "maps": partial(coils.maps_to_save, maps, None, layout),
-    }
-    truth = pages if truth is None else truth
-    return Dataset(slices, layout, truth, True, companions, notes, settled={"noise": sigma})
+    return dataset_of(slices, layout, given, notes, (data, data_layout), {"noise": sigma}, pages)
 
 
 def _spectra(
@@ -81,7 +66,7 @@ def _spectra(
     return layout, spectra, calibration[0] if calibration else None
 
 
-def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
+def _measured(given: Input, options: Degradation) -> Dataset[Scan]:
     require_finite(given.array, None, "set samples that were not measured to 0")
     notes = list(given.notes)
     data_layout, spectra, calibration = _spectra(given, options, notes)
@@ -97,9 +82,8 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
     acquired = measured = (spectra != 0).any(axis=1, keepdims=True)
     if "sampling" in given.loaded:
         rng = random_streams(options.seed)[0]
-        measured = acquired & measured_samples(
-            given.loaded["sampling"], data_layout, spectra.shape, rng, notes
-        )
+        kept = measured_samples(given.loaded["sampling"], data_layout, spectra.shape, rng, notes)
+        measured = acquired & kept
     if not measured.any():
         raise InputError("the k-space is 0 at every sample kept: check the file and --sampling")
     data, added = with_noise(spectra, measured, options, options.simulate)
@@ -125,21 +109,15 @@ def _measured(given: Input, options: Degradation) -> Dataset[KSpace]:
         seen = page if mask.any() or maps is not None else page[:1]
         slices.append(KSpace(seen, False, maps, window, measured=mask))
 
-    layout = data_layout.without_channels()
-    truth = checked_truth(given.reference, layout, (len(slices), *slices[0].shape))
-    degraded = options.simulate or "sampling" in given.loaded
-    if truth is None and degraded and all(arrangement.is_full(each[0]) for each in acquired):
+    truth, degraded = None, options.simulate or "sampling" in given.loaded
+    if given.reference is None and degraded and all(map(arrangement.is_full, acquired[:, 0])):
         if stated is None:
             truth = np.linalg.norm(centred_ifft(spectra), axis=1, keepdims=True)[..., *window]
         else:
-            whole = zip(spectra, acquired, stated, strict=True)
-            truth = np.stack(
-                [KSpace(k, False, s, window, measured=m).observed for k, m, s in whole]
-            )
+            whole = zip(spectra, stated, acquired, strict=True)
+            full = [KSpace(k, False, s, window, measured=m) for k, s, m in whole]
+            truth = np.stack([scan.observed for scan in full])
         notes.append("the full scan is the reference")
+    layout = data_layout.without_channels()
     settled = {"dc": dc, "origin": origin, **stated_noise(added, options)}
-    companions: dict[str, Companion] = {
-        "degraded": lambda: (data, data_layout),
-        "maps": partial(coils.maps_to_save, [each.maps for each in slices], white, layout),
-    }
-    return Dataset(slices, layout, truth, False, companions, notes, settled=settled)
+    return dataset_of(slices, layout, given, notes, (data, data_layout), settled, truth, white)

@@ -1,6 +1,6 @@
 """From k-space and its trajectory, or a picture to simulate such a scan of, to measurements."""
 
-from functools import partial
+from dataclasses import replace
 from itertools import cycle
 from typing import Any
 
@@ -10,14 +10,14 @@ from imrestore.arrays import Array
 from imrestore.errors import InputError
 from imrestore.layout import Layout
 from imrestore.limits import require_memory
-from imrestore.measurements.dataset import Companion, Dataset, Input, checked_truth, require_finite
+from imrestore.measurements.dataset import Dataset, Input, require_finite
 from imrestore.measurements.mri import coils, trajectories
 from imrestore.measurements.mri.arrangement import central
 from imrestore.measurements.mri.espirit import estimate_maps
 from imrestore.measurements.mri.field import Field, field_of
 from imrestore.measurements.mri.gridding import central_kspace
 from imrestore.measurements.mri.non_cartesian import NonCartesianScan
-from imrestore.measurements.mri.scan import outer_deviation
+from imrestore.measurements.mri.scan import Scan, dataset_of, outer_deviation
 from imrestore.measurements.mri.shots import in_shots
 from imrestore.measurements.mri.simulation import seen_by_coils, stated_noise, with_noise
 from imrestore.measurements.mri.spokes import Spokes, undelayed, whole_turn
@@ -31,7 +31,7 @@ _EDGE = 0.505
 """In cycles per pixel. Samples beyond ½ would alias; a little grace keeps delayed spokes whole."""
 
 
-def measure(given: Input, options: Degradation) -> Dataset[NonCartesianScan]:
+def measure(given: Input, options: Degradation) -> Dataset[Scan]:
     if "sampling" in given.loaded:
         raise InputError("--sampling picks samples on the grid, and this scan is off it: drop it")
     if (options.dc, options.origin) != ("auto", "auto"):
@@ -50,9 +50,7 @@ def _within(places: Array) -> Array:
     return np.asarray((abs(places) <= _EDGE).all(axis=-1))
 
 
-def _simulated(
-    given: Input, source: Spec | Array, options: Degradation
-) -> Dataset[NonCartesianScan]:
+def _simulated(given: Input, source: Spec | Array, options: Degradation) -> Dataset[Scan]:
     layout, pages, views, maps, notes = seen_by_coils(given, options)
     grid, unit = pages.shape[2:], None
     if options.matrix and (options.matrix,) * 2 != grid:
@@ -84,14 +82,10 @@ def _simulated(
         NonCartesianScan(k[:, kept], True, s, places=flat[kept], grid=grid)
         for k, s in zip(data, maps, strict=True)
     ]
-    truth = checked_truth(given.reference, layout, pages.shape)
     shots = Layout(layout.pages + "c" * (data.shape[1] > 1) + "uv", layout.sizes, "uv")
-    companions: dict[str, Companion] = {
-        "degraded": lambda: (data.reshape(*data.shape[:2], *places.shape[:2]), shots),
-        "maps": partial(coils.maps_to_save, maps, None, layout),
-    }
-    truth, settled = pages if truth is None else truth, {"noise": sigma, "trajectory_unit": unit}
-    return Dataset(slices, layout, truth, True, companions, notes, settled=settled)
+    saved = data.reshape(*data.shape[:2], *places.shape[:2]), shots
+    settled = {"noise": sigma, "trajectory_unit": unit}
+    return dataset_of(slices, layout, given, notes, saved, settled, pages)
 
 
 def _placed(
@@ -140,9 +134,7 @@ def _slice(
     )
 
 
-def _measured(
-    given: Input, source: Spec | Array, options: Degradation
-) -> Dataset[NonCartesianScan]:
+def _measured(given: Input, source: Spec | Array, options: Degradation) -> Dataset[Scan]:
     require_finite(given.array, None, "set samples that were not measured to 0")
     if not given.array.any():
         raise InputError("the k-space has no non-zero sample: check the file")
@@ -171,26 +163,15 @@ def _measured(
     each = zip(data, cycle(places * field.scale), maps)
     slices = [_slice(*page, field, sides) for page in each]
 
-    whole = central(field.side, field.matrix)
-    found = [None if own.maps is None else own.maps[..., whole, whole] for own in slices]
-    saved = Layout(shots.axes.replace("y", "u").replace("x", "v"), shots.sizes, "uv")
-    return Dataset(
-        slices,
-        layout,
-        checked_truth(given.reference, layout, (len(slices), *slices[0].shape)),
-        companions={
-            "degraded": lambda: (samples, saved),
-            "maps": partial(coils.maps_to_save, found, mixing, layout),
-        },
-        notes=notes,
-        facts={"matrix": field.matrix, "delays": delays},
-        settled={
-            "trajectory_unit": unit,
-            "matrix": field.matrix if sides[0] == sides[1] else None,
-            "oversampling": min(max(field.oversampling, OVERSAMPLING.low), OVERSAMPLING.high),
-            "delays": ",".join(map(str, delays)) if delays else "off",
-            "virtual_coils": data.shape[1] if data.shape[1] < count else "all",
-            **stated_noise(sigma, options),
-        },
-        regridded=True,
-    )
+    saved = samples, Layout(shots.axes.replace("y", "u").replace("x", "v"), shots.sizes, "uv")
+    settled = {
+        "trajectory_unit": unit,
+        "matrix": field.matrix if sides[0] == sides[1] else None,
+        "oversampling": min(max(field.oversampling, OVERSAMPLING.low), OVERSAMPLING.high),
+        "delays": ",".join(map(str, delays)) if delays else "off",
+        "virtual_coils": data.shape[1] if data.shape[1] < count else "all",
+        **stated_noise(sigma, options),
+    }
+    whole = (central(field.side, field.matrix),) * 2
+    scan = dataset_of(slices, layout, given, notes, saved, settled, None, mixing, whole)
+    return replace(scan, facts={"matrix": field.matrix, "delays": delays}, regridded=True)

@@ -1,7 +1,8 @@
-"""What all MRI scans share, on the grid or off it."""
+"""What all MRI scans share, Cartesian or not."""
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,10 +12,15 @@ import numpy as np
 from imrestore.arrays import Array, in_units
 from imrestore.errors import InputError
 from imrestore.functions.base import Term
+from imrestore.layout import Layout
 from imrestore.measurements.base import Assumptions, Canvas, Footprint, Measurement, Window
+from imrestore.measurements.dataset import Dataset, Input, checked_truth
+from imrestore.measurements.mri.coils import maps_to_save
 from imrestore.operators.fourier import Fourier
 
 _MEDIAN_OF_RAYLEIGH = 1.1774
+_ROUND_OFF = 1e-9
+"""What turning the phase may leave of a real or imaginary part that is 0."""
 _OUTER, _WEAKEST, _MOST_ERROR = 0.1, 0.1, 0.1
 """The share of the samples from which noise is read; the weakest sensitivity that is divided by,
 against the strongest; and the most error that the stop allows for, against the contrast."""
@@ -42,7 +48,7 @@ class Scan(Measurement):
     keep_texture: float = 0.0
 
     overlaps = False
-    """Whether its samples crowd each other, as they do off the grid."""
+    """Whether its samples crowd each other, as non-Cartesian ones do."""
 
     @property
     @abstractmethod
@@ -100,19 +106,35 @@ class Scan(Measurement):
         return low, high
 
     def canvas(self, footprint: Footprint, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
-        if not footprint.denoiser or self.real:
-            return self._canvas(unit, real_dtype)
-        # Grouping patches amplifies round-off, so every global phase is given the same bits.
-        turn = complex(np.exp(1j * np.angle(self._plain.flat[abs(self._plain).argmax()])))
-        canvas = replace(self, data=self.data / turn)._canvas(unit, real_dtype, negligible=1e-9)
-        return canvas._replace(view=lambda x: self.view(x) * turn)
-
-    def _canvas(self, unit: float, real_dtype: np.dtype[Any], negligible: float = 0.0) -> Canvas:
         dtype = real_dtype if self.real else np.result_type(real_dtype, np.complex64)
-        fourier = Fourier(self._plain.shape[1:], dtype)
-        guess = in_units(self._plain, unit, dtype)
-        if negligible:
+        fourier, scan, view = Fourier(self._plain.shape[1:], dtype), self, self.view
+        # Grouping patches amplifies round-off, so every global phase is given the same bits.
+        if turned := footprint.denoiser and not self.real:
+            turn = complex(np.exp(1j * np.angle(self._plain.flat[abs(self._plain).argmax()])))
+            scan, view = replace(self, data=self.data / turn), lambda x: self.view(x) * turn
+        guess = in_units(scan._plain, unit, dtype)
+        if turned:
             parts = guess.view(real_dtype)
-            parts[abs(parts) < negligible] = 0
-        term = self._data_term(guess, fourier, unit)
-        return Canvas(fourier, term, guess, view=self.view, refit=self.keep_texture)
+            parts[abs(parts) < _ROUND_OFF] = 0
+        term = scan._data_term(guess, fourier, unit)
+        return Canvas(fourier, term, guess, view=view, refit=self.keep_texture)
+
+
+def dataset_of(
+    slices: Sequence[Scan],
+    layout: Layout,
+    given: Input,
+    notes: list[str],
+    degraded: tuple[Array, Layout],
+    settled: Mapping[str, Any],
+    truth: Array | None,
+    mixing: Array | None = None,
+    window: Window = (),
+) -> Dataset[Scan]:
+    """`truth` serves if no reference is given. The maps are saved within the `window`, and for
+    the coils as they were before `mixing`."""
+    if given.reference is not None:
+        truth = checked_truth(given.reference, layout, (len(slices), *slices[0].shape))
+    maps = [None if each.maps is None else each.maps[:, :, *window] for each in slices]
+    companions = {"degraded": lambda: degraded, "maps": lambda: maps_to_save(maps, mixing, layout)}
+    return Dataset(slices, layout, truth, slices[0].real, companions, notes, settled=settled)
