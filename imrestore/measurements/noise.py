@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _MEDIAN_OF_NORMAL = 0.6745
 class Noise:
     """White and Gaussian, of any level."""
 
+    misfit: ClassVar[type[Fit]] = SquaredDistance
     quadratic = True
     """Whether the data term is in the data's units squared."""
 
@@ -27,7 +29,7 @@ class Noise:
 
     def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
         """The misfit to `b`, which is counted in `unit`."""
-        return SquaredDistance(b, status)
+        return self.misfit(b, status)
 
     def added(self, values: Array, clean: Array, sigma: float, rng: np.random.Generator) -> Array:
         """`values`, which were made from the picture `clean`, with noise."""
@@ -42,10 +44,7 @@ class Noise:
 class Exact(Noise):
     """None at all: the data is a constraint."""
 
-    quadratic = False
-
-    def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
-        return Equal(b, status)
+    misfit, quadratic = Equal, False
 
 
 @dataclass(frozen=True)
@@ -86,10 +85,7 @@ class Poisson(Noise):
 @dataclass(frozen=True)
 class Impulse(Noise):
     fraction: float
-    quadratic = False
-
-    def fit(self, b: Array, status: Array | None, unit: float) -> Fit:
-        return AbsoluteDistance(b, status)
+    misfit, quadratic = AbsoluteDistance, False
 
     def added(self, values: Array, clean: Array, sigma: float, rng: np.random.Generator) -> Array:
         limits = np.iinfo(clean.dtype) if clean.dtype.kind in "ui" else None

@@ -31,13 +31,9 @@ def hessian_norm(canvas: Canvas, weight: float | Array) -> Term:
 
 @dataclass(frozen=True)
 class Hessian(Prior):
-    name, volumes = "hessian", True
+    name, volumes, arrays = "hessian", True, 2.0
     patience = 3.0  # It leaves smooth errors nearly free, so they fade slowly.
     weight_help: ClassVar[str | None] = "the norm of the second differences"
-
-    @property
-    def arrays(self) -> float:
-        return 2.0
 
     def terms(self, canvas: Canvas, weight: float) -> list[Term]:
         return [hessian_norm(canvas, weight)]

@@ -33,7 +33,7 @@ leaves uncertain, and of σ."""
 _RANGE, _RANGE_GAPS = 2.2, 3.5
 """The first level is at least so many times the last."""
 _STEPS, _TV_STEPS = 12, 60
-"""Gaps on the grid take twice the steps. The second is of TV, when that gives the start."""
+"""Holes and aliasing take twice the steps. The second is of TV, when that gives the start."""
 _CLEAN = 0.07
 """Under this share of the contrast, the noise of a non-Cartesian scan would need many inner steps.
 Refining TV is then faster, and better."""

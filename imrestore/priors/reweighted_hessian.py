@@ -50,6 +50,7 @@ _WEIGHTS = record(
 @dataclass(frozen=True)
 class ReweightedHessian(Hessian):
     name, weight_help = "glow", None
+    arrays, budget = 5.0, _PASS_ITERATIONS
 
     glow_weights: Weights | str = option(
         "auto", Each("auto", otherwise=_WEIGHTS),
@@ -61,19 +62,11 @@ class ReweightedHessian(Hessian):
     def automatic(self) -> bool:
         return isinstance(self.glow_weights, str)
 
-    @property
-    def budget(self) -> int:
-        return _PASS_ITERATIONS
-
     def checked_structure(self) -> str:
         w = self.glow_weights
         if not (isinstance(w, str) or w.dark < w.ground <= w.lit):
             raise InputError("--glow-weights needs dark < ground ≤ lit: copy them from a recipe")
         return self.structure
-
-    @property
-    def arrays(self) -> float:
-        return 5.0
 
     @property
     def first_pass(self) -> tuple[Prior, int] | None:
@@ -103,7 +96,7 @@ class ReweightedHessian(Hessian):
         ratio = (lit - dark) / (ground - dark)
         term.penalty = _PENALTY * weight / height * float(np.clip(ratio, *_RATIOS))
         curvature = w.curvature * units.value**2 / units.objective
-        if self.earlier_passes == _EARLIER_PASSES:  # The objects are sharp, so now for the ground.
+        if self.earlier_passes == _EARLIER_PASSES:  # The objects are sharp: suit the background.
             term.penalty = max(term.penalty, (_LAST_PENALTY * term.penalty * curvature) ** 0.5)
         for other in problem.terms:
             floor = _FLOOR_PENALTY * (curvature * weight / height) ** 0.5

@@ -164,12 +164,9 @@ def _stacked(kernels: list[Array | None], shape: tuple[int, ...]) -> Array:
             "give one, or one for each channel"
         )
     each = [np.ones((1,) * len(shape)) if kernel is None else kernel for kernel in kernels]
-    sides = np.max([kernel.shape for kernel in each], axis=0) | 1
-    margins = (
-        [(m // 2 - n // 2, m - n - m // 2 + n // 2) for m, n in zip(sides, k.shape, strict=True)]
-        for k in each
-    )
-    return np.concatenate([np.pad(k, margin) for k, margin in zip(each, margins, strict=True)])
+    shapes = np.array([kernel.shape for kernel in each])
+    reaches = np.stack([shapes, shapes - 1], axis=-1) // 2  # Before the centre, and after it.
+    return np.concatenate(list(map(np.pad, each, reaches[..., :1].max(axis=0) - reaches)))
 
 
 def _length(spec: specs.Spec) -> float:
@@ -231,14 +228,14 @@ def describe_kernel(requested: Any, loaded: Source | None) -> str | None:
 
 def blur(picture: Array, kernel: Array, periodic: bool) -> Array:
     """Convolve each channel in double precision; edges wrap or mirror."""
-    padding, frame = [(0, 0)], []
+    padding, field = [(0, 0)], []
     for size, side in zip(picture.shape[1:], kernel.shape[1:], strict=True):
         reach = 0 if periodic else side // 2
         padding.append((reach, 0 if periodic else fast_length(size + 2 * reach) - size - reach))
-        frame.append(slice(reach, reach + size))
+        field.append(slice(reach, reach + size))
     blurred = np.empty(picture.shape)
     for c, plane in enumerate(picture):  # One at a time, to save memory.
         padded = np.pad(plane[None], padding, "symmetric").astype(np.float64)
         fourier = Fourier(padded.shape[1:], padded.dtype)
-        blurred[c] = convolution(kernel[None, c % len(kernel)], fourier)(padded)[0][*frame]
+        blurred[c] = convolution(kernel[None, c % len(kernel)], fourier)(padded)[0][*field]
     return blurred

@@ -47,9 +47,8 @@ class ToneCurve:
 
     def stored(self, linear: Array) -> Array:
         power, offset, slope, knee = self._shape
-        curved = (1 + offset) * np.maximum(linear / self.white, slope * knee) ** (
-            1 / power
-        ) - offset
+        above_toe = np.maximum(linear / self.white, slope * knee)
+        curved = (1 + offset) * above_toe ** (1 / power) - offset
         return np.where(linear > slope * knee * self.white, self.white * curved, linear / slope)
 
 
@@ -63,10 +62,8 @@ def floor(light: Array, kernel: Array, ceiling: float | None) -> Array:
 
     window = (1, *(n | 1 for n in kernel.shape[1:]))
     share: Array | float = _DARKEST
-    if (
-        ceiling is not None
-        and (clipped := (light >= np.float32(ceiling)).any(axis=0, keepdims=True)).any()
-    ):
+    clipped = None if ceiling is None else (light >= np.float32(ceiling)).any(axis=0, keepdims=True)
+    if clipped is not None and clipped.any():
         near = ndimage.uniform_filter(clipped.astype(np.float32), [2 * n - 1 for n in window])
         lamp = ((near > 1e-5) & (near < _LAMP_AREA)).astype(np.float32)
         share = share + (_DARKEST_BY_LAMP - share) * ndimage.uniform_filter(lamp, window)

@@ -12,6 +12,7 @@ from imrestore.options.groups import Degradation
 # A grey mask pixel is missing above this share of white. It is low so that the soft edge of a
 # painted hole is refilled too, and above the ripples that JPEG leaves on black.
 SOFT_THRESHOLD = 0.1
+_WHICH = "white is missing, or black with --invert-mask"
 
 
 def as_pages(array: Array | Labelled, layout: Layout, count: int) -> Array:
@@ -50,18 +51,14 @@ def missing_pixels(
     rng: np.random.Generator,
 ) -> Array:
     """True where a pixel is missing, with shape (pages, 1, rows, columns)."""
-    shape = (len(pages), 1, *pages.shape[2:])
     invert, grow = options.invert_mask, options.grow_mask
     if isinstance(source, specs.Spec):
         missing = _from_spec(source, pages, options.simulate, rng) ^ invert
     else:
-        missing = _from_levels(
-            fitted(as_pages(source, layout, len(pages)), pages.shape, "mask"), invert
-        )
+        mask = fitted(as_pages(source, layout, len(pages)), pages.shape, "mask")
+        missing = _from_levels(mask, invert)
         if not missing.any():
-            warn(
-                "the mask marks no pixel as missing: white is missing, or black with --invert-mask"
-            )
+            warn(f"the mask marks no pixel as missing: {_WHICH}")
         if missing.mean() > 0.5 and not missing.all():
             cure = "leave out" if invert else "add"
             warn(
@@ -69,16 +66,14 @@ def missing_pixels(
                 f"if it is the wrong way round, {cure} --invert-mask"
             )
     if missing.all(axis=(1, 2, 3)).any():
-        raise InputError(
-            "the mask marks every pixel as missing: white is missing, or black with --invert-mask"
-        )
+        raise InputError(f"the mask marks every pixel as missing: {_WHICH}")
     if grow:
         from scipy import ndimage
 
         missing = ndimage.maximum_filter(missing, 2 * grow + 1, axes=(2, 3))
         if missing.all(axis=(1, 2, 3)).any():
             raise InputError(f"--grow-mask {grow} leaves no pixel known: lower it")
-    return np.broadcast_to(missing, shape)
+    return np.broadcast_to(missing, (len(pages), 1, *pages.shape[2:]))
 
 
 def _from_spec(spec: specs.Spec, pages: Array, simulate: bool, rng: np.random.Generator) -> Array:

@@ -16,19 +16,16 @@ _SHARED = 0.1
 class Voxels(Pixels):
     """A stack whose blur crosses its planes."""
 
-    is_volume = True
+    is_volume, can_fade = True, False
 
     def _margin(self, axis: int) -> int:
         """A widefield PSF is long and faint, and margins for all of it would treble the work."""
         assert self.kernel is not None
         profile = abs(np.moveaxis(self.kernel, axis, 0)).reshape(self.kernel.shape[axis], -1).sum(1)
-        offsets = abs(np.arange(len(profile)) - len(profile) // 2)
-        within = np.bincount(offsets, profile).cumsum() / profile.sum()
+        half = len(profile) // 2
+        within = np.bincount(abs(np.arange(len(profile)) - half), profile).cumsum() / profile.sum()
         strong = int(np.searchsorted(within, 1 - _SHARED))
-        return max(
-            min(len(profile) // 2 + strong, 2 * (len(profile) // 2)),
-            len(profile) - self.shape[axis],
-        )
+        return max(half + min(strong, half), len(profile) - self.shape[axis])
 
     @property
     def extent(self) -> tuple[int, ...]:
@@ -38,10 +35,6 @@ class Voxels(Pixels):
     @property
     def reach(self) -> int:
         return max(self._margin(2), self._margin(3)) // 2
-
-    @property
-    def can_fade(self) -> bool:
-        return False
 
     def views(self, picture: Array) -> list[View]:
         """Through the brightest plane and row, or the middle ones of what has another size."""
