@@ -32,17 +32,13 @@ def working_bytes(model: Model, solving: Solving, shape: tuple[int, ...], period
     return arrays * (_VOLUME if len(shape) > 3 else 1) * np.dtype(solving.dtype).itemsize * canvas
 
 
-def _held_bytes(shape: tuple[int, ...], settings: Settings) -> float:
-    """What the input and the result need."""
-    doubles = 6 if settings.task.complex_data else 2 if settings.degradation.simulate else 0
-    return math.prod(shape) * (2 * np.dtype(settings.solving.dtype).itemsize + 2 + 8 * doubles)
-
-
 def check_memory(shape: tuple[int, ...], settings: Settings) -> None:
     """`shape` is the pages, the channels and the grid."""
+    size, itemsize = math.prod(shape), np.dtype(settings.solving.dtype).itemsize
+    doubles = 6 if settings.task.complex_data else 2 if settings.degradation.simulate else 0
+    held = size * (2 * itemsize + 2 + 8 * doubles)  # By the input and the result.
     if "video" in settings.task.topics:
-        copies = _VIDEO * np.dtype(settings.solving.dtype).itemsize * math.prod(shape)
-        require_memory(_held_bytes(shape, settings) + copies, "use fewer or smaller frames")
+        require_memory(held + _VIDEO * itemsize * size, "use fewer or smaller frames")
         return
     model, tiling, solving = settings.model(), Tiling.of(settings), settings.solving
     working = working_bytes(model, solving, shape[1:], tiling.periodic)
@@ -53,4 +49,4 @@ def check_memory(shape: tuple[int, ...], settings: Settings) -> None:
         working = min(working, (settings.execution.jobs or thread_count()) * each)
     cures = ["crop the picture", *["use fewer --levels"] * bool(model.footprint.reach > 2)]
     cures += ["use --tile auto"] * (settings.execution.tile == "off")
-    require_memory(_held_bytes(shape, settings) + working, ", or ".join(cures))
+    require_memory(held + working, ", or ".join(cures))

@@ -115,25 +115,22 @@ def _guide(part: Part, canvas: Canvas, progress: Progress) -> Array | None:
     ).x
 
 
+@dataclass
 class Recorder:
     """Runs a solver, and keeps a row of sums for each iteration. Its clock starts when it is made.
 
     `truth` is compared with as many of the output's first entries, once they are `finished`.
     """
 
-    def __init__(
-        self,
-        solving: Solving,
-        units: Units,
-        truth: Array | None,
-        finished: Callable[[Array], Array],
-        progress: Progress,
-    ) -> None:
-        self._solving, self._units, self._truth = solving, units, truth
-        self._finished, self._progress = finished, progress
-        self._began, self._setup = clock(), 0.0
-        self.latest: Array | None = None
-        self._rows: list[tuple[float, ...]] = []
+    solving: Solving
+    units: Units
+    truth: Array | None
+    finished: Callable[[Array], Array]
+    progress: Progress
+    latest: Array | None = None
+
+    def __post_init__(self) -> None:
+        self._began, self._setup, self._rows = clock(), 0.0, list[tuple[float, ...]]()
 
     @property
     def sums(self) -> Array:
@@ -142,7 +139,7 @@ class Recorder:
     def run(
         self, problem: Problem, tol: float | Rule, certificate: Certificate | None = None
     ) -> Solution:
-        solving = self._solving
+        solving = self.solving
         self._setup = clock() - self._began
         return minimise(
             problem,
@@ -153,17 +150,17 @@ class Recorder:
             time_limit=solving.time_limit,
             watch=self._watch,
             certified=certificate,
-            **self._units.parameters(solving.algorithm, solving.parameters()),
+            **self.units.parameters(solving.algorithm, solving.parameters()),
         )
 
     def _watch(self, record: Record, output: Array) -> None:
-        units, error = self._units, math.nan
-        if self._truth is not None:
-            error = squared_error(self._finished(output[: len(self._truth)]), self._truth)
+        units, error = self.units, math.nan
+        if self.truth is not None:
+            error = squared_error(self.finished(output[: len(self.truth)]), self.truth)
         terms = record.data_term * units.objective, record.penalty * units.objective
         sizes = (record.change * record.size) ** 2, record.size**2
         skipped = math.nan if record.skipped is None else record.skipped
         self._rows.append((self._setup + record.seconds, *terms, *sizes, error, skipped))
         self.latest = output
         k = record.iteration
-        self._progress(f"iteration {k}, change {record.change:.1e}" if k else "solving")
+        self.progress(f"iteration {k}, change {record.change:.1e}" if k else "solving")

@@ -1,7 +1,6 @@
 """`--tol settled`: stop when the picture has little left to move, beside its likely error."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,26 +31,20 @@ def settled(
     error = measurement.likely_error(rough, weight, units.value) * math.sqrt(rough.size)
     error /= 1 if find_algorithm(algorithm).fused else _PATIENCE
     error /= max(prior.patience for prior in model.priors)
-    return _Settled(error, measurement.flatness, _ROUND_OFF * float(np.finfo(rough.dtype).eps))
+    round_off, largest_step = _ROUND_OFF * float(np.finfo(rough.dtype).eps), 0.0
 
-
-@dataclass
-class _Settled:
-    error: float
-    flatness: float
-    round_off: float
-    largest_step: float = 0.0
-
-    def __call__(self, history: list[Record]) -> bool:
+    def rule(history: list[Record]) -> bool:
+        nonlocal largest_step
         last = history[-1]
         step = last.change * last.size
-        self.largest_step = max(self.largest_step, step)
-        slowed = step <= _SLOWED * self.largest_step
+        largest_step = max(largest_step, step)
         remaining = step * max(last.iteration, _FEWEST_STEPS)
         allowed = 1.0 if _level(history, 1 / 4, _DRIFT) else _SHARE_OF_ERROR
-        settled = slowed and remaining <= allowed * self.error
-        stuck = len(history) >= _STUCK and _level(history, 1 / 2, self.flatness)
-        return settled or stuck or last.change <= self.round_off
+        still = step <= _SLOWED * largest_step and remaining <= allowed * error
+        stuck = len(history) >= _STUCK and _level(history, 1 / 2, measurement.flatness)
+        return still or stuck or last.change <= round_off
+
+    return rule
 
 
 def _level(history: list[Record], share: float, flatness: float) -> bool:

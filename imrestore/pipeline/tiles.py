@@ -22,6 +22,8 @@ _HOLE_TILE, _HOLE_MARGIN = 128, 20
 _TILE_VALUES = 800_000
 # A volume is solved whole in up to this much, which a laptop can spare.
 _VOLUME_BYTES = 3.5 * 2**30
+# Two of its tiles are solved at once, and their margins count for more than the whole's.
+_AT_ONCE = 2.5
 # How far beyond the kernel's reach a tile's edge is felt.
 _BEYOND = 24
 # A tile that fades out needs this many times the margin, but far fewer iterations.
@@ -115,8 +117,7 @@ def _volume_side(shape: tuple[int, ...], margin: int, untiled_bytes: float) -> i
     budget = min(_VOLUME_BYTES, available_memory() / 2)
     if untiled_bytes <= budget:
         return None
-    # Two are solved at once, and their margins count for more than the whole's.
-    voxels = budget / 2.5 / untiled_bytes * math.prod(shape[1:])
+    voxels = budget / _AT_ONCE / untiled_bytes * math.prod(shape[1:])
     side = max(math.sqrt(voxels / shape[1]), voxels ** (1 / 3)) - 2 * margin
     return int(max(side, 2 * margin))
 
@@ -145,15 +146,12 @@ def hole_tiles(holes: Array) -> list[Tile] | None:
     cores = []
     for cell in _cores(holes.shape, _HOLE_TILE):
         if holes[cell].any():
-            hit = zip(cell, holes[cell].nonzero(), strict=True)
-            cores.append(
-                [slice(s.start + int(i.min()), s.start + int(i.max()) + 1) for s, i in hit]
-            )
-    cores = cores or [[slice(0, 1)] * holes.ndim]
-    tiles = [_around(tuple(core), _HOLE_MARGIN, holes.shape) for core in cores]
-    return (
-        tiles if sum(holes[tile.window].size for tile in tiles) < _WORTHWHILE * holes.size else None
-    )
+            places = np.argwhere(holes[cell]) + np.array([span.start for span in cell])
+            cores.append(tuple(map(slice, places.min(0).tolist(), (places.max(0) + 1).tolist())))
+    cores = cores or [(slice(0, 1),) * holes.ndim]
+    tiles = [_around(core, _HOLE_MARGIN, holes.shape) for core in cores]
+    covered = sum(holes[tile.window].size for tile in tiles)
+    return tiles if covered < _WORTHWHILE * holes.size else None
 
 
 def core_values(
