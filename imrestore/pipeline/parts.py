@@ -85,8 +85,11 @@ def solve_part(part: Part, progress: Progress) -> Solved:
     problem.output = lambda x: field(x)[:, *kept]
     try:
         solution = recorder.run(problem, stop, certificate)
-    except KeyboardInterrupt:
-        if recorder.latest is None:
+    except (KeyboardInterrupt, SystemError) as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):  # numba wraps a Ctrl-C that lands in its dispatcher.
+            cause = cause.__cause__
+        if recorder.latest is None or not isinstance(cause, KeyboardInterrupt):
             raise
         raise Unfinished(Solved(finished(recorder.latest), "interrupted", recorder.sums)) from None
     bounds = (certificate.upper(solution.x), certificate.lower) if certificate else None
