@@ -73,7 +73,7 @@ def estimated(
         return fallback
     # Stripes look like a long blur along them, so the longer it is the more it must explain.
     needed = _LEAST_FREE_GAIN + length / min(grey.values.shape)
-    weak = min(evidence.gain(rough), evidence.gain(kernel)) < needed
+    weak = min(gains) < needed
     return DOUBTFUL if weak else _simplest(evidence, kernel)
 
 
