@@ -44,6 +44,11 @@ def evenly_spread(items: Sequence[T], count: int) -> list[T]:
     return [items[(2 * i + 1) * len(items) // (2 * count)] for i in range(count)]
 
 
+def around(box: Sequence[slice], margin: int) -> tuple[slice, ...]:
+    """A larger box, as far as an array reaches."""
+    return tuple(slice(max(span.start - margin, 0), span.stop + margin) for span in box)
+
+
 def sampled_rows(shape: tuple[int, ...]) -> Array:
     """Evenly spaced indices along the last axis but one; an odd step misses no dyadic pattern."""
     step = min(math.prod(shape) // _SAMPLE, shape[-2] // 16) | 1
