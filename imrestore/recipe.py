@@ -33,6 +33,7 @@ class Recipe(NamedTuple):
     """Why `auto` chose as it did, as printed."""
     kernel_name: str | None = None
     """For the summary: a kernel that was found, as a spec or in words."""
+    seed: int = 0
 
     def options(self) -> Mapping[str, Any]:
         """Under a preset's keys. Channels that differ are listed as A;B."""

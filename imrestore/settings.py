@@ -85,6 +85,10 @@ class Settings:
             raise InputError(
                 f"{task.name} takes Gaussian noise, not {noise}: give --noise SIGMA or auto"
             )
+        if values["model"] == "exemplar" and "mask" not in task.topics:
+            raise InputError(
+                "--model exemplar fills holes: use imrestore inpaint, or --model patch"
+            )
         for kind in SOURCES:
             for name in values[kind].split(";") if isinstance(values[kind], str) else ():
                 if specs.is_spec(kind, name):

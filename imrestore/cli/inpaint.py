@@ -16,9 +16,10 @@ imrestore inpaint sample:camera --simulate --mask random:missing=0.3 --kernel ga
 @restoring_command("inpaint", EXAMPLES)
 @save_kernel_option
 def inpaint(**options: Any) -> int:
-    """Fill in missing pixels, and remove any blur.
+    """Remove objects, and fill in scratches and missing pixels.
 
-    INPUT is a file, a folder, a quoted glob or sample:NAME. Known pixels are kept exactly unless
-    --noise, --kernel or a weight is given.
+    INPUT is a file, a folder, a quoted glob or sample:NAME. To remove an object, paint it red and
+    give --mask colour:red. Known pixels are kept exactly unless --noise, --kernel or a weight is
+    given.
     """
     return run("inpaint", **options)

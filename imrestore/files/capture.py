@@ -41,6 +41,7 @@ def as_input(picture: Picture, loaded: Loaded, reference: Picture | None) -> Inp
         coil_noise=metadata.get("coil_noise"),
         source="camera" if camera else "instrument" if metadata.keys() & _SCIENTIFIC else None,
         gamma=None if not gamma or abs(gamma - _SRGB_GAMMA) < _SAME_GAMMA else gamma,
+        alpha=picture.alpha,
         lossy=bool(metadata.get("lossy")),
     )
 

@@ -44,6 +44,8 @@ class Problem:
     """Whether the terms may be reported at an iterate as it was before it was made feasible."""
     convex: bool = True
     """False if a denoiser stands in for a prox."""
+    iterates: Iterator[Iterate] | None = None
+    """Its own method, which runs in place of the algorithm, if it is no sum of terms."""
 
     def __post_init__(self) -> None:
         start = np.asarray(self.start)

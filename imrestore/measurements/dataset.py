@@ -58,6 +58,8 @@ class Input:
     gamma: float | None = None
     """The tone curve, if it is not sRGB's."""
     lossy: bool = False
+    alpha: Array | None = None
+    """Shaped like `array`, with one channel."""
 
 
 @dataclass(frozen=True)

@@ -126,8 +126,9 @@ class Degradation:
     )  # fmt: skip
     mask: Any = option(
         None, _source,
-        "A file in which white marks the missing pixels; alpha (transparent is missing); nan; "
-        "or, with --simulate, random:missing=FRACTION.",
+        "A file in which white marks the missing pixels, or a painted copy of the picture; "
+        "colour:NAME or colour:RRGGBB, for paint on the picture itself; alpha (transparent is "
+        "missing); nan; or, with --simulate, random:missing=FRACTION.",
         "SPEC", on="mask",
     )  # fmt: skip
     invert_mask: bool = option(False, flag, "Black marks the missing pixels.", on="mask")

@@ -17,6 +17,15 @@ _INDEX = Number(1, 2.5)
 _MEDIA: dict[str, Converter] = {"index": _INDEX, "sample_index": _INDEX, "depth": Number(0, 5000)}
 
 
+def _colour(value: str) -> tuple[int, ...]:
+    from PIL import ImageColor
+
+    try:
+        return ImageColor.getrgb(re.sub(r"^(?=[0-9a-f]{6}$)", "#", value.strip()))[:3]
+    except ValueError:
+        raise ValueError("a name such as red, or six digits such as ff0000") from None
+
+
 class Form(NamedTuple):
     """One kind of spec. Its first field may be given without its name."""
 
@@ -63,6 +72,7 @@ KERNELS = {
 MASKS = {
     "alpha": Form("alpha"),
     "nan": Form("nan"),
+    "colour": Form("colour:NAME|RRGGBB", {"paint": _colour}),
     "random": Form("random:missing=FRACTION", {"missing": Number(0, 1)}),
 }
 SAMPLINGS = {
@@ -107,7 +117,7 @@ def is_spec(kind: str, text: str) -> bool:
 def _split(text: str) -> tuple[str, str]:
     """The name and the fields. With no first value a comma may stand for the colon."""
     name, _, rest = re.sub(r"^(\w+),(?=\w+=)", r"\1:", text.strip().lower()).partition(":")
-    return name.strip(), rest
+    return name.strip().replace("color", "colour"), rest
 
 
 def parse(kind: str, text: str) -> Spec:

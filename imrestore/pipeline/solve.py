@@ -7,6 +7,8 @@ import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +25,20 @@ from imrestore.recipe import Group, Recipe
 
 
 def solve(
+    data: Dataset[Any], recipe: Recipe, tiling: Tiling, hooks: Hooks, jobs: int | None
+) -> tuple[Dataset[Any], Outcome]:
+    """The data as the recipe takes it, and the outcome."""
+    if recipe.groups[0].model.name != "exemplar":
+        return _in_parts(data, recipe, tiling, hooks, jobs)
+    from imrestore.pipeline.copying import solve_and_copy
+
+    first = partial(_in_parts, tiling=tiling, hooks=hooks, jobs=jobs)
+    return solve_and_copy(data, recipe, first, hooks.progress)
+
+
+def _in_parts(
     data: Dataset[M], recipe: Recipe, tiling: Tiling, hooks: Hooks, jobs: int | None
 ) -> tuple[Dataset[M], Outcome]:
-    """The data as the recipe takes it, and the outcome."""
     executor, solving, began = hooks.executor or Threads(jobs), recipe.solving, clock()
     data, parts = data.each(lambda page: page.formed(recipe.formation)), list[Part]()
     for group in recipe.groups:

@@ -1,7 +1,7 @@
 """A model: the priors that the options ask for, and the problem that they make of a measurement."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from imrestore.measurements.base import Canvas, Footprint, Measurement
 from imrestore.options.declare import declared
 from imrestore.options.groups import Solving, parse_bounds
 from imrestore.priors.base import Difficulty, Prior
-from imrestore.priors.registry import MODELS, all_priors, models_for
+from imrestore.priors.registry import MODELS, all_priors, models_for, options_of
 from imrestore.priors.units import Units
 from imrestore.solvers.registry import ALGORITHMS, find_algorithm
 
@@ -107,11 +107,12 @@ def requested_model(
     weighted = {kind for kind, prior in made.items() if prior.weight is not None}
     if name == "auto":
         wanted = weighted or {kind for kind, prior in made.items() if prior != kind()}
-        implied = [model for model, kinds in MODELS.items() if set(kinds) == wanted]
+        order, options = (*preference, *MODELS), _options(wanted)
+        implied = [m for m in order if {*MODELS[m]} <= wanted and _options(MODELS[m]) == options]
         convex = solving.certify or noise or "splitting" in solving.parameters()
         possible = [
             model
-            for model in (*preference, *MODELS)
+            for model in order
             if model in models_for(find_algorithm(solving.algorithm))
             and not (convex and MODELS[model][0].structure == "denoiser")
         ]
@@ -127,6 +128,10 @@ def requested_model(
     model = Model(name, priors, parse_bounds(asked["bounds"] or ":"))
     _check_pairing(model, solving, noise, bool(asked["bounds"]))
     return model
+
+
+def _options(kinds: Iterable[type[Prior]]) -> set[str]:
+    return {name for kind in kinds for name in options_of(kind)}
 
 
 def _made(kind: type[Prior], asked: Mapping[str, Any]) -> Prior:

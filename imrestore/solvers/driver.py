@@ -88,7 +88,8 @@ def minimise(
     history: list[Record] = []
     previous = None
     with np.errstate(all="ignore"):  # Overflow is reported below, as divergence.
-        for k, iterate in enumerate(chain([Iterate(problem.start)], solver(problem, **parameters))):
+        iterates = problem.iterates or solver(problem, **parameters)
+        for k, iterate in enumerate(chain([Iterate(problem.start)], iterates)):
             x, values, skipped, provisional, _ = problem.reported(k, iterate)
             data_term, penalty = problem.parts(values or ())
             output = np.ascontiguousarray(problem.output(x))

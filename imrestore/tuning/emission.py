@@ -105,7 +105,8 @@ class Sensor:
         page, (half, most) = self.data.middle, self._darkness
         if page.is_volume:
             return "a volume"
-        if (half < _DARK_FIELD or page.deep) and self.photon_noise:
+        # In 8 bits, "noise" that grows with the scale is more likely a dark photograph's texture.
+        if (page.deep or (half < _DARK_FIELD and self._noise[1] == 1)) and self.photon_noise:
             return "photon noise"
         sparse = page.deep and most < _SPARSE and self._noise[0]
         return "a few bright objects on a dark ground" if sparse else ""

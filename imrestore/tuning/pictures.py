@@ -10,7 +10,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from imrestore.arrays import sample
 from imrestore.errors import InputError, warn
 from imrestore.measurements.base import Assumptions, Formation
 from imrestore.measurements.dataset import Dataset
@@ -26,10 +25,13 @@ from imrestore.tuning.error import credible_width
 from imrestore.tuning.request import Choice, Request, with_stop
 from imrestore.tuning.spectrum import Spectrum, fit_spectrum
 
-_BURNT, _WHITE = 0.005, 0.98
-"""With this share of its pixels this near white, 8-bit colour is a night scene with lamps."""
+_SHADED, _GREY, _SHADING_STEP = 0.6, 0.9999, 8
+"""Light and shade move a photograph's colours together, and dyes do not. So over steps of so many
+pixels they correlate by more than the first, even at night; by the second they are one grey."""
 _HOT_NOISES, _HOT_CONTRAST = 8, 0.5
 """A hot pixel stands out by so many deviations, which noise never does, and so much contrast."""
+_ROUND_OFF = 1e-8
+"""Noise under this share of the values is lost in single precision, and is no unit of power."""
 _COLOURS = 1, 3, 4
 """The numbers of channels that a photograph can have."""
 _TOO_WIDE = "the picture is sharper than this kernel allows"
@@ -58,17 +60,18 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
     emitting = (s.emits(settings.channel(c).degradation.noise) for c, s in enumerate(sensors))
     emits = kind == "scientific" and data.middle.kernel is not None and any(emitting)
 
-    groups = []
+    groups, copied = [], _copied(data, request, kind)
     for c, sensor in _grouped(data, request, sensors, emits).items():
         emitter = sensor if emits else None
-        group = _group(data.channel(c), request.channel(c), kind, emitter, unblurred)
+        group = _group(data.channel(c), request.channel(c), kind, emitter, unblurred, copied)
         groups.append(group._replace(channel=c))
     if groups[1:] and emits and request.is_plain and not (settings.listed or request.synthetic):
         what = "weight" if settings.weighted else "noise"
         warn(f"one {what} serves all {count} channels: list A;B for each its own, or use --recipe")
     request.warn_if_overruled()
     solving = with_stop(settings.solving, groups[0].model, data)
-    return Recipe(tuple(groups), solving, formation, kind, tuple(request.reasons), kernel_name)
+    reasons, seed = tuple(request.reasons), settings.degradation.seed
+    return Recipe(tuple(groups), solving, formation, kind, reasons, kernel_name, seed)
 
 
 def _formation(
@@ -99,7 +102,7 @@ def _kind(data: Dataset[Pixels], sensors: list[Sensor]) -> Choice[str]:
     page = data.middle
     if data.dyes or len(sensors) not in _COLOURS or data.source == "instrument":
         return Choice("scientific")
-    if page.lossy or page.tone or data.source == "camera" or _night_scene(page):
+    if page.lossy or page.tone or data.source == "camera" or _shaded(page):
         return Choice("photograph")
     # One dye may have been saved in colour, with the other channels left empty.
     shown = [sensor.evidence for sensor in sensors if sensor.data.middle.magnitude]
@@ -109,9 +112,44 @@ def _kind(data: Dataset[Pixels], sensors: list[Sensor]) -> Choice[str]:
     return Choice("scientific", reason)
 
 
-def _night_scene(page: Pixels) -> bool:
-    burnt = np.mean(sample(page.data).min(axis=0) >= _WHITE * page.extremes[1])
-    return len(page.data) == 3 and not page.deep and bool(burnt > _BURNT)
+def _shaded(page: Pixels) -> bool:
+    """Whether it is 8-bit colour of a lit scene, whose texture can pass for photon noise."""
+    if len(page.data) != 3 or page.deep or page.shape[2] <= 2 * _SHADING_STEP:
+        return False
+    steps = np.diff(page.data[:, ::_SHADING_STEP, ::_SHADING_STEP].astype(np.float32))
+    if page.known is not None:
+        known = page.known[:, ::_SHADING_STEP, ::_SHADING_STEP]
+        steps *= known[..., 1:] & known[..., :-1]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        pairs = np.asarray(np.corrcoef(steps.reshape(3, -1)))[np.triu_indices(3, 1)]
+    return bool(_SHADED < np.median(pairs) < _GREY)
+
+
+def _copied(data: Dataset[Pixels], request: Request, kind: str | None) -> bool:
+    """Whether texture is copied into wide holes. Where there are any, a note says how they fare."""
+    settings, asked = request.settings, request.settings.values["model"] == "exemplar"
+    if data.middle.known is None or settings.model("exemplar").name != "exemplar":
+        return False
+    from imrestore.measurements.picture.wide_holes import has_sources, wide_holes
+
+    each = ((page, wide_holes(page)) for page in data.pages)
+    if not (able := [has_sources(page, wide) for page, wide in each if wide.any()]):
+        request.note("no hole is wide enough for copied texture" * asked)
+        return False
+    if not (asked or kind == "photograph"):
+        request.note(
+            "wide holes are filled smoothly, since texture in a scientific image would be "
+            "invented: --model exemplar copies it all the same"
+        )
+        return False
+    if not all(able):
+        request.note("a wide hole has too little round it to copy from, so it is filled smoothly")
+    if any(able):
+        request.note(
+            "wide holes are filled with texture copied from the rest of the picture: another "
+            "--seed gives another fill, and --model patch a smooth one"
+        )
+    return any(able)
 
 
 def _grouped(
@@ -132,6 +170,7 @@ def _group(
     kind: str | None,
     sensor: Sensor | None,
     unblurred: bool,
+    copied: bool,
 ) -> Group:
     """With a `sensor` it is an emission image, which has its own noise, floor and model."""
     settings, page = request.settings, data.middle
@@ -142,7 +181,7 @@ def _group(
 
     @cache
     def spectrum(width: float) -> Spectrum | None:
-        wanted = examined and width and white()
+        wanted = examined and width and white() > _ROUND_OFF * page.magnitude
         return fit_spectrum(mended(width).middle, white(), bool(sensor)) if wanted else None
 
     width = request.settle("kernel_width", lambda: Choice(_width(page, spectrum, kind)))
@@ -156,7 +195,7 @@ def _group(
     floor = request.settle("floor", lambda: _floor(whole.middle, noise, sensor, settings))
     whole = whole.assuming(Assumptions(noise, floor=floor))
     rule = partial(emission.difficulty, sensor) if sensor else photographs.difficulty
-    suggested = ["hessian" if page.is_volume else "glow"] if sensor else []
+    suggested = ["hessian" if page.is_volume else "glow"] if sensor else ["exemplar"] * copied
     model = request.model(lambda: rule(whole, noise), *suggested)
     return Group(Assumptions(noise, width, height, floor), model, white_noise=white_noise)
 

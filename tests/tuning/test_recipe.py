@@ -75,6 +75,11 @@ def scratched(rng):
     return f"inpaint face.png --mask {saved('mask.png', 255 * np.eye(64))}"
 
 
+def torn(rng):
+    mask = 255 * (np.eye(64) + np.pad(np.ones((20, 20)), 22))
+    return f"inpaint face.png --mask {saved('mask.png', mask)}"
+
+
 def simulated(rng):
     return "deblur face.png --simulate --kernel disk:2 --noise bsnr:30 --model both"
 
@@ -94,7 +99,8 @@ def radial(rng):
     return "mri in.npy --trajectory places.npy"
 
 
-INPUTS = tagged, flawed, shaken, sharp, stars, dyes, stack, scratched, simulated, cartesian, radial
+INPUTS = tagged, flawed, shaken, sharp, stars, dyes, stack, scratched, torn, simulated
+INPUTS += cartesian, radial
 
 
 def restored(cli, command, *words):
@@ -222,15 +228,15 @@ def test_only_a_photographs_kernel_is_narrowed(cli, rng):
     assert "sharper than this kernel allows" in scientific["warnings"][0]
 
 
-def test_a_night_scene_is_a_photograph_by_its_burnt_out_lamps(rng):
-    def kind(lamp):
-        light = np.dstack([50 * frames.scene("fibres", rng, (160, 160)) for _ in range(3)])
-        light[20:40, 20:40] += lamp
+def test_a_night_scene_is_a_photograph_since_its_colours_move_together(rng):
+    def kind(scenes):
+        light = np.dstack(scenes) * [60, 45, 30]
         counts = rng.poisson(ndimage.gaussian_filter(light, (1.5, 1.5, 0)))
         picture = (3 * counts + 5).clip(0, 255).astype("u1")
         return imrestore.deblur(picture, "gaussian:1.5", tv_weight=1, iterations=0).summary["kind"]
 
-    assert (kind(50), kind(500)) == ("scientific", "photograph")
+    dyes = [frames.scene("fibres", rng, (160, 160)) for _ in range(3)]
+    assert (kind(dyes), kind(dyes[:1] * 3)) == ("scientific", "photograph")
 
 
 def test_a_file_tells_the_kind(cli, rng, face):

@@ -6,12 +6,16 @@ from imrestore.arrays import Array
 from imrestore.compiled import holes
 from imrestore.errors import InputError, warn
 from imrestore.layout import Labelled, Layout, size_text, unlabelled
+from imrestore.measurements.picture import paint
+from imrestore.measurements.picture.light import ToneCurve
 from imrestore.options import specs
 from imrestore.options.groups import Degradation
 
 # A grey mask pixel is missing above this share of white. It is low so that the soft edge of a
 # painted hole is refilled too, and above the ripples that JPEG leaves on black.
 SOFT_THRESHOLD = 0.1
+_MOST = 0.5
+"""A drawn mask that covers more is probably a mistake."""
 _WHICH = "white is missing, or black with --invert-mask"
 
 
@@ -49,22 +53,17 @@ def missing_pixels(
     pages: Array,
     layout: Layout,
     rng: np.random.Generator,
+    notes: list[str],
 ) -> Array:
     """True where a pixel is missing, with shape (pages, 1, rows, columns)."""
     invert, grow = options.invert_mask, options.grow_mask
-    if isinstance(source, specs.Spec):
-        missing = _from_spec(source, pages, options.simulate, rng) ^ invert
-    else:
+    if not isinstance(source, specs.Spec):
         mask = fitted(as_pages(source, layout, len(pages)), pages.shape, "mask")
-        missing = _from_levels(mask, invert)
-        if not missing.any():
-            warn(f"the mask marks no pixel as missing: {_WHICH}")
-        if missing.mean() > 0.5 and not missing.all():
-            cure = "leave out" if invert else "add"
-            warn(
-                f"the mask marks {missing.mean():.0%} of the picture as missing: "
-                f"if it is the wrong way round, {cure} --invert-mask"
-            )
+        missing = _from_file(mask, pages, invert, notes)
+    elif source.name == "colour":
+        missing = _from_paint(np.array(source.arguments["paint"]) / 255, pages, notes) ^ invert
+    else:
+        missing = _from_spec(source, pages, options.simulate, rng) ^ invert
     if missing.all(axis=(1, 2, 3)).any():
         raise InputError(f"the mask marks every pixel as missing: {_WHICH}")
     if grow:
@@ -74,6 +73,54 @@ def missing_pixels(
         if missing.all(axis=(1, 2, 3)).any():
             raise InputError(f"--grow-mask {grow} leaves no pixel known: lower it")
     return np.broadcast_to(missing, (len(pages), 1, *pages.shape[2:]))
+
+
+def _colours(pages: Array) -> Array:
+    """From 0 to 1, without any alpha."""
+    colours = pages[:, : 3 if pages.shape[1] >= 3 else 1].real
+    return colours / np.float32(ToneCurve.of(colours, None).white)
+
+
+def _from_paint(named: Array, pages: Array, notes: list[str]) -> Array:
+    if pages.shape[1] < 3 and np.ptp(named):
+        raise InputError(
+            "the picture is grey, so its paint is too: give --mask colour:white or black"
+        )
+    found = [paint.painted(page, named[: len(page)]) for page in _colours(pages)]
+    missing = np.stack([where for where, _ in found])[:, None]
+    if not missing.any():
+        raise InputError(
+            "the picture has no paint of that colour: give the paint's own as --mask colour:RRGGBB"
+        )
+    colour = np.resize(next(colour for where, colour in found if where.any()), 3)
+    digits = bytes(np.rint(255 * colour.clip(0, 1)).astype(np.uint8)).hex()
+    notes.append(f"paint of the colour {digits} covers {missing.mean():.1%} of the picture")
+    if missing.mean() > _MOST:
+        warn("most of the picture has the paint's colour: paint with one that the picture lacks")
+    return missing
+
+
+def _from_file(mask: Array, pages: Array, invert: bool, notes: list[str]) -> Array:
+    copies = _colours(mask)
+    if len(mask) == len(pages) and any(map(paint.may_be_a_copy, copies)):
+        found = list(map(paint.painted_on_copy, copies, _colours(pages)))
+        if all(each is not None for each in found):
+            missing = np.array(found)[:, None]
+            notes.append(f"the mask is a copy of the picture, with {missing.mean():.1%} painted")
+            return missing ^ invert
+    missing = _from_levels(mask, invert)
+    marks = f"the mask marks {missing.mean():.0%} of the picture as missing"
+    if not missing.any():
+        warn(f"the mask marks no pixel as missing: {_WHICH}")
+    elif paint.is_a_picture(copies[0]) and not missing.all():
+        warn(
+            f"{marks}, and looks like a picture but not a painted copy of this one: "
+            "paint on the input itself and give --mask colour:NAME, or draw white on black"
+        )
+    elif missing.mean() > _MOST and not missing.all():
+        cure = "leave out" if invert else "add"
+        warn(f"{marks}: if it is the wrong way round, {cure} --invert-mask")
+    return missing
 
 
 def _from_spec(spec: specs.Spec, pages: Array, simulate: bool, rng: np.random.Generator) -> Array:

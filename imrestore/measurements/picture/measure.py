@@ -1,5 +1,6 @@
 """From a user's picture and options to measurements: checked, and degraded if simulating."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -40,7 +41,7 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
     kernel = make_kernel(source, options.flip_kernel, pages.shape[1:], notes, voxel)
     known, curve, settled = None, ToneCurve.of(array, given.gamma), {}
     if "mask" in given.loaded:
-        known = ~missing_pixels(given.loaded["mask"], options, pages, layout, pattern_rng)
+        known = ~missing_pixels(given.loaded["mask"], options, pages, layout, pattern_rng, notes)
     truth = checked_truth(given.reference, layout, pages.shape)
     if options.simulate:
         truth = pages if truth is None else truth
@@ -58,8 +59,12 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
         quantum=float(pages.dtype.kind in "ui" and not options.simulate), lossy=given.lossy,
         deep=array.dtype.itemsize > 1, spacing=spacing,
     )  # fmt: skip
+    each = [make(page, kernel, None if known is None else known[i]) for i, page in enumerate(pages)]
+    if known is not None and given.alpha is not None:
+        hidden = layout.split(given.alpha)[:, 0] == 0
+        each = [replace(page, transparent=own) for page, own in zip(each, hidden, strict=True)]
     return Dataset(
-        [make(page, kernel, None if known is None else known[i]) for i, page in enumerate(pages)],
+        each,
         layout,
         truth,
         options.simulate,

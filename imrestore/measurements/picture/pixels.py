@@ -78,6 +78,8 @@ class Pixels(Measurement):
     deep: bool = False
     """Whether the picture came in more than 8 bits."""
     floor: str | float = "none"
+    transparent: Array | None = None
+    """(rows, columns): where the colours are not shown, and so may be anything."""
     filled: Array | None = None
     """The data with its holes interpolated, if a larger picture has told how."""
     least_detail: float = 0.0
@@ -221,7 +223,8 @@ class Pixels(Measurement):
         if any(span.start < 0 or span.stop > size for span, size in spans):
             index = np.ix_(*(np.r_[span] % size for span, size in spans))
         known, filled = (None if a is None else a[:, *index] for a in (self.known, self.filled))
-        return replace(self, data=self.data[:, *index], known=known, filled=filled, periodic=False)
+        part = replace(self, data=self.data[:, *index], known=known, filled=filled)
+        return replace(part, periodic=False, transparent=None)
 
     def channel(self, c: int) -> Self:
         kernel = None if self.kernel is None else self.kernel[None, c % len(self.kernel)]

@@ -1,0 +1,24 @@
+"""Texture for wide holes, copied from the picture itself by `imrestore.exemplar`.
+
+All else is the patch prior's, which goes first so that what it mends can be copied too.
+"""
+
+from dataclasses import dataclass
+
+from imrestore.priors.patch import Patch
+
+_ROUNDS = 2
+"""At the finest scale, after the one that carries the coarser fill up. More gain nothing."""
+
+
+@dataclass(frozen=True)
+class Exemplar(Patch):
+    name = "exemplar"
+
+    @property
+    def budget(self) -> int:
+        return _ROUNDS
+
+    @property
+    def patch_budget(self) -> int:
+        return super().budget
