@@ -45,10 +45,10 @@ class Fit(Function):
     def adjustable(self) -> Array | bool:
         return True if self.status is None else self.status == MEASURED
 
-    def _sweep_by(self, loop: Any, a: Array, state: Array, steps: Steps, *own: float) -> list[Any]:
+    def _sweep_by(self, loop: Any, a: Array, state: Array, steps: Steps, *own: Any) -> list[Any]:
         status = np.ones(a.shape[-1:], np.uint8) if self.status is None else self.status
         rows = [array.reshape(-1, a.shape[-1]) for array in (a, state, self.b, status)]
-        return in_bands(loop, len(rows[0]), a.size, *rows, *scalars(a, *own), steps.coefficients(a))
+        return in_bands(loop, len(rows[0]), a.size, *rows, *own, steps.coefficients(a))
 
 
 class SquaredDistance(Fit):
@@ -73,7 +73,9 @@ class SquaredDistance(Fit):
         return energy(p) / 2 + inner(p, self.b) - self.offset
 
     def sweep(self, a: Array, state: Array, steps: Steps) -> float:
-        misfits = self._sweep_by(pointwise.sweep_fit, a, state, steps, 1 / (1 + steps.beta))
+        misfits = self._sweep_by(
+            pointwise.sweep_fit, a, state, steps, *scalars(a, 1 / (1 + steps.beta))
+        )
         return sum(misfits) / 2 + self.offset
 
 
@@ -87,7 +89,7 @@ class Equal(Fit, Constraint):
         return inner(p, self.b)
 
     def sweep(self, a: Array, state: Array, steps: Steps) -> float:
-        self._sweep_by(pointwise.sweep_fit, a, state, steps, 1.0)
+        self._sweep_by(pointwise.sweep_fit, a, state, steps, *scalars(a, 1.0))
         return 0.0
 
 
@@ -129,7 +131,9 @@ class KullbackLeibler(Fit):
         return np.where(self.counted(v), root + self.zero, v)
 
     def sweep(self, a: Array, state: Array, steps: Steps) -> float:
-        self._sweep_by(pointwise.sweep_counts, a, state, steps, self.zero, 1 / steps.beta)
+        self._sweep_by(
+            pointwise.sweep_counts, a, state, steps, *scalars(a, self.zero, 1 / steps.beta)
+        )
         return math.nan
 
 
