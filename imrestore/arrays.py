@@ -58,3 +58,14 @@ def sampled_rows(shape: tuple[int, ...]) -> Array:
 def sample(array: Array) -> Array:
     """A copy of enough of an array to measure its norm by."""
     return array.copy() if array.ndim < 2 else array.take(sampled_rows(array.shape), axis=-2)
+
+
+def box_mean(values: Array, side: int) -> Array:
+    """The mean over a small square of this odd side about each pixel, with zeros outside.
+
+    Importing scipy.ndimage for this would take as long as solving a small picture.
+    """
+    rows, columns = values.shape
+    padded = np.pad(values.astype(np.result_type(values, "f4"), copy=False), side // 2)
+    down: Array = sum((padded[i : i + rows] for i in range(1, side)), padded[:rows])
+    return sum((down[:, j : j + columns] for j in range(1, side)), down[:, :columns]) / side**2

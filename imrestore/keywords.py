@@ -32,6 +32,8 @@ class _Shared(TypedDict, total=False):
     form: Literal["analysis", "synthesis"]
     band_weights: Literal["scaled", "flat"]
     hessian_weight: float | str
+    photo_weight: float | str
+    photo_knee: float | str
     glow_weights: str
     patch_schedule: str
     strength: float

@@ -89,6 +89,9 @@ class Settings:
             raise InputError(
                 "--model exemplar fills holes: use imrestore inpaint, or --model patch"
             )
+        photo = values["model"] == "photo" or values["photo_weight"] != "auto"
+        if photo and "blur" not in task.topics:
+            raise InputError("the photo model is for pictures: use --model tv")
         for kind in SOURCES:
             for name in values[kind].split(";") if isinstance(values[kind], str) else ():
                 if specs.is_spec(kind, name):

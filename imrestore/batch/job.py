@@ -15,7 +15,7 @@ from imrestore.errors import DivergenceError, InputError, collect_warnings
 from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
 from imrestore.files.capture import as_input
-from imrestore.files.kernels import kernel_writers
+from imrestore.files.kernels import grid_writers, kernel_writers
 from imrestore.files.picture import Admit, Picture, full_scale
 from imrestore.files.reading import read_picture
 from imrestore.files.video import read_video
@@ -142,7 +142,9 @@ def write_outputs(job: Job, result: Result, picture: Picture, earlier: list[str]
         summary.update(output_scale=outputs[0].scale, warnings=warnings)
 
         writers: dict[Path, Writer] = {k: v for each in outputs for k, v in each.writers().items()}
-        if job.kernel:
+        if job.kernel and data.middle.kernel_grid:
+            writers |= grid_writers(job.kernel, data.middle.kernel_grid)
+        elif job.kernel:
             kernel = data.middle.kernel
             writers |= kernel_writers(job.kernel, np.ones((1, 1, 1)) if kernel is None else kernel)
         if job.plot:

@@ -11,7 +11,9 @@ import numpy as np
 from imrestore.arrays import Array, energy, sample
 from imrestore.functions.base import Term
 from imrestore.measurements.noise import GAUSSIAN, Noise
+from imrestore.measurements.picture.light import ToneCurve
 from imrestore.operators.fourier import Fourier
+from imrestore.operators.varying import KernelGrid
 
 Window = tuple[slice, ...]
 """A slice along each axis of the grid."""
@@ -22,8 +24,8 @@ _NOISE_PER_WEIGHT = 5
 class Formation(NamedTuple):
     """How a picture's stored values came about: the part of a recipe that all channels share."""
 
-    kernel: str | list[list[float]] | None = None
-    """A blur that was found, as a spec or as numbers. None keeps the one that was given."""
+    kernel: str | list[Any] | None = None
+    """A blur that was found, as a spec or as numbers. None keeps the given one."""
     light: str = "stored"
     saturation: str | float = "off"
 
@@ -68,6 +70,10 @@ class Canvas(NamedTuple):
     """The distance between pixels along each axis, if they are not square."""
     refit: float = 0.0
     """The share of the residual that a data-consistency step restores after a denoiser."""
+    tone: ToneCurve | None = None
+    """From x to stored values in the same unit, if x is linear light."""
+    white: float | None = None
+    """The stored value that is saturated."""
 
 
 class View(NamedTuple):
@@ -87,6 +93,7 @@ class Measurement(ABC):
     noise: Noise = GAUSSIAN
     kernel: Array | None = None
     """The blur, if there is one, with a channel axis."""
+    kernel_grid: KernelGrid | None = None
     is_volume: ClassVar[bool] = False
     flatness = 3e-6
     """The share by which an objective that has converged may still waver."""

@@ -54,7 +54,10 @@ class Result:
 
     @property
     def kernel(self) -> Array:
-        """The blur as used, with a first axis if each channel has its own; [[1]] for none."""
+        """The blur as used, with a first axis if each channel has its own; [[1]] for none.
+
+        Of a grid of kernels this is the central one, and the recipe has them all.
+        """
         kernel = self.data.middle.kernel
         return np.ones((1, 1)) if kernel is None else kernel[0] if len(kernel) == 1 else kernel
 

@@ -42,7 +42,7 @@ class Prior(ABC):
     weight_help: ClassVar[str | None] = None
     """What `--NAME-weight` weighs; None if there is no such option."""
     structure: ClassVar[str] = "convex"
-    """What an algorithm must be able to take: convex, denoiser, or the convex l1 or variation."""
+    """What an algorithm must be able to take: convex, l1, variation, tolerant or denoiser."""
     volumes: ClassVar[bool] = False
     """Whether it works on three axes."""
     patience: ClassVar[float] = 1.0

@@ -17,7 +17,7 @@ from imrestore.options.groups import Solving, parse_bounds
 from imrestore.priors.base import Difficulty, Prior
 from imrestore.priors.registry import MODELS, all_priors, models_for, options_of
 from imrestore.priors.units import Units
-from imrestore.solvers.registry import ALGORITHMS, find_algorithm
+from imrestore.solvers.registry import ALGORITHMS, PROX_ONLY, find_algorithm
 
 # This already leaves nothing of a picture, and more could overflow a weight.
 _STRONGEST = 1e7
@@ -114,7 +114,7 @@ def requested_model(
             model
             for model in order
             if model in models_for(find_algorithm(solving.algorithm))
-            and not (convex and MODELS[model][0].structure == "denoiser")
+            and not (convex and MODELS[model][0].structure in PROX_ONLY)
         ]
         name = (implied or possible)[0]
     for kind in weighted - set(MODELS[name]):
@@ -153,7 +153,7 @@ def _check_pairing(model: Model, solving: Solving, noise: str | None, bounded: b
             f"{algorithm.name} needs a smooth data term, which {noise} noise does not give: "
             f"use --algorithm {', '.join(able[:-1])}"
         )
-    if solving.certify and (noise or not model.convex):
+    if solving.certify and (noise or model.priors[0].structure in PROX_ONLY):
         cause = f"{noise} noise" if noise else f"the {model.name} model"
         raise InputError(
             f"--certify has no bound for {cause}: "

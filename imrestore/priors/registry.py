@@ -5,6 +5,7 @@ from imrestore.priors.base import Prior
 from imrestore.priors.exemplar import Exemplar
 from imrestore.priors.hessian import Hessian
 from imrestore.priors.patch import Patch
+from imrestore.priors.photo import Photo
 from imrestore.priors.reweighted_hessian import ReweightedHessian
 from imrestore.priors.tv import TV
 from imrestore.priors.wavelet import Wavelet
@@ -13,6 +14,7 @@ from imrestore.values import NON_NEGATIVE, Choice, Each
 
 MODELS: dict[str, tuple[type[Prior], ...]] = {
     "tv": (TV,),
+    "photo": (Photo,),
     "wavelet": (Wavelet,),
     "both": (TV, Wavelet),
     "hessian": (Hessian,),

@@ -21,6 +21,10 @@ class Solver(Protocol):
         """The endless sequence of iterates."""
 
 
+PROX_ONLY = "denoiser", "tolerant"
+"""Structures with a prox and nothing else: no smoothing, no dual iterations and no certificate."""
+
+
 @dataclass(frozen=True)
 class Parameter:
     """A parameter, named as in its paper."""
@@ -65,7 +69,7 @@ class Algorithm:
         return getattr(module, self.name.replace("-", "_"))
 
     def takes(self, structure: str) -> bool:
-        return self.denoisers if structure == "denoiser" else self.only in (None, structure)
+        return self.denoisers if structure in PROX_ONLY else self.only in (None, structure)
 
     def checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The parameters as values of the right type."""

@@ -1,7 +1,6 @@
 """Small parts of a picture that can stand for the whole."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -14,6 +13,8 @@ _MOST_CROPS, _DETAIL_STRIDE, _EDGE_STRIDE = 12, 4, 8
 """These bound the time: crops along each axis, and the pixels that the two scores step by."""
 _SIDE, _APART = 1024, 0.7
 """The side of a crop in which a kernel is sought, and the least offset of two, in sides."""
+_TILES, _TILE, _TILE_IN_KERNELS, _SMALLEST_TILE, _RIM = 3, 200, 4, 120, 0.05
+"""Of `spread_tiles`: how many along each axis, their side, and the border that they avoid."""
 _CLIPPING_POWER = 4
 """An edge score is multiplied by this power of the unclipped share, as clipping hides blur.
 No script fits these numbers."""
@@ -47,14 +48,27 @@ def representative_crops(page: Pixels, side: int, count: int) -> list[Pixels]:
     return evenly_spread(crops, count)
 
 
-def telling_parts(page: Pixels, count: int) -> list[Pixels]:
-    """Up to `count` crops that overlap little, the best for estimating a kernel first."""
-    chosen: list[Window] = []
-    for window in _ranked(page, _SIDE, 2, lambda crop: -_least_directional_variation(crop)):
+def telling_windows(page: Pixels, count: int, side: int | None = None) -> list[Window]:
+    """Up to `count` that overlap little, the best for estimating a kernel first."""
+    chosen, side = list[Window](), side or _SIDE
+    for window in _ranked(page, side, 2, lambda crop: -_least_directional_variation(crop)):
         gaps = (max(abs(a.start - b.start) for a, b in zip(window, w, strict=True)) for w in chosen)
-        if min(gaps, default=_SIDE) > _APART * _SIDE:
+        if min(gaps, default=side) > _APART * side:
             chosen.append(window)
-    return [replace(page.crop(window), kernel=None) for window in chosen[:count]]
+    return chosen[:count]
+
+
+def telling_parts(page: Pixels, count: int, side: int | None = None) -> list[Pixels]:
+    return [page.crop(window) for window in telling_windows(page, count, side)]
+
+
+def spread_tiles(page: Pixels, reach: int) -> list[Window]:
+    """A grid of them across the picture, to test a kernel of this side; none if it is too small."""
+    shape = page.shape[1:]
+    side = min(max(_TILE, _TILE_IN_KERNELS * reach), min(shape) // 2)
+    starts = (np.linspace(_RIM * n, (1 - _RIM) * n - side, _TILES, dtype=int) for n in shape)
+    windows: list[Window] = [np.s_[i : i + side, j : j + side] for i, j in product(*starts)]
+    return windows if side >= max(_SMALLEST_TILE, 2 * reach) else []
 
 
 def _total_variation(crop: Pixels) -> float:

@@ -6,7 +6,7 @@ the window. Frequencies are in radians a pixel.
 
 import numpy as np
 
-from imrestore.arrays import Array, energy
+from imrestore.arrays import Array, box_mean, energy
 from imrestore.operators.fourier import Fourier, fast_length
 from imrestore.operators.gradient import Gradient
 
@@ -17,16 +17,6 @@ _FADE = 5
 
 def power(spectrum: Array) -> Array:
     return spectrum.real**2 + spectrum.imag**2
-
-
-def box_mean(values: Array, side: int) -> Array:
-    """The mean over a small square of this odd side about each pixel, with zeros outside.
-
-    Importing scipy.ndimage for this would take as long as solving a small picture.
-    """
-    (rows, columns), padded = values.shape, np.pad(values.astype(SINGLE, copy=False), side // 2)
-    down: Array = sum((padded[i : i + rows] for i in range(1, side)), padded[:rows])
-    return sum((down[:, j : j + columns] for j in range(1, side)), down[:, :columns]) / side**2
 
 
 def tukey_window(unusable: Array, taper: float) -> Array:

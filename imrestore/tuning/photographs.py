@@ -15,6 +15,9 @@ from imrestore.tuning.weight_rule import best_weights
 
 _CHANCE, _NOTABLE = 1.08, 1.25
 """White noise alone can seem to exceed itself by the first factor. The second gets a note."""
+_LEAST, _MOST = 0.7, 8
+"""No real kernel fits a photograph to under so many levels, though its spectrum may not show it.
+And the factor levels off towards the second, beyond which the photo model's misfit copes better."""
 _WIDE, _WIDE_POWER = 0.11, 1.35
 """The errors were fitted for kernels at least this sharp. Sweeps on disks of 8 to 22 pixels show
 that under a wider one they count for less."""
@@ -23,11 +26,15 @@ _POISSON = 1.4
 """The rules for other noise than Gaussian, by sweeps on the pictures that scikit-image ships."""
 
 
-def equivalent(page: Pixels, white: float, spectrum: Spectrum | None) -> Choice[float]:
+def equivalent(
+    page: Pixels, white: float, spectrum: Spectrum | None, photograph: bool
+) -> Choice[float]:
     """The white noise that wants the same weight as all the picture's errors together."""
     factor = float(equivalent_noise(errors_of(spectrum, page.lossy))) if spectrum else 1.0
     factor = math.sqrt(1 + min(page.sharpness / _WIDE, 1) ** _WIDE_POWER * (factor**2 - 1))
     factor = factor if factor > _CHANCE else 1.0
+    if photograph and white:
+        factor = max(factor / math.hypot(1, (factor - 1) / _MOST), _LEAST * page.quantum / white)
     reason = (
         f"compression, grain or an inexact kernel count as noise of {factor * white:.3g}; "
         f"white noise alone is {white:.3g}"

@@ -7,11 +7,10 @@ noise, floor and model, chosen in that order.
 
 from collections.abc import Callable
 from functools import cache, partial
-
-import numpy as np
+from typing import NamedTuple
 
 from imrestore.errors import InputError, warn
-from imrestore.measurements.base import Assumptions, Formation
+from imrestore.measurements.base import Assumptions
 from imrestore.measurements.dataset import Dataset
 from imrestore.measurements.noise import EXACT, GAUSSIAN, Poisson, noise_of, stated_sigma
 from imrestore.measurements.picture.hot_pixels import without_hot_pixels
@@ -22,21 +21,29 @@ from imrestore.settings import Settings
 from imrestore.tuning import emission, photographs
 from imrestore.tuning.emission import Sensor
 from imrestore.tuning.error import credible_width
+from imrestore.tuning.formation import choose_formation
+from imrestore.tuning.kind import COLOURS, kind_of
 from imrestore.tuning.request import Choice, Request, with_stop
 from imrestore.tuning.spectrum import Spectrum, fit_spectrum
 
-_SHADED, _GREY, _SHADING_STEP = 0.6, 0.9999, 8
-"""Light and shade move a photograph's colours together, and dyes do not. So over steps of so many
-pixels they correlate by more than the first, even at night; by the second they are one grey."""
 _HOT_NOISES, _HOT_CONTRAST = 8, 0.5
 """A hot pixel stands out by so many deviations, which noise never does, and so much contrast."""
 _ROUND_OFF = 1e-8
 """Noise under this share of the values is lost in single precision, and is no unit of power."""
-_COLOURS = 1, 3, 4
-"""The numbers of channels that a photograph can have."""
 _TOO_WIDE = "the picture is sharper than this kernel allows"
 _CHECK = "check its size and pixel scale"
 _OFF = Choice[str | float]("off")
+
+
+class _Shared(NamedTuple):
+    """What is settled for all channels."""
+
+    kind: str | None
+    unblurred: bool
+    copied: bool
+    from_camera: bool
+    """Whether it is a real photograph, in whole levels, under a blur."""
+    linear: bool
 
 
 def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], None]) -> Recipe:
@@ -47,23 +54,29 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
                 f"--{name.replace('_', '-')} lists {len(values)} values, and the image has "
                 f"{count} channels: give one, or one for each with --channels apart"
             )
-    formation, kernel_name = _formation(data, request, progress)
-    data = data.each(lambda page: page.formed(formation))
+    formation, kernel_name = choose_formation(data, request, progress)
+    unformed, data = data, data.each(lambda page: page.formed(formation))
     kernel = settings.degradation.kernel if formation.kernel is None else formation.kernel
     unblurred = kernel is None or (isinstance(kernel, str) and kernel == "none")
 
     sensors, kind = [Sensor(data.channel(c)) for c in range(count)], None
     if request.stated("kind") or data.simulated or not request.synthetic:
-        kind = request.settle("kind", lambda: _kind(data, sensors))
+        kind = request.settle("kind", lambda: kind_of(data, sensors))
     if data.middle.is_volume and kind == "photograph":
         raise InputError("a volume is no photograph: drop --kind, or give a 2-D kernel")
     emitting = (s.emits(settings.channel(c).degradation.noise) for c, s in enumerate(sensors))
     emits = kind == "scientific" and data.middle.kernel is not None and any(emitting)
 
-    groups, copied = [], _copied(data, request, kind)
+    page, copied = data.middle, _copied(data, request, kind)
+    real = kind == "photograph" and bool(page.quantum) and not request.synthetic
+    shared = _Shared(kind, unblurred, copied, real and page.sharpness < 1, page.tone is not None)
+    stored = None
+    if shared.linear and _model_name(settings, shared, True) == "photo":
+        stored = unformed.each(lambda page: page.formed(formation._replace(light="stored")))
+    groups = []
     for c, sensor in _grouped(data, request, sensors, emits).items():
-        emitter = sensor if emits else None
-        group = _group(data.channel(c), request.channel(c), kind, emitter, unblurred, copied)
+        own, emitter = stored and stored.channel(c), sensor if emits else None
+        group = _group(data.channel(c), own, request.channel(c), shared, emitter)
         groups.append(group._replace(channel=c))
     if groups[1:] and emits and request.is_plain and not (settings.listed or request.synthetic):
         what = "weight" if settings.weighted else "noise"
@@ -72,57 +85,6 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
     solving = with_stop(settings.solving, groups[0].model, data)
     reasons, seed = tuple(request.reasons), settings.degradation.seed
     return Recipe(tuple(groups), solving, formation, kind, reasons, kernel_name, seed)
-
-
-def _formation(
-    data: Dataset[Pixels], request: Request, progress: Callable[[str], None]
-) -> tuple[Formation, str | None]:
-    """And the name of a kernel that was found."""
-    page, options = data.middle, request.settings.degradation
-    sought = options.wanted_kernel is not None or options.refine_kernel
-    camera = data.source == "camera" and options.kind != "scientific" and not page.is_volume
-    linear = camera and (sought or page.kernel is not None)
-    light = request.settle("light", lambda: Choice("linear" if linear else "stored"))
-    white: str | float = float(np.iinfo(page.data.dtype).max) if page.quantum else "off"
-    formation = Formation(None, light, request.settle("saturation", lambda: Choice(white)))
-    if not sought:
-        return formation, None
-    from imrestore.tuning.blind.stage import found_kernel
-
-    kernel, name, reason = found_kernel(page.formed(formation), options, progress)
-    if kernel == "none":
-        request.overruled.pop("light", None)
-        formation = formation._replace(light=light if request.stated("light") else "stored")
-        reason = reason.format("only denoised" if request.is_plain else "left unchanged")
-    request.note(reason)
-    return formation._replace(kernel=kernel), name
-
-
-def _kind(data: Dataset[Pixels], sensors: list[Sensor]) -> Choice[str]:
-    page = data.middle
-    if data.dyes or len(sensors) not in _COLOURS or data.source == "instrument":
-        return Choice("scientific")
-    if page.lossy or page.tone or data.source == "camera" or _shaded(page):
-        return Choice("photograph")
-    # One dye may have been saved in colour, with the other channels left empty.
-    shown = [sensor.evidence for sensor in sensors if sensor.data.middle.magnitude]
-    if sum(map(bool, shown)) <= len(shown) / 2:
-        return Choice("photograph")
-    reason = f"it shows {max(shown)}, so it is taken as a scientific image (--kind scientific)"
-    return Choice("scientific", reason)
-
-
-def _shaded(page: Pixels) -> bool:
-    """Whether it is 8-bit colour of a lit scene, whose texture can pass for photon noise."""
-    if len(page.data) != 3 or page.deep or page.shape[2] <= 2 * _SHADING_STEP:
-        return False
-    steps = np.diff(page.data[:, ::_SHADING_STEP, ::_SHADING_STEP].astype(np.float32))
-    if page.known is not None:
-        known = page.known[:, ::_SHADING_STEP, ::_SHADING_STEP]
-        steps *= known[..., 1:] & known[..., :-1]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        pairs = np.asarray(np.corrcoef(steps.reshape(3, -1)))[np.triu_indices(3, 1)]
-    return bool(_SHADED < np.median(pairs) < _GREY)
 
 
 def _copied(data: Dataset[Pixels], request: Request, kind: str | None) -> bool:
@@ -159,20 +121,28 @@ def _grouped(
     if len(sensors) == 1:
         return {None: sensors[0]}
     plain = "apart" if data.dyes or request.settings.listed else "together"
-    best = "apart" if emits or len(sensors) not in _COLOURS else plain
+    best = "apart" if emits or len(sensors) not in COLOURS else plain
     apart = request.settle("channels", lambda: Choice(best), plain) == "apart"
     return dict(enumerate(sensors)) if apart else {None: Sensor(data)}
 
 
+def _model_name(settings: Settings, shared: _Shared, flawed: bool) -> str:
+    """`flawed` says that there is more wrong with the picture than its blur and white noise."""
+    tolerant = shared.from_camera and flawed and settings.values["noise"] == "auto"
+    return settings.model(*["exemplar"] * shared.copied, *["photo"] * tolerant).name
+
+
 def _group(
     data: Dataset[Pixels],
+    stored: Dataset[Pixels] | None,
     request: Request,
-    kind: str | None,
+    shared: _Shared,
     sensor: Sensor | None,
-    unblurred: bool,
-    copied: bool,
 ) -> Group:
-    """With a `sensor` it is an emission image, which has its own noise, floor and model."""
+    """With a `sensor` it is an emission image, which has its own noise, floor and model.
+
+    With `stored` values, the noise and the weight are found in those and not in linear light.
+    """
     settings, page = request.settings, data.middle
     white = cache(lambda: sensor.deviation if sensor else data.noise_level())
     examined = (sensor or not settings.non_gaussian) and not (request.synthetic or page.is_volume)
@@ -184,19 +154,32 @@ def _group(
         wanted = examined and width and white() > _ROUND_OFF * page.magnitude
         return fit_spectrum(mended(width).middle, white(), bool(sensor)) if wanted else None
 
-    width = request.settle("kernel_width", lambda: Choice(_width(page, spectrum, kind)))
+    width = request.settle("kernel_width", lambda: Choice(_width(page, spectrum, shared.kind)))
     if width < 1 and not request.stated("kernel_width"):
         warn(f"{_TOO_WIDE}, so {width:.0%} of its width is used: {_CHECK}, or add --kernel-width 1")
-    whole, white_noise = mended(width), None
-    if (noise := _noise_model(whole, request, sensor, unblurred)) is None:
-        white_noise, found = white(), None if sensor else spectrum(width)
-        noise, reason = photographs.equivalent(whole.middle, white_noise, found)
-        request.note(reason)
-    floor = request.settle("floor", lambda: _floor(whole.middle, noise, sensor, settings))
+    if stored:
+        data = stored
+        for cached in (white, mended, spectrum):
+            cached.cache_clear()
+    whole, white_noise, flawed = mended(width), None, shared.linear or page.lossy
+    noise = _noise_model(whole, request, sensor, shared.unblurred)
+    if noise is None or (shared.from_camera and examined):
+        found = None if sensor else spectrum(width)
+        level, reason = photographs.equivalent(whole.middle, white(), found, shared.from_camera)
+        flawed = shared.linear or (bool(width) and (flawed or level > white()))
+        if noise is None:
+            noise, white_noise = level, white()
+            request.note(reason)
+        elif flawed and settings.model().name != settings.model("photo").name:
+            request.overruled["model"] = "photo"
+    name = _model_name(settings, shared, flawed)
+    floor = request.settle(
+        "floor", lambda: _floor(whole.middle, noise, sensor, settings, shared, name)
+    )
     whole = whole.assuming(Assumptions(noise, floor=floor))
     rule = partial(emission.difficulty, sensor) if sensor else photographs.difficulty
-    suggested = ["hessian" if page.is_volume else "glow"] if sensor else ["exemplar"] * copied
-    model = request.model(lambda: rule(whole, noise), *suggested)
+    name = ("hessian" if page.is_volume else "glow") if sensor else name
+    model = request.model(lambda: rule(whole, noise), name)
     return Group(Assumptions(noise, width, height, floor), model, white_noise=white_noise)
 
 
@@ -246,10 +229,13 @@ def _noise_model(
 
 
 def _floor(
-    page: Pixels, noise: str | float, sensor: Sensor | None, settings: Settings
-) -> Choice[str | float]:
+    page: Pixels, noise: str | float, sensor: Sensor | None, settings: Settings, shared: _Shared,
+    model: str,
+) -> Choice[str | float]:  # fmt: skip
     if settings.solving.gaussian_only or page.kernel is None:
         return Choice("none")
     if sensor:
         return sensor.floor(noise)
-    return Choice("darkest" if page.tone and noise_of(noise) == GAUSSIAN else "none")
+    if shared.linear and noise_of(noise) == GAUSSIAN:
+        return Choice("darkest")
+    return Choice(0.0 if model == "photo" and page.data.dtype.kind == "u" else "none")

@@ -56,7 +56,7 @@ def features(pages: Sequence[Pixels], sigma: float) -> Array:
     side = max(_CROP_SIDE, 3 * max(kernel.shape))
     count = -(-_CROPS // len(pages))
     crops = [
-        replace(crop, noise=GAUSSIAN, floor="none")
+        replace(crop, noise=GAUSSIAN, floor="none", kernel_grid=None)
         for page in pages
         for crop in representative_crops(page, side, count)
     ]

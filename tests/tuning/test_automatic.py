@@ -48,7 +48,7 @@ def test_an_inexact_kernel_raises_the_weight():
     stated = np.pad(np.ones((7, 7)), 1)
     actual = ndimage.rotate(stated, 15, reshape=False, order=1) + 2 * np.pad([[1.0]], 4)
     right, wrong = (
-        chosen(photograph(k, 0.5, 0.8 * PICTURE + 20), stated)["tv_weight"]
+        chosen(photograph(k, 0.5, 0.8 * PICTURE + 20), stated, model="tv")["tv_weight"]
         for k in (stated, actual)
     )
     assert wrong > 2 * right

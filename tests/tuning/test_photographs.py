@@ -92,12 +92,19 @@ def test_a_clipped_lamp_has_no_ring(cli, rng, extension):
     light = np.full((96, 96), decoded(120.0))
     light[47:50, 47:50] = 30
     b = encoded(camera.blurred(light, camera.gaussian(1.5)).clip(0, 1)) + rng.normal(size=(96, 96))
-    x, summary = deblurred(
-        cli, save(b, extension, tagged=True, quality=92), "--kernel", "gaussian:1.5"
-    )
+    name = save(b, extension, tagged=True, quality=92)
+    x, summary = deblurred(cli, name, "--kernel", "gaussian:1.5", "--model", "tv")
     assert summary["light"] == "linear"
     assert x.min() >= 90
     assert (x > 200).sum() < 0.6 * (b > 200).sum()
+    # TV shrinks it by breaking it up. The default leaves a whole disk, without its halo.
+    x = deblurred(cli, name, "--kernel", "gaussian:1.5")[0]
+    radius = np.hypot(*np.indices(x.shape) - 48)
+    assert (
+        x.min() >= 90
+        and x[radius < 3].min() > 250
+        and x[radius >= 5].max() < 140 < b[radius >= 5].max()
+    )
 
 
 @pytest.mark.parametrize(("spike", "place"), [(100, (30, 30)), (-100, (30, 30)), (100, (0, 63))])
@@ -171,7 +178,10 @@ def test_rounding_counts_as_noise_though_flat_areas_hide_it(rng):
 def test_linear_light_leaves_no_black_line_beside_a_bright_edge(cli, rng):
     light = np.where(np.arange(96) % 32 < 16, 0.01, 0.8) * np.ones((96, 1))
     b = encoded(camera.blurred(light, camera.gaussian(1.2))) + rng.normal(size=light.shape)
-    name, options = save(b, tagged=True), ("--kernel", "disk:2.6", "--kernel-width", 1)
+    name, options = (
+        save(b, tagged=True),
+        ("--kernel", "disk:2.6", "--kernel-width", 1, "--model=tv"),
+    )
     default, unbounded = (deblurred(cli, name, *options, "--floor", f)[0] for f in ("auto", "none"))
     assert unbounded.min() < 0.3 * encoded(0.01) < default.min()
 

@@ -129,7 +129,7 @@ def test_any_part_of_a_recipe_can_be_pinned(cli, rng, make):
     for _ in range(4):
         names = {name for name in recipe if rng.random() < 0.4}
         if names & weighty:  # They are for the plain problem unless the data term is stated.
-            names |= recipe.keys() & {"noise", "light", "keep_texture"}
+            names |= recipe.keys() & {"noise", "light", "keep_texture", "model"}
         pinned, report = restored(cli, command, *typed({name: recipe[name] for name in names}))
         np.testing.assert_array_equal(pinned, picture, str(names))
         assert report["recipe"] == recipe
@@ -149,7 +149,7 @@ def test_a_stated_weight_is_for_least_squares_and_says_so(cli, rng):
 
 def test_a_recipe_holds_other_pictures_steady_and_typed_options_win(cli, rng):
     command = tagged(rng)
-    first = cli(f"{command} -o a.png")
+    first = cli(f"{command} --model tv -o a.png")
     again = "deblur face.png --recipe a.png.run.json --overwrite"
     assert cli(again)["recipe"] == first["recipe"]
     assert cli(f"{again} --tv-weight 3")["recipe"] == first["recipe"] | {"tv_weight": 3}
@@ -215,7 +215,11 @@ def test_the_kind_is_printed_and_can_be_stated(cli, rng):
     assert "it shows photon noise, so it is taken as a scientific image" in printed
     assert ": scientific, glow" in printed
     stated = restored(cli, command, "--kind", "photograph")[1]
-    assert (stated["kind"], stated["model"], type(stated["noise"])) == ("photograph", "tv", float)
+    assert (stated["kind"], stated["model"], type(stated["noise"])) == (
+        "photograph",
+        "photo",
+        float,
+    )
 
 
 def test_only_a_photographs_kernel_is_narrowed(cli, rng):

@@ -6,11 +6,12 @@ import skimage.data
 from camera import blurred, disk, gaussian
 from scipy import integrate, ndimage
 
+from imrestore.arrays import box_mean
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.tuning import whittle
 from imrestore.tuning.crops import crops_by_detail
 from imrestore.tuning.error import credible_width, equivalent_noise, errors_of
-from imrestore.tuning.periodogram import Periodogram, box_mean, tukey_window
+from imrestore.tuning.periodogram import Periodogram, tukey_window
 from imrestore.tuning.spectrum import fit_spectrum
 
 SHARP = skimage.data.camera()[40:296, 130:386].astype(float)

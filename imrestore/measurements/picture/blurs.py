@@ -16,6 +16,7 @@ from imrestore.measurements.picture.measured_psf import check_placing, cleaned, 
 from imrestore.measurements.picture.optics import optical_psf
 from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier, fast_length
+from imrestore.operators.varying import KernelGrid
 from imrestore.options import specs
 
 _OPTICS = ("widefield", "confocal")
@@ -123,6 +124,23 @@ def make_kernel(
     return None if kernel[0].size == 1 and len(grid) == 2 else kernel
 
 
+def make_grid(source: Source | None, flip: bool, shape: tuple[int, ...]) -> KernelGrid | None:
+    """If the source has five axes, as `KernelGrid.kernels`."""
+    if not isinstance(source, np.ndarray) or source.ndim != 5:
+        return None
+    usable = source.dtype.kind in "buif" and source.size and np.isfinite(source).all()
+    sums = source.sum(axis=(3, 4), keepdims=True, dtype=float) if usable else np.zeros(1)
+    if source.shape[2] != 1 or len(shape) != 3 or sums.min() <= 0:
+        raise InputError(
+            "a grid of kernels has the axes (grid rows, grid columns, 1, rows, columns), and each "
+            "kernel a positive sum: give one as --save-kernel writes it"
+        )
+    if max(source.shape[3:]) > min(shape[1:]) or max(source.shape[:2]) > min(shape[1:]) / 2:
+        raise _too_large("×".join(map(str, source.shape)), shape)
+    kernels = source / sums
+    return KernelGrid.over(kernels[..., ::-1, ::-1] if flip else kernels, shape[1:])
+
+
 def _of_spec(
     spec: specs.Spec, shape: tuple[int, ...], notes: list[str], voxel: tuple[float, ...] | None
 ) -> Array:
@@ -208,15 +226,20 @@ def _trimmed(kernel: Array) -> Array:
 
 def narrowed(kernel: Array, width: float) -> Array | None:
     """The kernel drawn in towards its centre of mass, to a share of its width."""
-    shares = []
-    for size, centre in zip(kernel.shape[1:], moments(abs(kernel).sum(axis=0))[0], strict=True):
+    smaller = _trimmed(drawn_in(kernel, width))
+    return None if smaller[0].size == 1 else smaller
+
+
+def drawn_in(kernel: Array, width: float) -> Array:
+    """`narrowed`, but of the same shape. All leading axes share one centre."""
+    shares, total = [], abs(kernel).reshape(-1, *kernel.shape[-2:]).sum(axis=0)
+    for size, centre in zip(total.shape, moments(total)[0], strict=True):
         offsets = _offsets(size)
         places = centre + width * (offsets - centre)
         # Each pixel becomes a shorter box, which the new pixels share by overlap.
         ends = (offsets[:, None] + [[[0.5]], [[-0.5]]] - places) / max(width, 1e-3)
         shares.append(np.subtract(*ends.clip(-0.5, 0.5)))
-    smaller = _trimmed(shares[0] @ kernel @ shares[1].T)
-    return None if smaller[0].size == 1 else smaller
+    return shares[0] @ kernel @ shares[1].T
 
 
 def describe_kernel(requested: Any, loaded: Source | None) -> str | None:

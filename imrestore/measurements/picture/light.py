@@ -51,6 +51,13 @@ class ToneCurve:
         curved = (1 + offset) * above_toe ** (1 / power) - offset
         return np.where(linear > slope * knee * self.white, self.white * curved, linear / slope)
 
+    def slope(self, stored: Array) -> Array:
+        """Stored levels for each level of light, at these stored values."""
+        power, offset, slope, knee = self._shape
+        base = (np.maximum(stored / self.white, knee) + offset) / (1 + offset)
+        curved = (1 + offset) / power * base ** (1 - power)
+        return np.where(stored > knee * self.white, curved, 1 / slope)
+
 
 def floor(light: Array, kernel: Array, ceiling: float | None) -> Array:
     """How dark each pixel of a deblurred picture may become, given the darkest light near it.

@@ -18,7 +18,13 @@ from imrestore.measurements.dataset import (
     workable,
 )
 from imrestore.measurements.noise import GAUSSIAN, noise_of, stated_sigma
-from imrestore.measurements.picture.blurs import blur, crosses_planes, describe_kernel, make_kernel
+from imrestore.measurements.picture.blurs import (
+    blur,
+    crosses_planes,
+    describe_kernel,
+    make_grid,
+    make_kernel,
+)
 from imrestore.measurements.picture.light import ToneCurve
 from imrestore.measurements.picture.masks import missing_pixels
 from imrestore.measurements.picture.pixels import Pixels
@@ -38,7 +44,12 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
     volume, voxel = layout.grid == "zyx", _voxel(given, options, layout)
     pattern_rng, noise_rng = random_streams(options.seed)
     source = given.loaded.get("kernel")
-    kernel = make_kernel(source, options.flip_kernel, pages.shape[1:], notes, voxel)
+    if grid := make_grid(source, options.flip_kernel, pages.shape[1:]):
+        if options.simulate:
+            raise InputError("--simulate takes one kernel, not a grid: give one of its kernels")
+        kernel: Array | None = grid.central
+    else:
+        kernel = make_kernel(source, options.flip_kernel, pages.shape[1:], notes, voxel)
     known, curve, settled = None, ToneCurve.of(array, given.gamma), {}
     if "mask" in given.loaded:
         known = ~missing_pixels(given.loaded["mask"], options, pages, layout, pattern_rng, notes)
@@ -57,7 +68,7 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
     make = partial(
         Voxels if volume else Pixels, periodic=options.boundary == "periodic", curve=curve,
         quantum=float(pages.dtype.kind in "ui" and not options.simulate), lossy=given.lossy,
-        deep=array.dtype.itemsize > 1, spacing=spacing,
+        deep=array.dtype.itemsize > 1, spacing=spacing, kernel_grid=grid,
     )  # fmt: skip
     each = [make(page, kernel, None if known is None else known[i]) for i, page in enumerate(pages)]
     if known is not None and given.alpha is not None:

@@ -22,15 +22,17 @@ from imrestore.measurements.base import (
     gradient_power,
 )
 from imrestore.measurements.noise import EXACT, GAUSSIAN, Noise, noise_of
-from imrestore.measurements.picture.blurs import make_kernel, narrowed
+from imrestore.measurements.picture.blurs import drawn_in, make_grid, make_kernel, narrowed
 from imrestore.measurements.picture.hot_pixels import without_hot_pixels
 from imrestore.measurements.picture.light import ToneCurve, floor
 from imrestore.measurements.picture.masks import interpolate
 from imrestore.measurements.picture.measured_psf import moments
 from imrestore.measurements.picture.sensor import lower_envelope
 from imrestore.measurements.picture.white_noise import white_noise
+from imrestore.operators.base import Operator
 from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier, fast_length
+from imrestore.operators.varying import KernelGrid, VaryingBlur
 from imrestore.options import specs
 
 # Rounding to whole numbers leaves this much noise, though flat areas do not show it.
@@ -88,6 +90,8 @@ class Pixels(Measurement):
     """A volume's step along each axis, in columns."""
     fade: int = 0
     """Over this many pixels from its edges the data may be faded out, so that it can wrap."""
+    kernel_grid: KernelGrid | None = None
+    """If the blur varies across the picture. `kernel` is then the central one."""
 
     flatness = 1e-4
 
@@ -96,7 +100,9 @@ class Pixels(Measurement):
         self = replace(self, ceiling=None if isinstance(level, str) else level)
         if kernel is not None:
             source = specs.parse("kernel", kernel) if isinstance(kernel, str) else np.array(kernel)
-            self = replace(self, kernel=make_kernel(source, False, self.shape, []))
+            grid = make_grid(source, False, self.shape)
+            made = grid.central if grid else make_kernel(source, False, self.shape, [])
+            self = replace(self, kernel=made, kernel_grid=grid)
         if light == "stored" or (tone := self.curve) is None:
             return self
         data, quantum = tone.linear(self.data), self.quantum * _SHADOW_STEP
@@ -112,6 +118,9 @@ class Pixels(Measurement):
             if not isinstance(height, str):
                 data = without_hot_pixels(data, kernel, self.known, height)[0]
             kernel = narrowed(kernel, width) if width < 1 else kernel
+            if self.kernel_grid and width < 1:
+                grid = self.kernel_grid._replace(kernels=drawn_in(self.kernel_grid.kernels, width))
+                self, kernel = replace(self, kernel_grid=grid), grid.central
         self = replace(self, data=data, kernel=kernel, noise=noise_of(noise), floor=floor)
         return replace(self, ceiling=None) if self.noise == EXACT else self
 
@@ -194,6 +203,8 @@ class Pixels(Measurement):
 
     def panels(self) -> dict[str, Array]:
         shown = {} if self.kernel is None else {"kernel": self.kernel.clip(0) ** 0.7}
+        if self.kernel_grid:
+            shown = {"kernels": np.block(list(map(list, self.kernel_grid.kernels))).clip(0) ** 0.7}
         return shown | super().panels()
 
     def limits(self, low: float, high: float) -> tuple[float, float]:
@@ -224,7 +235,8 @@ class Pixels(Measurement):
             index = np.ix_(*(np.r_[span] % size for span, size in spans))
         known, filled = (None if a is None else a[:, *index] for a in (self.known, self.filled))
         part = replace(self, data=self.data[:, *index], known=known, filled=filled)
-        return replace(part, periodic=False, transparent=None)
+        grid = self.kernel_grid and self.kernel_grid.shifted(*(-span.start for span in window))
+        return replace(part, periodic=False, transparent=None, kernel_grid=grid)
 
     def channel(self, c: int) -> Self:
         kernel = None if self.kernel is None else self.kernel[None, c % len(self.kernel)]
@@ -288,7 +300,13 @@ class Pixels(Measurement):
             status = np.pad(np.ones((1, *b.shape[1:]), bool) if status is None else status, margins)
             b = np.pad(b, margins, "edge")
         fourier, low = Fourier(b.shape[1:], real_dtype), None
-        blur = None if self.kernel is None else convolution(self.kernel, fourier)
+        blur: Operator | None = None
+        if self.kernel_grid:
+            blur = VaryingBlur(
+                self.kernel_grid.shifted(*(before for before, _ in padding)), fourier
+            )
+        elif self.kernel is not None:
+            blur = convolution(self.kernel, fourier)
         if self.floor == "darkest" and self.kernel is not None:
             low = floor(b, self.kernel, self.ceiling and self.ceiling / unit)
         elif self.floor == "ground" and self.kernel is not None:
@@ -303,6 +321,8 @@ class Pixels(Measurement):
             floor=low,
             padding=padding,
             spacing=self.spacing,
+            tone=self.tone and replace(self.tone, white=self.tone.white / unit),
+            white=self.ceiling and float(self._displayed(np.array(self.ceiling))) / unit,
         )
 
     def finish(self, picture: Array, part: Window = ()) -> Array:

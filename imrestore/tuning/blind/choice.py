@@ -1,22 +1,40 @@
 """Choose among no blur, a parametric kernel and a free-form one.
 
+A first search usually settles it, if its rough and its polished kernel are both strong. Otherwise
+more candidates are made, and the one of most `Evidence.merit` is judged alone.
+
 A gain is `Evidence.gain`, in nats for each frequency. A kernel's length is its standard deviation
 along its major axis, in pixels.
 """
 
+import math
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 
 from imrestore.arrays import Array
+from imrestore.compiled.threads import thread_map
 from imrestore.measurements.picture.measured_psf import moments
+from imrestore.measurements.picture.pixels import Pixels
 from imrestore.tuning.blind.alternations import l0_rounds
 from imrestore.tuning.blind.evidence import Evidence
 from imrestore.tuning.blind.families import Candidate, best_disk, best_gaussian, best_motion
 from imrestore.tuning.blind.level import Grey, Level
+from imrestore.tuning.blind.parts import as_grey, brightness_of, in_logarithms
 from imrestore.tuning.blind.polish import polished
 from imrestore.tuning.blind.shake import LARGEST, LARGEST_SHARE, find_shake
-from imrestore.tuning.blind.shapes import centred_on, odd, principal_axes, resized, subpixel_aligned
+from imrestore.tuning.blind.shapes import (
+    centred_on,
+    odd,
+    principal_axes,
+    resized,
+    subpixel_aligned,
+    support,
+)
+from imrestore.tuning.blind.streaks import streaks
+from imrestore.tuning.blind.symptoms import crispness, ringing
+from imrestore.tuning.crops import spread_tiles
 
 _NATURAL_BLUR, _NATURAL_SHAKE = 0.86, 1.6
 """A sharp photograph can show an isotropic kernel, or a free-form one, of up to these lengths."""
@@ -30,8 +48,19 @@ _HOPELESS = 0.036
 _GROWTH, _PADDING, _ISOTROPIC_GROWTH, _L0_SETTINGS = 1.3, 4, 4, (1e-3, 3, 0.035)
 """A guess's room to grow, and the weight, rounds and threshold of the ℓ0 rounds that it gets."""
 
+_PLAIN_DEFOCUS, _BEST_STREAKS = 0.08, 5
+"""An isotropic kernel of this gain ends the search. So many streaks have their phase judged."""
+_RINGING, _SURE = 0.04, 0.1
+"""The most `ringing` that is handed over. Above this gain it rises, for a true kernel's fine dark
+detail looks the same. Both were set on a few real night pictures and Levin et al.'s captures."""
+_CRISP, _SMEARED, _SHORT = 0.3, 0.2, 4.5
+"""The `crispness` under which a picture is blurred; and under which its edges are ramps that no
+kernel of this length could make."""
+
 SHARP = "the picture is sharp, or blurred only in places"
-DOUBTFUL = "no one kernel explains the picture, as when a subject moves on a sharp ground"
+NOT_FOUND = "the picture is blurred, but no kernel was found"
+RINGS = "the picture seems blurred, but the kernel that was found would ring"
+DOUBTFUL = "the picture seems blurred, but no one kernel explains it, as when a subject moves"
 
 
 def _isotropic(evidence: Evidence, grey: Grey, family: str | None, largest: int) -> Candidate:
@@ -51,30 +80,83 @@ def _simplest(evidence: Evidence, kernel: Array, centre: Array | float = 0.0) ->
 
 
 def estimated(
-    grey: Grey, family: str | None, largest: int | None, progress: Callable[[str], None]
+    part: Pixels, family: str | None, largest: int | None, progress: Callable[[str], None]
 ) -> Candidate | str:
     """The kernel, or why there is none."""
-    evidence, largest = Evidence(grey), largest or LARGEST
+    found = _best(part, grey := as_grey(part), family, largest or LARGEST, progress)
+    if isinstance(found, str) or family or largest or principal_axes(found.kernel)[0] > _SHORT:
+        return found
+    return NOT_FOUND if crispness(grey) < _SMEARED else found
+
+
+def _best(
+    part: Pixels, grey: Grey, family: str | None, largest: int, progress: Callable[[str], None]
+) -> Candidate | str:
+    evidence = Evidence(grey)
     isotropic = _isotropic(evidence, grey, family, largest)
     rival = evidence.gain(isotropic.kernel)
     if family in ("disk", "gaussian"):  # The user knows that it is blurred.
         return isotropic if rival > _MARGIN else SHARP
     rival = 0.0 if family else max(rival, 0.0)
     wide = principal_axes(isotropic.kernel)[0] > _NATURAL_BLUR
-    fallback = isotropic if wide and rival > _LEAST_ISOTROPIC_GAIN else SHARP
-    rough = find_shake(grey, largest, progress)
-    if evidence.gain(rough) < rival - _HOPELESS or principal_axes(rough)[0] < _NATURAL_SHAKE:
+    fallback = isotropic if wide and rival > _LEAST_ISOTROPIC_GAIN else None
+
+    brightness = grey._replace(values=brightness_of(part))
+
+    def worth(kernel: Array) -> float:
+        long = principal_axes(kernel)[0] >= _NATURAL_SHAKE
+        return evidence.gain(kernel) - evidence.area_penalty(kernel) if long else -math.inf
+
+    def strong(kernel: Array) -> bool:
+        # Stripes look like a long blur along them, so the longer it is the more it must explain.
+        return worth(kernel) > _LEAST_FREE_GAIN + principal_axes(kernel)[0] / min(grey.values.shape)
+
+    def rings(kernel: Array) -> bool:
+        return ringing(brightness, kernel) > _RINGING * max(evidence.gain(kernel) / _SURE, 1)
+
+    found = [rough := find_shake(grey, largest, progress)]
+    if evidence.gain(rough) >= rival - _HOPELESS and principal_axes(rough)[0] >= _NATURAL_SHAKE:
+        progress("refining the kernel")
+        found.append(kernel := polished(grey, rough, largest))
+        agreed = all(map(strong, found)) and max(map(worth, found)) > rival + _MARGIN
+        if agreed and not rings(kernel):
+            return _simplest(evidence, kernel)
+    if fallback and rival > max(_PLAIN_DEFOCUS, max(map(worth, found)) - _MARGIN):
         return fallback
-    progress("refining the kernel")
-    kernel = polished(grey, rough, largest)
-    length = principal_axes(kernel)[0]
-    gains = [evidence.gain(each) - evidence.area_penalty(each) for each in (rough, kernel)]
-    if length < _NATURAL_SHAKE or max(gains) <= rival + _MARGIN:
+    found += _other_candidates(part, grey, evidence, largest, progress)
+    likely = [kernel for kernel in found if worth(kernel) > rival + _MARGIN]
+    best = max(filter(strong, likely), key=evidence.merit, default=None)
+    if fallback and not likely:
         return fallback
-    # Stripes look like a long blur along them, so the longer it is the more it must explain.
-    needed = _LEAST_FREE_GAIN + length / min(grey.values.shape)
-    weak = min(gains) < needed
-    return DOUBTFUL if weak else _simplest(evidence, kernel)
+    if best is None:
+        return NOT_FOUND if crispness(grey) < _CRISP else DOUBTFUL if likely else SHARP
+    # Among so many candidates one may fit a moving subject, so every tile must allow it.
+    tiles = map(part.crop, spread_tiles(part, support(best)))
+    if any(contradicts(as_grey(tile), best) for tile in tiles):
+        return DOUBTFUL
+    return RINGS if rings(best) else _simplest(evidence, best)
+
+
+def _other_candidates(
+    part: Pixels, grey: Grey, evidence: Evidence, largest: int, progress: Callable[[str], None]
+) -> list[Array]:
+    """By ℓ0 alone, from log brightness, and the best lamp's streak before and after ℓ0 rounds."""
+
+    def from_streaks() -> list[Array]:
+        longest = min(largest, LARGEST_SHARE * min(grey.values.shape)) - _PADDING
+        cut = sorted(streaks(brightness_of(part), longest), key=evidence.gain)[-_BEST_STREAKS:]
+        if not cut:
+            return []
+        best = min(cut, key=evidence.cost)
+        best = resized(best, min(support(best) + _PADDING, largest - 1 | 1))
+        return [best, l0_rounds(Level(grey, len(best)), best, *_L0_SETTINGS)]
+
+    searches: list[Callable[[], list[Array]]] = [
+        lambda: [find_shake(in_logarithms(part), largest, progress)],
+        lambda: [find_shake(grey, largest, progress, l0_only=True)],
+        from_streaks,
+    ]
+    return list(chain(*thread_map(lambda search: search(), searches, 100 * grey.values.size)))
 
 
 def contradicts(grey: Grey, kernel: Array) -> bool:

@@ -101,6 +101,13 @@ class Evidence:
         sparsity = np.log(np.sqrt(np.sqrt(squares)).mean() ** 4 / squares.mean())
         return float(cost[0] + _SPARSITY_WEIGHT * sparsity) + self.area_penalty(kernel)
 
+    def merit(self, kernel: Array) -> float:
+        """The mean of the gain and of the fall in `cost`, up to a constant; more is better.
+
+        Between different searches the phase misleads more often, so it counts for half.
+        """
+        return (self.gain(kernel) - self.cost(kernel)) / 2
+
     def area_penalty(self, kernel: Array) -> float:
         """For an area 1 / Σk² above a path's: such a kernel may have absorbed part of the image."""
         return _AREA_COST * max(1 / (energy(kernel) * min(self._shape)) - _PATH_AREA, 0)

@@ -4,7 +4,7 @@ from itertools import islice
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.ndimage import maximum_filter
+import scipy
 
 from imrestore.arrays import Array
 from imrestore.functions.base import Function, Term
@@ -54,7 +54,9 @@ class Level:
         self.interior[rim : rows - rim, rim : columns - rim] = True
         """Where the sharp image owes little to what is unknown: a quarter of a kernel from it."""
         if grey.clipped.any():
-            self.interior[:rows, :columns] &= ~maximum_filter(grey.clipped, side // 2 | 1)
+            self.interior[:rows, :columns] &= ~scipy.ndimage.maximum_filter(
+                grey.clipped, side // 2 | 1
+            )
 
     def blur(self, kernel: Array) -> Filter:
         return convolution(kernel[None], self.fourier)

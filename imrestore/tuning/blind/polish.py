@@ -24,10 +24,10 @@ holds both of its components: the image's transform times the magnitude of the g
 
 import numpy as np
 
-from imrestore.arrays import Array, energy
+from imrestore.arrays import Array, box_mean, energy
 from imrestore.tuning.blind.level import Grey, Level
 from imrestore.tuning.blind.shapes import odd, pruned, resized, support
-from imrestore.tuning.periodogram import SINGLE, box_mean, power
+from imrestore.tuning.periodogram import SINGLE, power
 
 _ROUNDS, _DAMPING, _GROWTH, _MARGIN = 20, 0.7, 1.1, 4
 """The message from the denoiser is damped. The kernel's window gives it some room to grow."""

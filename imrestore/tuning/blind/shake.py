@@ -3,7 +3,8 @@
 Two searches climb an image pyramid, each level starting from the last one's kernel, enlarged. One
 uses variational Bayes alone, and the other follows it with ℓ0 rounds; they fail on different
 images. Below the finest level `Evidence.cost` picks one of their kernels or its mirror image, which
-has the same power spectrum and so is a common wrong answer.
+has the same power spectrum and so is a common wrong answer. A search by ℓ0 rounds alone often
+diverges, but follows a faint path that the others lose among lamps.
 """
 
 import math
@@ -27,6 +28,8 @@ _COARSE, _FINE = (10, 0.07), (6, 0.035)
 are slow, and show the faint parts of a path."""
 _VARIATIONAL_ROUNDS, _L0_ROUNDS, _LAST_ROUNDS = 5, 3, 2
 """Of the search that uses both methods, and of ℓ0 at the finest level."""
+_L0_ALONE, _L0_THRESHOLD = 5, 0.05
+"""The rounds and the threshold of the search by ℓ0 alone."""
 _FLATTENING = 0.6
 """That search raises its start to this power, to escape a common trap: a spike with two arms."""
 _DIVERGED, _CHECKED_SIDES = 0.01, range(48, 300)
@@ -34,14 +37,18 @@ _DIVERGED, _CHECKED_SIDES = 0.01, range(48, 300)
 Smaller levels are too small to tell, and larger ones are slow."""
 
 
-def find_shake(grey: Grey, largest: int, progress: Callable[[str], None]) -> Array:
+def find_shake(
+    grey: Grey, largest: int, progress: Callable[[str], None], l0_only: bool = False
+) -> Array:
     """No side of it exceeds `largest`."""
     most = min(largest, LARGEST, LARGEST_SHARE * min(grey.values.shape))
     finest = max(math.ceil(math.log(most / _FIRST_SIDE, _RATIO)), 1)
     scales = [_RATIO ** (i - finest) for i in range(finest + 1)]
     pyramid = [grey.scaled(scale) for scale in scales]
     sides = enumerate(min(each.values.shape) for each in pyramid[:-1])
-    judges = {i: Evidence(pyramid[i]) for i, side in sides if side in _CHECKED_SIDES}
+    judges = {
+        i: Evidence(pyramid[i]) for i, side in sides if side in _CHECKED_SIDES and not l0_only
+    }
 
     def enter(i: int, kernel: Array) -> tuple[Level, Array]:
         """Level i, and the kernel of the level below brought up to it."""
@@ -64,6 +71,13 @@ def find_shake(grey: Grey, largest: int, progress: Callable[[str], None]) -> Arr
                 kernel = delta()
         return kernel
 
+    if l0_only:
+        kernel = delta()
+        for i in range(finest + 1):
+            rounds = _L0_ALONE if i < finest else _L0_ROUNDS
+            kernel = l0_rounds(*enter(i, kernel), _L0_WEIGHT / _L0_DECAY**i, rounds, _L0_THRESHOLD)
+            kernel = recentred(kernel)
+        return kernel
     found = thread_map(search, [True, False], 100 * grey.values.size)  # Some 100 passes over it.
     judge = judges.get(finest - 1) or Evidence(pyramid[-2])
     best = min((k[::n, ::n] for k in found for n in (1, -1)), key=judge.cost)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from imrestore.arrays import Array
 from imrestore.measurements.picture.measured_psf import moments
@@ -64,7 +64,7 @@ def pruned(kernel: Array, threshold: float, island: float = 0.05) -> Array:
     A connected component with under a share `island` of the mass is taken for noise, and goes too.
     """
     kernel = kernel * (kernel > threshold * kernel.max())
-    islands, _ = ndimage.label(kernel, np.ones((3, 3)))
+    islands, _ = scipy.ndimage.label(kernel, np.ones((3, 3)))
     masses = np.bincount(islands.ravel(), kernel.ravel())
     kernel = kernel * (masses >= min(island * masses.sum(), masses.max()))[islands]
     return kernel / kernel.sum()

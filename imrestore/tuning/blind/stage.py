@@ -1,7 +1,7 @@
 """Find or correct the kernel, where the options ask for that."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from imrestore.options.groups import Degradation
 from imrestore.tuning.blind import choice
 from imrestore.tuning.blind.families import Candidate
 from imrestore.tuning.blind.parts import as_grey
-from imrestore.tuning.crops import telling_parts
+from imrestore.tuning.blind.roll import rolled
+from imrestore.tuning.crops import telling_windows
 
 _SMALLEST, _WITNESSES = 48, 3
 """The least side that gives the search two scales; and how many other parts may contradict it."""
@@ -19,7 +20,7 @@ _ADVICE = "crop it to the blurred part, or give --kernel auto:disk, auto:shake o
 
 
 class Found(NamedTuple):
-    kernel: str | list[list[float]] | None
+    kernel: str | list[Any] | None
     """As in `Formation`."""
     name: str | None
     reason: str = ""
@@ -35,7 +36,8 @@ def found_kernel(page: Pixels, options: Degradation, progress: Callable[[str], N
         raise InputError(
             f"a picture under {_SMALLEST} pixels a side cannot show its blur: give --kernel"
         )
-    first, *others = telling_parts(page, 1 + _WITNESSES)
+    windows = telling_windows(page, 1 + _WITNESSES)
+    first, *others = map(page.crop, windows)
     if (guess := page.kernel) is not None:
         if guess.shape[:-2] != (1,) or max(guess.shape) > min(first.shape[1:]) / 3:
             raise InputError(
@@ -46,8 +48,13 @@ def found_kernel(page: Pixels, options: Degradation, progress: Callable[[str], N
             return _as_given(better, "refined")
         return Found(None, None, "no better kernel was found than the given one")
     family, largest = map((options.wanted_kernel or {}).get, ("family", "size"))
-    found = choice.estimated(as_grey(first), family, largest, progress)
+    found = choice.estimated(first, family, largest, progress)
     if not isinstance(found, str):
+        shaken = not found.spec or found.spec.startswith("motion")
+        if shaken and (grid := rolled(page, found.kernel, windows[0])) is not None:
+            name = "estimated, a grid of {}×{} kernels".format(*grid.shape)
+            reason = "the camera also turned, so the blur varies across the picture"
+            return Found(grid.astype(float).round(8).tolist(), name, reason)
         if family or not any(choice.contradicts(as_grey(part), found.kernel) for part in others):
             return _as_given(found, "estimated")
         found = choice.DOUBTFUL

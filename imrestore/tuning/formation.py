@@ -1,0 +1,70 @@
+"""How a picture came about: its saturation level, its kernel if that is sought, and its light."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from imrestore.measurements.base import Formation
+from imrestore.measurements.dataset import Dataset
+from imrestore.measurements.picture.pixels import Pixels
+from imrestore.tuning.crops import telling_parts
+from imrestore.tuning.request import Choice, Request
+
+_SMALLEST, _SIDE, _SIDE_IN_KERNELS = 96, 640, 8
+"""A smaller picture has too few frequencies to tell its light. And the part that is asked."""
+_MARGIN, _GUESS_MARGIN = 0.004, 0.01
+"""What a kernel must gain more in linear light; in simulations of each the medians are ±0.05. A
+given kernel may be a guess, which fits either by chance, so it counts only in a compressed file."""
+
+
+def choose_formation(
+    data: Dataset[Pixels], request: Request, progress: Callable[[str], None]
+) -> tuple[Formation, str | None]:
+    """And the name of a kernel that was found."""
+    page, options = data.middle, request.settings.degradation
+    white: str | float = float(np.iinfo(page.data.dtype).max) if page.quantum else "off"
+    saturation = request.settle("saturation", lambda: Choice(white))
+    formation, name = Formation(None, "stored", saturation), None
+    possible = options.kind != "scientific" and not page.is_volume
+    tagged = possible and data.source == "camera"
+    if options.wanted_kernel is not None or options.refine_kernel:
+        from imrestore.tuning.blind.stage import found_kernel
+
+        light = request.settle("light", lambda: Choice("linear" if tagged else "stored"))
+        request.overruled.pop("light", None)
+        searched = page.formed(formation._replace(light=light))
+        kernel, name, reason = found_kernel(searched, options, progress)
+        request.note(reason.format("only denoised" if request.is_plain else "left unchanged"))
+        formation = formation._replace(kernel=kernel)
+    page, untagged = page.formed(formation), possible and not (data.dyes or data.source)
+
+    def automatic() -> Choice[str]:
+        if page.kernel is None or not (
+            tagged or (untagged and _blurred_in_light(page, bool(name)))
+        ):
+            return Choice("stored")
+        return Choice("linear", "" if tagged else "the blur fits better in linear light")
+
+    return formation._replace(light=request.settle("light", automatic)), name
+
+
+def _blurred_in_light(page: Pixels, found: bool) -> bool:
+    """Whether the blur came before the tone curve, for a picture that may have lost its tags.
+
+    Only in the light in which a blur happened does the spectrum keep the kernel's nulls, so there
+    the kernel gains more.
+    """
+    as_shared = page.lossy or (found and len(page.data) == 3)
+    if page.data.dtype != np.uint8 or not (page.quantum and as_shared):
+        return False
+    if page.known is not None or min(page.shape[1:]) < _SMALLEST:
+        return False
+    from imrestore.tuning.blind.evidence import Evidence
+    from imrestore.tuning.blind.parts import as_grey
+
+    assert page.kernel is not None
+    stored = telling_parts(page, 1, max(_SIDE, _SIDE_IN_KERNELS * page.reach))[0]
+    linear = stored.formed(Formation(None, "linear", page.ceiling or "off"))
+    kernel = page.kernel.mean(axis=0, dtype=np.float32)
+    gains = [Evidence(as_grey(each)).gain(kernel) for each in (stored, linear)]
+    return gains[1] > gains[0] + (_MARGIN if found else _GUESS_MARGIN)
