@@ -15,9 +15,8 @@ from imrestore.tuning.weight_rule import best_weights
 
 _CHANCE, _NOTABLE = 1.08, 1.25
 """White noise alone can seem to exceed itself by the first factor. The second gets a note."""
-_LEAST, _MOST = 0.7, 8
-"""No real kernel fits a photograph to under so many levels, though its spectrum may not show it.
-And the factor levels off towards the second, beyond which the photo model's misfit copes better."""
+_LEAST = 0.7
+"""No real kernel fits a photograph to under so many levels, whatever its spectrum shows."""
 _WIDE, _WIDE_POWER = 0.11, 1.35
 """The errors were fitted for kernels at least this sharp. Sweeps on disks of 8 to 22 pixels show
 that under a wider one they count for less."""
@@ -34,7 +33,7 @@ def equivalent(
     factor = math.sqrt(1 + min(page.sharpness / _WIDE, 1) ** _WIDE_POWER * (factor**2 - 1))
     factor = factor if factor > _CHANCE else 1.0
     if photograph and white:
-        factor = max(factor / math.hypot(1, (factor - 1) / _MOST), _LEAST * page.quantum / white)
+        factor = max(factor, _LEAST * page.quantum / white)
     reason = (
         f"compression, grain or an inexact kernel count as noise of {factor * white:.3g}; "
         f"white noise alone is {white:.3g}"
