@@ -23,6 +23,12 @@ def smooth_phase(image: Array) -> Array:
     return np.exp(1j * np.angle(ndimage.gaussian_filter(image, (0, _PHASE_BLUR, _PHASE_BLUR))))
 
 
+def flipped(denoise: Denoise, turn: int) -> Denoise:
+    """On each turn it sees the picture flipped another way, so that its own bias averages out."""
+    axes = ((), (1, 2), (1,), (2,))[turn % 4]
+    return lambda planes, level: np.flip(denoise(np.flip(planes, axes), level), axes)
+
+
 class Denoiser(Function):
     """Its prox removes noise of level √(stiffness · step). It is not convex, and has no value.
 
@@ -49,7 +55,6 @@ class Denoiser(Function):
 class Plain(Denoiser):
     """Any function of a picture and a level, with its result kept between `low` and `high`.
 
-    Each call sees the picture flipped another way, so that the function's own bias averages out.
     Unless it has been `tried` with SC-PRSM, that takes shorter steps.
     """
 
@@ -66,13 +71,10 @@ class Plain(Denoiser):
         self.alpha = self.alpha if tried else _CAUTIOUS_ALPHA
 
     def denoised(self, v: Array, level: float) -> Array:
-        axes = ((), (1, 2), (1,), (2,))[self.calls % 4]
-
-        def cleaned(planes: Array) -> Array:
-            return np.flip(self._denoise(np.flip(planes, axes), level), axes)
-
+        denoise = flipped(self._denoise, self.calls)
         if np.iscomplexobj(v):
             turned = v / (phase := smooth_phase(v))
-            return ((cleaned(turned.real) + 1j * cleaned(turned.imag)) * phase).astype(v.dtype)
-        result = cleaned(v)
+            real, imaginary = (denoise(part, level) for part in (turned.real, turned.imag))
+            return ((real + 1j * imaginary) * phase).astype(v.dtype)
+        result = denoise(v, level)
         return np.ascontiguousarray(result.clip(*self._bounds) if self._bounds else result, v.dtype)

@@ -20,6 +20,7 @@ from imrestore.measurements.picture.pixels import Pixels
 from imrestore.tuning.blind.alternations import l0_rounds
 from imrestore.tuning.blind.evidence import Evidence
 from imrestore.tuning.blind.families import Candidate, best_disk, best_gaussian, best_motion
+from imrestore.tuning.blind.finish import finished
 from imrestore.tuning.blind.level import Grey, Level
 from imrestore.tuning.blind.parts import as_grey, brightness_of, in_logarithms
 from imrestore.tuning.blind.polish import polished
@@ -94,7 +95,12 @@ def estimated(
     if isinstance(found, str):
         return NOT_FOUND if crisp < _CRISP and found == DOUBTFUL else found
     short = principal_axes(found.kernel)[0] <= (_SHORT if found.shaken else _SOFT)
-    return NOT_FOUND if short and crisp < _SMEARED and not hinted else found
+    if short and crisp < _SMEARED and not hinted:
+        return NOT_FOUND
+    if found.spec:
+        return found
+    progress("refining the kernel")
+    return Candidate(centred_on(finished(grey, found.kernel, largest or LARGEST)))
 
 
 def _best(

@@ -26,11 +26,11 @@ import numpy as np
 
 from imrestore.arrays import Array, box_mean, energy
 from imrestore.tuning.blind.level import Grey, Level
-from imrestore.tuning.blind.shapes import odd, pruned, resized, support
+from imrestore.tuning.blind.shapes import pruned, with_room
 from imrestore.tuning.periodogram import SINGLE, power
 
-_ROUNDS, _DAMPING, _GROWTH, _MARGIN = 26, 0.7, 1.1, 4
-"""The message from the denoiser is damped. The kernel's window gives it some room to grow."""
+_ROUNDS, _DAMPING = 26, 0.7
+"""The message from the denoiser is damped."""
 _TEXTURE_SLOPE, _TEXTURE_KNEE, _MODEL_ERROR = -1.3, 0.01, 0.025
 """A sharp image's gradients are not quite white: T = (f² + knee)^(slope / 2). A share of the
 blurred gradients' power is added to the noise, for all that the model leaves out."""
@@ -47,7 +47,7 @@ _OWN_SHARE, _ALPHA_RANGE = 0.6, (0.02, 0.9)
 
 def polished(grey: Grey, kernel: Array, largest: int) -> Array:
     """The refined kernel, whose side is at most `largest`."""
-    kernel = resized(kernel, min(odd(_GROWTH * support(kernel) + _MARGIN), largest - 1 | 1))
+    kernel = with_room(kernel, largest)
     level, peak = Level(grey, len(kernel)), kernel.max()
     l1 = _L1_WEIGHT * peak / (1 + (box_mean(kernel, 3) / (_ON_PATH * peak)) ** 2)
     fourier, gradient, b = level.fourier, level.gradient, level.b

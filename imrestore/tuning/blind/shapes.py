@@ -8,6 +8,9 @@ import scipy
 from imrestore.arrays import Array
 from imrestore.measurements.picture.measured_psf import moments
 
+_GROWTH, _MARGIN = 1.1, 4
+"""A nearly right kernel's window is so many times its support, and so many pixels more."""
+
 
 def odd(size: float) -> int:
     return math.ceil(size) | 1
@@ -27,6 +30,11 @@ def resized(kernel: Array, side: int) -> Array:
 def support(kernel: Array) -> int:
     """The side of the smallest centred square that holds it."""
     return 2 * int(abs(np.argwhere(kernel) - len(kernel) // 2).max()) + 1
+
+
+def with_room(kernel: Array, largest: int) -> Array:
+    """In a window that lets it grow a little, of a side up to `largest`."""
+    return resized(kernel, min(odd(_GROWTH * support(kernel) + _MARGIN), largest - 1 | 1))
 
 
 def recentred(kernel: Array) -> Array:
