@@ -116,7 +116,7 @@ class Degradation:
     flip_kernel: bool = option(False, flag, "Turn the kernel by 180°.", on="blur")
     kernel_width: str | float = option(
         "auto", Each("auto", otherwise=Number(0, 1)),
-        "Use this share of the kernel's width; auto narrows one that a photograph contradicts.",
+        "Use this share of the kernel's width; auto corrects one that a photograph contradicts.",
         "auto|SHARE", on="blur",
     )  # fmt: skip
     refine_kernel: bool = option(

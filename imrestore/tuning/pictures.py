@@ -104,6 +104,9 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
         kind = request.settle("kind", lambda: kind_of(data, sensors))
     if data.middle.is_volume and kind == "photograph":
         raise InputError("a volume is no photograph: drop --kind, or give a 2-D kernel")
+    if kind == "photograph" and formation.kernel is None and (spec := _reshaped(data, request)):
+        formation, kernel_name = formation._replace(kernel=spec), spec
+        data = unformed.each(lambda page: page.formed(formation))
     emitting = (s.emits(settings.channel(c).degradation.noise) for c, s in enumerate(sensors))
     emits = kind == "scientific" and data.middle.kernel is not None and any(emitting)
 
@@ -127,6 +130,21 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
     solving = with_stop(settings.solving, groups[0].model, data)
     reasons, seed = tuple(request.reasons), settings.degradation.seed
     return Recipe(tuple(groups), solving, formation, kind, reasons, kernel_name, seed)
+
+
+def _reshaped(data: Dataset[Pixels], request: Request) -> str | None:
+    """What replaces a guess of the wrong shape. What keeps a kernel's width keeps its shape too."""
+    page, kept = data.middle, request.is_plain or request.stated("kernel_width")
+    if kept or request.synthetic or page.masked or page.kernel_grid or page.sharpness >= 1:
+        return None
+    from imrestore.tuning.blind.guess import other_shape
+
+    if spec := other_shape(page):
+        warn(
+            f"the blur plainly has another shape than this kernel, so {spec} is used: give that, "
+            "or add --kernel-width 1 to keep yours"
+        )
+    return spec
 
 
 def _suits_the_network(page: Pixels, request: Request) -> bool:

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 import skimage.data
 from camera import blurred, disk, gaussian, streak
-from scipy import ndimage, signal
-from unknown_blurs import wandering
+from scipy import ndimage, signal, special
+from unknown_blurs import at_night, wandering
 
 from imrestore.measurements.picture.measured_psf import moments
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.tuning.blind import choice, shake, shapes
 from imrestore.tuning.blind.evidence import Evidence
+from imrestore.tuning.blind.families import disk_transfer
+from imrestore.tuning.blind.finish import finished
 from imrestore.tuning.blind.parts import as_grey
 from imrestore.tuning.blind.polish import polished
 
@@ -18,8 +20,8 @@ SHARP = skimage.data.camera()[40:296, 130:386].astype(float)
 SHAKE = wandering(np.random.default_rng(1), 12).astype("f4")
 
 
-def grey(kernel, truth=SHARP):
-    picture = blurred(truth, kernel) + np.random.default_rng(0).normal(size=truth.shape)
+def grey(kernel, truth=SHARP, noise=1):
+    picture = blurred(truth, kernel) + np.random.default_rng(0).normal(0, noise, truth.shape)
     return as_grey(Pixels(picture.round().clip(0, 255).astype("u1")[None], quantum=1))
 
 
@@ -73,6 +75,12 @@ def test_the_true_kernel_has_the_most_evidence():
     assert choice.contradicts(grey(shapes.delta()), disk(4))
 
 
+@pytest.mark.parametrize("most", [3, 260])
+def test_a_disks_transfer_is_the_bessel_functions(most):
+    x = np.linspace(0.01, most, 999)
+    np.testing.assert_allclose(disk_transfer(x), 2 * special.j1(x) / x, atol=1e-4)
+
+
 def test_a_kernel_that_covers_more_than_a_path_is_penalised():
     evidence = Evidence(grey(SHAKE))
     assert evidence.area_penalty(SHAKE) == 0
@@ -109,3 +117,22 @@ def test_moments_are_the_weighted_mean_and_covariance(rng, shape):
     np.testing.assert_allclose(centre, np.average(places, 1, weights))
     np.testing.assert_allclose(deviations**2, covariance.diagonal())
     np.testing.assert_allclose(moments(kernel, full=True)[1], covariance)
+
+
+def test_the_network_thins_a_kernel_under_noise():
+    thick = ndimage.gaussian_filter(np.pad(SHAKE, 3), 1.2)
+    assert likeness(thick, SHAKE) < 0.75
+    assert likeness(finished(grey(SHAKE, noise=6), thick, 41), SHAKE) > 0.82
+
+
+def test_a_kernel_that_has_shrunk_towards_no_blur_grows_again():
+    """Fitted to the denoised picture itself, it reaches only 0.8 of the true spread."""
+    true = wandering(np.random.default_rng(2), 22).astype("f4")
+    found = finished(grey(true, noise=8), true**1.5 / np.sum(true**1.5), 41)
+    np.testing.assert_allclose(moments(found)[1], moments(true)[1], rtol=0.15)
+
+
+def test_lamps_do_not_lead_the_last_refinement_astray():
+    kernel = wandering(rng := np.random.default_rng(0), 18).astype("f4")
+    picture = at_night(SHARP, kernel, rng)[1].round().astype("u1")
+    assert likeness(finished(as_grey(Pixels(picture[None], quantum=1)), kernel, 41), kernel) > 0.98

@@ -1,5 +1,6 @@
 """Pictures as cameras deliver them come out better, and never worse."""
 
+import json
 import struct
 from pathlib import Path
 
@@ -201,6 +202,38 @@ def test_a_blur_of_which_much_is_left_is_narrowed_and_not_dropped(cli, rng, stat
     name = save(soft(camera.gaussian(1.1), rng, 1))
     width = deblurred(cli, name, "--kernel", f"gaussian:{stated}")[1]["recipe"]["kernel_width"]
     assert width * stated == pytest.approx(1.1, abs=0.45)
+
+
+@pytest.mark.parametrize(
+    ("family", "size", "stated"), [("disk", 4.2, "gaussian:2"), ("gaussian", 1.7, "disk:3.3")]
+)
+def test_a_guess_of_the_wrong_shape_is_corrected(cli, rng, family, size, stated):
+    name, guess = save(soft(getattr(camera, family)(size), rng, 1)), ("--kernel", stated)
+    picture, summary = deblurred(cli, name, *guess)
+    assert float(summary["kernel"].removeprefix(f"{family}:")) == pytest.approx(size, abs=0.15)
+    assert summary["kernel"] in summary["warnings"][0]
+    Path("first.json").write_text(json.dumps(summary))
+    np.testing.assert_array_equal(deblurred(cli, name, "--recipe", "first.json")[0], picture)
+    for keeping in (("--kernel-width", 1), ("--noise", 1), ("--kind", "scientific")):
+        kept, summary = deblurred(cli, name, *guess, *keeping)
+        assert summary["kernel"] == stated
+        assert camera.psnr(picture, TRUTH) > camera.psnr(kept, TRUTH) + 1
+
+
+@pytest.mark.parametrize(
+    ("true", "stated"),
+    [
+        (camera.gaussian(2), camera.gaussian(2)),
+        (camera.gaussian(1.2), camera.gaussian(1.05)),
+        (camera.disk(2.4), camera.disk(2.1)),
+        (camera.disk(3.2), camera.gaussian(2)),
+        (camera.disk(4.2), np.ones((7, 7)) / 49),
+    ],
+    ids=["right", "wider Gaussian", "wider disk", "far smaller", "of neither family"],
+)
+def test_any_other_kernel_keeps_its_shape(rng, true, stated):
+    seen = soft(true, rng, 1).round().clip(0, 255).astype("u1")
+    assert ":" not in imrestore.deblur(seen, stated, iterations=1).summary["kernel"]
 
 
 def test_highlights_do_not_make_a_right_kernel_seem_wrong(rng):

@@ -20,6 +20,8 @@ The third, in degrees times pixels, turns each end of a line by about a quarter 
 _ELONGATION, _SHORTEST = 3.5, 1.2
 """A kernel is worth trying as linear motion if it is this many times as long as it is wide, and
 its deviation is this many pixels. The shortest lines have no valid spec."""
+_SPARE_POINTS, _TABLE_STEP = 24, 0.05
+"""For `disk_transfer`, which is then within 1e-4."""
 _OWN_SIGMA = 0.35
 """This much of a Gaussian is the sharp image's, and removing it would only amplify noise."""
 
@@ -51,12 +53,21 @@ def _sizes(least: float, most: float) -> Array:
     return np.exp(np.arange(math.log(least), math.log(max(most, 2 * least)), _LOG_STEP))[:, None]
 
 
-def best_disk(evidence: Evidence, largest: float) -> Candidate:
-    """Up to `largest` across. A disk of radius r has K = 2·J₁(r·f) / (r·f)."""
-    from scipy.special import j1
+def disk_transfer(x: Array) -> Array:
+    """2·J₁(x) / x, from a table of Poisson's integral, as scipy.special is slow to import.
 
+    The midpoint rule is exact to round-off once it has a few more points than x / 2.
+    """
+    count, table = int(x.max() / 2) + _SPARE_POINTS, np.arange(0, x.max() + 1, _TABLE_STEP)
+    angles = (np.arange(count) + 0.5) * (np.pi / count)
+    values = np.cos(np.outer(table, np.cos(angles))) @ np.sin(angles) ** 2 * (2 / count)
+    return np.interp(x, table, values)
+
+
+def best_disk(evidence: Evidence, largest: float) -> Candidate:
+    """Up to `largest` across. A disk of radius r has K = `disk_transfer`(r·f)."""
     radii = _sizes(_SMALLEST_RADIUS, largest / 2)
-    costs = evidence.radial_costs(lambda f: (2 * j1(radii * f) / (radii * f)) ** 2)
+    costs = evidence.radial_costs(lambda f: disk_transfer(radii * f) ** 2)
     radius = radii[costs.argmin(), 0]
     return _compass(evidence, "disk:{:.3g}", [radius], [_RADIUS_STEP * radius])
 
