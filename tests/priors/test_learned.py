@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import camera
 import numpy as np
 import onnx
 import pytest
@@ -212,3 +213,16 @@ def test_a_large_picture_takes_fewer_steps(face, monkeypatch):
     assert steps() == learned.MANY_STEPS
     monkeypatch.setattr(learned, "_SMALL", face.shape[0] * face.shape[1] // 2)
     assert steps() == learned.FEW_STEPS
+
+
+def test_a_lamp_leaves_no_bright_ghost_under_a_kernel_that_is_slightly_turned():
+    light = np.pad(np.full((3, 3), 8 / 3), (47, 46), constant_values=0.01)
+    truth = 255 * light ** (1 / 2.2)
+    seen = camera.exposed(truth, camera.streak(15, 30), np.random.default_rng(0))
+    options = {"light": "linear", "kind": "photograph", "noise": 2}
+    result = imrestore.deblur(
+        seen.round().astype("u1"), np.pad(camera.streak(15, 38), 1), **options
+    )
+    error = result.image - truth
+    error[43:54, 43:54] = 0  # The lamp itself.
+    assert error.max() < 10.5

@@ -69,6 +69,19 @@ def _impulses(plane: Array, levels: Array) -> tuple[Array, Array, Array]:
     return i, j, smooth[i, j]
 
 
+def _in_plane(plane: Array, known: Array | None, least: float) -> tuple[Array, Array, Array]:
+    """Their rows and columns, and guesses."""
+    if known is None and (levels := _impulse_levels(plane)) is not None:
+        return _impulses(plane, levels)
+    i, j = _spikes(plane, least)
+    if known is not None:
+        seen = known[i, j] & _neighbours(known, i, j).all(axis=0)
+        i, j = i[seen], j[seen]
+    if i.size > max(_MOST_SHARE * plane.size, _MOST_COUNT):
+        i, j = i[:0], j[:0]
+    return i, j, np.median(_neighbours(plane, i, j), axis=0)
+
+
 def hot_pixels(
     data: Array, kernel: Array, known: Array | None, least: float
 ) -> tuple[tuple[Array, ...], Array]:
@@ -82,18 +95,9 @@ def hot_pixels(
     spiky = any(_spikes(star, _KERNEL_SPIKE * star.max())[0].size for star in stars)
     # Under a spiky kernel a star is a spike too.
     for index in () if spiky or min(data.shape[-2:]) < 3 else np.ndindex(data.shape[:-2]):
-        plane = data[index]
-        if known is None and (levels := _impulse_levels(plane)) is not None:
-            i, j, guesses = _impulses(plane, levels)
-            places.append(np.column_stack(np.broadcast_arrays(*index, i, j)))
-            medians.append(guesses)
-            continue
-        i, j = _spikes(plane, least)
-        if known is not None:
-            own = known[0, *index[1:]]
-            seen = own[i, j] & _neighbours(own, i, j).all(axis=0)
-            i, j = i[seen], j[seen]
-        if i.size <= max(_MOST_SHARE * plane.size, _MOST_COUNT):
-            places.append(np.column_stack(np.broadcast_arrays(*index, i, j)))
-            medians.append(np.median(_neighbours(plane, i, j), axis=0))
+        i, j, guesses = _in_plane(
+            data[index], None if known is None else known[0, *index[1:]], least
+        )
+        places.append(np.column_stack(np.broadcast_arrays(*index, i, j)))
+        medians.append(guesses)
     return tuple(np.concatenate(places).T), np.concatenate(medians)
