@@ -8,7 +8,9 @@ import numpy as np
 from camera import KINDS, make_case, psnr, richardson_lucy
 from common import command, update_table
 
-PER_KIND = 10
+PER_KIND, LOSS = 10, 0.5
+UNSEEN = range(40 * len(KINDS), 70 * len(KINDS))
+"""Further cases, whose single results are never looked at."""
 
 
 def scores(number):
@@ -32,7 +34,14 @@ def row(name, table):
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         table = np.array(list(pool.map(scores, range(PER_KIND * len(KINDS)))))
+        unseen = np.array(list(pool.map(scores, UNSEEN)))
     rows = [row(kind[0].upper() + kind[1:], table[i :: len(KINDS)]) for i, kind in enumerate(KINDS)]
     columns = "", "Input", "Richardson-Lucy, 20", "Its best", "`tv`", "Default"
     columns += "Least gain", "Least on `tv`"
     update_table("quality.md", "photographs", columns, [*rows, row("**All**", table)])
+    rows = []
+    for name, column in (("The input", 0), ("Richardson-Lucy at its best", 2), ("`tv`", 3)):
+        gains = unseen[:, -1] - unseen[:, column]
+        rows.append((name, f"{gains.mean():+.2f}", np.sum(gains < -LOSS), f"{gains.min():+.2f}"))
+    columns = "The default against", "Mean gain", f"Cases that lose over {LOSS} dB", "Least gain"
+    update_table("quality.md", "unseen", columns, rows)

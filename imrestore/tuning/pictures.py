@@ -104,7 +104,7 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
         kind = request.settle("kind", lambda: kind_of(data, sensors))
     if data.middle.is_volume and kind == "photograph":
         raise InputError("a volume is no photograph: drop --kind, or give a 2-D kernel")
-    if kind == "photograph" and formation.kernel is None and (spec := _reshaped(data, request)):
+    if kind == "photograph" and formation.kernel is None and (spec := _better_guess(data, request)):
         formation, kernel_name = formation._replace(kernel=spec), spec
         data = unformed.each(lambda page: page.formed(formation))
     emitting = (s.emits(settings.channel(c).degradation.noise) for c, s in enumerate(sensors))
@@ -132,16 +132,16 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
     return Recipe(tuple(groups), solving, formation, kind, reasons, kernel_name, seed)
 
 
-def _reshaped(data: Dataset[Pixels], request: Request) -> str | None:
-    """What replaces a guess of the wrong shape. What keeps a kernel's width keeps its shape too."""
+def _better_guess(data: Dataset[Pixels], request: Request) -> str | None:
+    """The spec that replaces a wrong guess. What keeps a kernel's width keeps its shape too."""
     page, kept = data.middle, request.is_plain or request.stated("kernel_width")
     if kept or request.synthetic or page.masked or page.kernel_grid or page.sharpness >= 1:
         return None
-    from imrestore.tuning.blind.guess import other_shape
+    from imrestore.tuning.blind.guess import corrected
 
-    if spec := other_shape(page):
+    if spec := corrected(page):
         warn(
-            f"the blur plainly has another shape than this kernel, so {spec} is used: give that, "
+            f"the picture plainly shows {spec}, which is used in place of this kernel: give that, "
             "or add --kernel-width 1 to keep yours"
         )
     return spec

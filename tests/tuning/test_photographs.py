@@ -205,9 +205,10 @@ def test_a_blur_of_which_much_is_left_is_narrowed_and_not_dropped(cli, rng, stat
 
 
 @pytest.mark.parametrize(
-    ("family", "size", "stated"), [("disk", 4.2, "gaussian:2"), ("gaussian", 1.7, "disk:3.3")]
+    ("family", "size", "stated"),
+    [("disk", 4.2, "gaussian:2"), ("gaussian", 1.7, "disk:3.3"), ("disk", 3.6, "disk:3")],
 )
-def test_a_guess_of_the_wrong_shape_is_corrected(cli, rng, family, size, stated):
+def test_a_wrong_guess_at_a_round_blur_is_corrected(cli, rng, family, size, stated):
     name, guess = save(soft(getattr(camera, family)(size), rng, 1)), ("--kernel", stated)
     picture, summary = deblurred(cli, name, *guess)
     assert float(summary["kernel"].removeprefix(f"{family}:")) == pytest.approx(size, abs=0.15)
@@ -225,11 +226,11 @@ def test_a_guess_of_the_wrong_shape_is_corrected(cli, rng, family, size, stated)
     [
         (camera.gaussian(2), camera.gaussian(2)),
         (camera.gaussian(1.2), camera.gaussian(1.05)),
-        (camera.disk(2.4), camera.disk(2.1)),
+        (camera.disk(3.5), camera.disk(3.5)),
         (camera.disk(3.2), camera.gaussian(2)),
         (camera.disk(4.2), np.ones((7, 7)) / 49),
     ],
-    ids=["right", "wider Gaussian", "wider disk", "far smaller", "of neither family"],
+    ids=["right Gaussian", "wider Gaussian", "right disk", "far smaller", "of neither family"],
 )
 def test_any_other_kernel_keeps_its_shape(rng, true, stated):
     seen = soft(true, rng, 1).round().clip(0, 255).astype("u1")

@@ -1,10 +1,11 @@
-"""Whether a photographer's Gaussian is really a disk of defocus, or the reverse.
+"""Correct a photographer's guess at a round blur: a Gaussian to a disk, or a disk to either.
 
 A disk's transfer function has nulls and changes sign, where a Gaussian's only fades. Under the
-wrong one that band is restored reversed, and the picture rings.
+wrong shape or radius that band is restored reversed, and the picture rings. The nulls show plainly
+in the spectrum, whereas a Gaussian's width is confounded with the scene's own softness.
 
 The constants are from the 515 round kernels among 840 cases of the half "fit" of
-benchmarks/camera.py. They change no kernel there whose shape was right.
+benchmarks/camera.py. They change no kernel there that was right.
 """
 
 import math
@@ -19,17 +20,18 @@ from imrestore.tuning.blind.parts import as_grey
 from imrestore.tuning.blind.shapes import principal_axes, resized
 from imrestore.tuning.crops import crops_by_detail
 
-_LEAST_SIGMA, _MOST_UNLIKE = 0.9, 0.1
+_LEAST_SIGMA, _MOST_UNLIKE = 0.9, 0.06
 """Under this deviation σ a disk has no null. A measured kernel is no guess, so it must be within
-this share of a family's, in ℓ1 norm."""
+this share of a family's, in ℓ1 norm. A box is about 0.1 from a disk."""
 _SMALLEST, _LEAST_IN_SIGMAS, _SIDE, _SIDE_IN_SIGMAS, _SEARCHED = 96, 16, 288, 48, 16
 """The least side that can tell, that of the part which is asked, and of the kernels, in σ."""
-_OVER_STATED, _OVER_FAMILY, _SIZES = 0.05, 0.01, (0.9, 1.2)
-"""What the other shape must gain over the stated kernel, and over the best of that one's family.
-Its σ must be these shares of the stated one: compression and grain can pass for a smaller blur."""
+_OVER_STATED, _OVER_RIVAL = 0.05, 0.01
+"""What a kernel must gain over the stated one, and over the best of the other family."""
+_RESHAPED, _RESIZED = (0.9, 1.2), (0.72, 1.35)
+"""Its σ must be these shares of the stated one: compression and grain can pass for another blur."""
 
 
-def other_shape(page: Pixels) -> str | None:
+def corrected(page: Pixels) -> str | None:
     """The spec of the kernel that the page's own plainly stands for, if there is one."""
     side = min(page.shape[1:])
     if page.kernel is None or len(page.kernel) > 1 or side < _SMALLEST:
@@ -37,20 +39,18 @@ def other_shape(page: Pixels) -> str | None:
     stated = page.kernel[0].astype(np.float32)
     if not _LEAST_SIGMA <= (sigma := principal_axes(stated)[0]) <= side / _LEAST_IN_SIGMAS:
         return None
-    if _resembles(stated, f"gaussian:{sigma}"):
-        own, other = best_gaussian, best_disk
-    elif _resembles(stated, f"disk:{2 * math.sqrt(sigma**2 - 1 / 12)}"):  # A pixel adds 1/12.
-        own, other = best_disk, best_gaussian
-    else:
+    is_disk = _resembles(stated, f"disk:{2 * math.sqrt(sigma**2 - 1 / 12)}")  # A pixel adds 1/12.
+    if not (is_disk or _resembles(stated, f"gaussian:{sigma}")):
         return None
     part = crops_by_detail(page, max(_SIDE, round(_SIDE_IN_SIGMAS * sigma)))[-1]
     evidence = Evidence(as_grey(part))
-    found = other(evidence, _SEARCHED * sigma)
-    gain, size = evidence.gain(found.kernel), principal_axes(found.kernel)[0] / sigma
-    if gain < evidence.gain(stated) + _OVER_STATED or not _SIZES[0] < size < _SIZES[1]:
-        return None
-    rival = evidence.gain(own(evidence, _SEARCHED * sigma).kernel)
-    return found.spec if gain > rival + _OVER_FAMILY else None
+    disk, gaussian = (best(evidence, _SEARCHED * sigma) for best in (best_disk, best_gaussian))
+    rival, found = sorted((disk, gaussian), key=lambda each: evidence.gain(each.kernel))
+    least, most = _RESIZED if is_disk and found is disk else _RESHAPED
+    bar = max(evidence.gain(stated) + _OVER_STATED, evidence.gain(rival.kernel) + _OVER_RIVAL)
+    near = least < principal_axes(found.kernel)[0] / sigma < most
+    sure = evidence.gain(found.kernel) > bar and (is_disk or found is disk)
+    return found.spec if near and sure else None
 
 
 def _resembles(kernel: Array, spec: str) -> bool:
