@@ -30,7 +30,7 @@ _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _MALLOPT = (
     (_M_ARENA_MAX, 1),  # So that threads reuse each other's blocks.
-    (_M_TRIM_THRESHOLD, 256 << 20),
+    (_M_TRIM_THRESHOLD, 1 << 30),  # Above what two tiles free.
     (_M_MMAP_THRESHOLD, 32 << 20),  # The most that an older glibc takes.
     (_M_MMAP_THRESHOLD, 64 << 20),  # Above a tile's arrays.
 )
