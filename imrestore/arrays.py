@@ -57,7 +57,9 @@ def sampled_rows(shape: tuple[int, ...]) -> Array:
 
 def sample(array: Array) -> Array:
     """A copy of enough of an array to measure its norm by."""
-    return array.copy() if array.ndim < 2 else array.take(sampled_rows(array.shape), axis=-2)
+    if array.ndim < 2:
+        return array.copy()
+    return np.ascontiguousarray(array[..., sampled_rows(array.shape), :])  # `take` would copy all.
 
 
 def box_mean(values: Array, side: int) -> Array:

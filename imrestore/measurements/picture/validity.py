@@ -8,6 +8,7 @@ The thresholds were chosen by trial on simulated stacks, skies and photon counts
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -29,7 +30,7 @@ _STEEP, _STEPS = 1e-3, 3
 def _runs(marked: Array, length: int) -> Array:
     """What lies in a run of at least this length along the last axis."""
     count, found = max(marked.shape[-1] - length + 1, 0), np.zeros_like(marked)
-    starts = np.logical_and.reduce([marked[..., i : i + count] for i in range(length)])
+    starts = reduce(np.logical_and, (marked[..., i : i + count] for i in range(length)))
     for i in range(length):
         found[..., i : i + count] |= starts
     return found
@@ -38,14 +39,16 @@ def _runs(marked: Array, length: int) -> Array:
 def _shores(data: Array, value: float, run: int) -> Array:
     """A row of distances from `value` for each walk out of a plateau, along any axis of a grid."""
     step, found = math.ceil(data.size / _MOST_VALUES), [np.empty((0, _WALK))]
-    across, down = data[..., ::step, :], data[..., ::step].swapaxes(-1, -2)
+    across = np.ascontiguousarray(data[..., ::step, :])  # Interleaved colours are slow to walk.
+    down = np.ascontiguousarray(data[..., ::step].swapaxes(-1, -2))
     walks = [(lines, _runs(lines == value, run)) for lines in (across, down)]
     if data.ndim > 3:  # A plane of fill may be only one deep.
         walks.append((across.swapaxes(1, 3), walks[0][1].swapaxes(1, 3)))
     for lines, flat in walks:
         for way in (1, -1) if lines.shape[-1] > _WALK else ():
             own, inside = lines[..., ::way], flat[..., ::way]
-            *line, i = np.nonzero((inside[..., :-1] & ~inside[..., 1:])[..., : 1 - _WALK])
+            leaving = inside[..., :-_WALK] > inside[..., 1 : 1 - _WALK]
+            *line, i = np.unravel_index(np.flatnonzero(leaving), leaving.shape)
             found.append(np.stack([own[*line, i + 1 + n] for n in range(_WALK)], axis=1))
     return abs(np.concatenate(found) - value)
 
