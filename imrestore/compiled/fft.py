@@ -19,6 +19,7 @@ from imrestore.compiled.vectors import (
     Memory,
     Value,
     constant,
+    index,
     joined,
     shuffled,
     smaller,
@@ -33,8 +34,8 @@ WIDTH = 8
 SLOT = 2 * WIDTH
 """Floats in one entry of a buffer: the real parts, and then the imaginary ones."""
 
-# These stages are unrolled. Larger factors take a slower loop, and beyond the last scipy is faster.
-_RADICES, _LARGEST = (4, 2, 3, 5), 47
+# These stages are unrolled. Larger primes take a slower loop, and beyond the last scipy is faster.
+_RADICES, _LARGEST = (8, 6, 4, 2, 3, 5), 47
 
 # Shuffles of two vectors that stay within groups of four lanes, as the quick instructions do.
 _FOURS = np.arange(SLOT).reshape(2, -1, 4).swapaxes(0, 1)
@@ -98,6 +99,12 @@ class _Lanes:
         """Times −i."""
         return _Lanes(self.imag, self.real * -1)
 
+    def rotated(self, turns: float) -> "_Lanes":
+        """Times exp(−2πi·turns)."""
+        if turns in (0, 0.25):
+            return self.turned() if turns else self
+        return self * math.cos(2 * math.pi * turns) + self.turned() * math.sin(2 * math.pi * turns)
+
     def times(self, roots: Memory, k: Value) -> "_Lanes":
         return self * roots[2 * k] - self.turned() * roots[2 * k + 1]
 
@@ -109,6 +116,10 @@ def _small_dft(v: list[_Lanes]) -> list[_Lanes]:
     if n == 4:
         (a, b), (c, d) = _small_dft(v[::2]), _small_dft(v[1::2])
         return [a + c, b + d.turned(), a - c, b - d.turned()]
+    if n in (6, 8):
+        even, odd = _small_dft(v[::2]), _small_dft(v[1::2])
+        both = [_small_dft([even[k], odd[k].rotated(k / n)]) for k in range(n // 2)]
+        return [pair[side] for side in (0, 1) for pair in both]
     pairs = {j: _small_dft([v[j], v[n - j]]) for j in range(1, n // 2 + 1)}
     out = [sum((both for both, _ in pairs.values()), v[0])] * n
     for k in pairs:
@@ -142,8 +153,24 @@ def _odd_dft(z: Memory, n: Value, part: Value, roots: Memory, twiddle: Value, tu
 
 
 @traced
-def _transform(work: Memory, blocks: Memory, stages: Value, roots: Memory) -> None:
-    z, n = work.aligned(), blocks[0]
+def _transform(
+    work: Memory,
+    blocks: Memory,
+    stages: Value,
+    roots: Memory,
+    source: Memory,
+    upcoming: Value,
+    target: Memory,
+    own: Value,
+    pitch: Value,
+) -> None:
+    """Each butterfly also prefetches for the copies, which would otherwise wait for memory.
+
+    Those are of the `upcoming` strip of `source` and the `own` one of `target`: n cache lines each,
+    `pitch` floats apart.
+    """
+    z, n, line = work.aligned(), blocks[0], Memory.local(1, INDEX)
+    line[0] = index(0)
     for stage in span(stages):
         block, part = blocks[stage], blocks[stage + 1]
         turn = 2 * n // block
@@ -151,10 +178,13 @@ def _transform(work: Memory, blocks: Memory, stages: Value, roots: Memory) -> No
             with when(block.equals(part * radix)):
                 for first in span(n, block):
                     for j in span(part):
+                        source.prefetch(upcoming + line[0] * pitch)
+                        target.prefetch(own + line[0] * pitch)
+                        line[0] = smaller(line[0] + 1, n)
                         entries = [first + j + m * part for m in range(radix)]
                         for m, value in enumerate(_small_dft([_Lanes.load(z, e) for e in entries])):
                             (value.times(roots, j * turn * m) if m else value).store(z, entries[m])
-        with when(block > part * max(_RADICES)):
+        with when((block // part % 2).equals(1) & (block > part * _RADICES[-1])):
             for first in span(n, block):
                 for j in span(part):
                     _odd_dft(z + (first + j) * SLOT, block // part, part, roots, j * turn, turn)
@@ -276,9 +306,11 @@ def strips(
         corner = strip // across * n * width + strip % across * SLOT
         if down:
             _take_columns(work, n, source, corner, width, sign)
+            upcoming, own, pitch = corner + 2 * SLOT - 1, corner, width
         else:
             _take_rows(work, n, source, top, width, roots, sign)
-        _transform(work, blocks, blocks.size - 1, roots)
+            upcoming, own, pitch = (top + WIDTH) * width, top * target.shape[1], SLOT
+        _transform(work, blocks, blocks.size - 1, roots, source, upcoming, target, own, pitch)
         if down:
             _put_columns(work, n, target, corner, width, places, sign, scale)
         else:

@@ -170,6 +170,14 @@ class Memory:
         kind = ir.VectorType(self.element, count)
         return Value(_builder.get().load(self._as((self + at).pointer, kind), align=4, typ=kind))
 
+    def prefetch(self, at: Any) -> None:
+        """Start to bring an entry into the second cache. It may lie outside the array."""
+        builder, word = _builder.get(), ir.IntType(32)
+        address = self._as((self + at).pointer, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(2), word(1)])  # To read, soon, as data.
+
     @staticmethod
     def _as(pointer: Any, kind: Any) -> Any:
         """This does nothing once llvmlite's pointers are opaque."""
