@@ -117,9 +117,9 @@ def _small_dft(v: list[_Lanes]) -> list[_Lanes]:
         (a, b), (c, d) = _small_dft(v[::2]), _small_dft(v[1::2])
         return [a + c, b + d.turned(), a - c, b - d.turned()]
     if n in (6, 8):
-        even, odd = _small_dft(v[::2]), _small_dft(v[1::2])
-        both = [_small_dft([even[k], odd[k].rotated(k / n)]) for k in range(n // 2)]
-        return [pair[side] for side in (0, 1) for pair in both]
+        evens, odds = _small_dft(v[::2]), _small_dft(v[1::2])
+        joins = [_small_dft([evens[k], odds[k].rotated(k / n)]) for k in range(n // 2)]
+        return [pair[side] for side in (0, 1) for pair in joins]
     pairs = {j: _small_dft([v[j], v[n - j]]) for j in range(1, n // 2 + 1)}
     out = [sum((both for both, _ in pairs.values()), v[0])] * n
     for k in pairs:

@@ -8,14 +8,14 @@ The constants are from the 515 round kernels among 840 cases of the half "fit" o
 benchmarks/camera.py. They change no kernel there that was right.
 """
 
-import math
+from typing import Any
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.tuning.blind.evidence import Evidence
-from imrestore.tuning.blind.families import Candidate, best_disk, best_gaussian
+from imrestore.tuning.blind.families import Candidate, best_disk, best_gaussian, disk_transfer
 from imrestore.tuning.blind.parts import as_grey
 from imrestore.tuning.blind.shapes import principal_axes, resized
 from imrestore.tuning.crops import crops_by_detail
@@ -29,6 +29,8 @@ _OVER_STATED, _OVER_RIVAL = 0.05, 0.01
 """What a kernel must gain over the stated one, and over the best of the other family."""
 _RESHAPED, _RESIZED = (0.9, 1.2), (0.72, 1.35)
 """Its σ must be these shares of the stated one: compression and grain can pass for another blur."""
+_GLANCE, _GLANCED_SIZES = 0.015, 21
+"""A quick fit to rings alone, at so many sizes, must find this gain, or the search is spared."""
 
 
 def corrected(page: Pixels) -> str | None:
@@ -39,11 +41,13 @@ def corrected(page: Pixels) -> str | None:
     stated = page.kernel[0].astype(np.float32)
     if not _LEAST_SIGMA <= (sigma := principal_axes(stated)[0]) <= side / _LEAST_IN_SIGMAS:
         return None
-    is_disk = _resembles(stated, f"disk:{2 * math.sqrt(sigma**2 - 1 / 12)}")  # A pixel adds 1/12.
+    is_disk = _resembles(stated, f"disk:{_radius(sigma)}")
     if not (is_disk or _resembles(stated, f"gaussian:{sigma}")):
         return None
     part = crops_by_detail(page, max(_SIDE, round(_SIDE_IN_SIGMAS * sigma)))[-1]
     evidence = Evidence(as_grey(part))
+    if _gain_at_a_glance(evidence, sigma, is_disk) < _GLANCE:
+        return None
     disk, gaussian = (best(evidence, _SEARCHED * sigma) for best in (best_disk, best_gaussian))
     rival, found = sorted((disk, gaussian), key=lambda each: evidence.gain(each.kernel))
     least, most = _RESIZED if is_disk and found is disk else _RESHAPED
@@ -51,6 +55,22 @@ def corrected(page: Pixels) -> str | None:
     near = least < principal_axes(found.kernel)[0] / sigma < most
     sure = evidence.gain(found.kernel) > bar and (is_disk or found is disk)
     return found.spec if near and sure else None
+
+
+def _gain_at_a_glance(evidence: Evidence, sigma: float, is_disk: bool) -> float:
+    """Of the best kernel that might take the stated one's place."""
+    sigmas = sigma * np.r_[1, np.geomspace(*_RESIZED, _GLANCED_SIZES)][:, None]
+
+    def transfer(f: Array) -> Array:
+        return np.vstack([disk_transfer(_radius(sigmas) * f) ** 2, np.exp(-((sigmas * f) ** 2))])
+
+    disks, gaussians = evidence.radial_costs(transfer).reshape(2, -1)
+    return float(disks[0] - min(*disks, *gaussians) if is_disk else gaussians[0] - disks.min())
+
+
+def _radius(sigma: Any) -> Any:
+    """Of the disk with this deviation, to whose variance a pixel's own width adds 1/12."""
+    return 2 * np.sqrt(sigma**2 - 1 / 12)
 
 
 def _resembles(kernel: Array, spec: str) -> bool:
