@@ -12,7 +12,7 @@ import numpy as np
 from PIL import ImageCms
 
 from imrestore.errors import missing_extra
-from imrestore.files.codecs.tiff import exif_of
+from imrestore.files.codecs.tiff_exif import exif_of
 from imrestore.files.picture import Admit, Picture
 from imrestore.measurements.picture.light import ToneCurve
 

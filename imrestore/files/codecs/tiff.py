@@ -3,14 +3,12 @@
 import logging
 import math
 import re
-import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
-from PIL import Image, TiffImagePlugin
 from tifffile import PHOTOMETRIC
 
 from imrestore.arrays import Array
@@ -18,6 +16,14 @@ from imrestore.compiled.threads import Shared
 from imrestore.errors import warn
 from imrestore.files.codecs import imagej, ome
 from imrestore.files.codecs.ome_tiff import Description, read_planes
+from imrestore.files.codecs.tiff_exif import (
+    DESCRIPTIVE,
+    EXIF,
+    GPS,
+    append_directory,
+    exif_of,
+    split,
+)
 from imrestore.files.picture import (
     ORIENTATION,
     Admit,
@@ -30,13 +36,11 @@ from imrestore.files.picture import (
 from imrestore.files.series import picked
 from imrestore.layout import SPARE_LETTERS, arranged
 
-_ICC, _EXIF, _GPS, _INTEROPERABILITY = 34675, 34665, 34853, 40965
-_DESCRIPTIVE = (271, 272, 306, 315, 33432)  # Make, model, date, artist and copyright.
-_DNG = 50706
+_ICC, _DNG = 34675, 50706
 _PREMULTIPLIED, _STRAIGHT = 1, 2
 # Tags that describe how the pixels are stored, which a writer makes anew, or that are kept by name.
 _REMADE = {*range(254, 269), 270, *range(273, 285), *range(288, 298), 305, *range(317, 326), 330}
-_REMADE |= {*range(338, 342), 347, *range(512, 533), _ICC, _EXIF, _GPS, 50838, 50839, *_DESCRIPTIVE}
+_REMADE |= {*range(338, 342), 347, *range(512, 533), _ICC, EXIF, GPS, 50838, 50839, *DESCRIPTIVE}
 _POINTERS, _JPEG = (13, 18), (6, 7)
 _DOTS_PER_UNIT = {2: 1.0, 3: 2.54}
 _LARGEST_CLASSIC = 2**32 - 2**25
@@ -194,22 +198,9 @@ def _metadata(tiff: Any, page: Any) -> dict[str, Any]:
         metadata["fields"] = {key: value for key, value in own if key not in ("shape", "axes")}
     elif not tiff.is_ome:
         metadata["description"] = page.description
-    if any(tag in page.tags for tag in (*_DESCRIPTIVE, _EXIF, _GPS)) and not tiff.is_bigtiff:
+    if any(tag in page.tags for tag in (*DESCRIPTIVE, EXIF, GPS)) and not tiff.is_bigtiff:
         metadata["exif"] = exif_of(Path(tiff.filehandle.path))
     return metadata
-
-
-def exif_of(path: Path) -> bytes:
-    with path.open("rb") as file:
-        found, exif = Image.Exif(), Image.Exif()
-        found.load_from_fp(file)
-        exif.update({tag: found[tag] for tag in _DESCRIPTIVE if tag in found})
-        exif.update({tag: _directory(found, tag) for tag in (_EXIF, _GPS) if tag in found})
-    return exif.tobytes()
-
-
-def _directory(exif: Image.Exif, tag: int) -> dict[int, Any]:
-    return {key: value for key, value in exif.get_ifd(tag).items() if key != _INTEROPERABILITY}
 
 
 def _described(
@@ -259,11 +250,9 @@ def write(file: BinaryIO, picture: Picture, extension: str) -> None:
     samples, options = _described(samples, letters, metadata, extension.startswith(".ome"))
     if metadata.get("lut") and options.get("imagej"):
         photometric, options["colormap"] = "palette", metadata["lut"][0]
-    exif = Image.Exif()
-    exif.load(metadata.get("exif") or b"")
     big = samples.nbytes > _LARGEST_CLASSIC
-    directories = {tag: _directory(exif, tag) for tag in (_EXIF, _GPS) if tag in exif and not big}
-    texts = {t: str(exif[t]).encode("latin-1", "replace") for t in _DESCRIPTIVE if t in exif}
+    texts, directories = split(metadata.get("exif"))
+    directories = {} if big else directories
     tags: list[tuple[Any, ...]] = [(tag, "s", 0, text, True) for tag, text in texts.items()]
     # tifffile refuses pointers to directories, so each is written one code too low, then mended.
     tags += [(tag - 1, "I", 1, 0, True) for tag in directories]
@@ -280,17 +269,4 @@ def write(file: BinaryIO, picture: Picture, extension: str) -> None:
         **options,
     )
     for tag, entries in directories.items():
-        _append_directory(file, tag, entries)
-
-
-def _append_directory(file: BinaryIO, tag: int, entries: dict[int, Any]) -> None:
-    file.seek(0)
-    with tifffile.TiffFile(file) as tiff:
-        pointer = tiff.pages.first.tags[tag - 1].offset
-    directory = TiffImagePlugin.ImageFileDirectory_v2(prefix=b"II", group=tag)
-    directory.update(entries)
-    file.write(b"\0" * (file.seek(0, 2) % 2))
-    offset = file.tell()
-    file.write(directory.tobytes(offset))
-    file.seek(pointer)
-    file.write(struct.pack("<HHII", tag, 4, 1, offset))
+        append_directory(file, tag, entries)
