@@ -45,6 +45,8 @@ class _Shared(NamedTuple):
     """Whether it is a real photograph, in whole levels, under a blur."""
     linear: bool
     learned: bool
+    found: bool
+    """Whether the kernel came from the picture, by better evidence than a width is judged by."""
 
 
 class _Look:
@@ -114,7 +116,9 @@ def choose(data: Dataset[Pixels], settings: Settings, progress: Callable[[str], 
     real = kind == "photograph" and bool(page.quantum) and not request.synthetic
     learned = kind == "photograph" and not unblurred and _suits_the_network(page, request)
     blurred, linear = real and page.sharpness < 1, page.tone is not None
-    shared = _Shared(kind, unblurred, copied, blurred, linear, learned)
+    shared = _Shared(
+        kind, unblurred, copied, blurred, linear, learned, formation.kernel is not None
+    )
     stored = None
     if shared.linear and _model_name(settings, shared, True) in ("photo", "learned"):
         stored = unformed.each(lambda page: page.formed(formation._replace(light="stored")))
@@ -220,7 +224,7 @@ def _group(
     look.height = height = request.settle("hot_pixels", look.hot_pixels)
     if sensor and not isinstance(height, str):
         look = _Look(data, sensor := Sensor(look.mended(1.0)), examined, height)
-    width = request.settle("kernel_width", lambda: Choice(_width(page, look.spectrum, shared.kind)))
+    width = request.settle("kernel_width", lambda: Choice(_width(page, look.spectrum, shared)))
     if width < 1 and not request.stated("kernel_width"):
         warn(f"{_TOO_WIDE}, so {width:.0%} of its width is used: {_CHECK}, or add --kernel-width 1")
     look = _Look(stored, sensor, examined, height) if stored else look
@@ -251,11 +255,11 @@ def _group(
     return Group(Assumptions(noise, width, height, floor), model, white_noise=white_noise)
 
 
-def _width(page: Pixels, spectrum: Callable[[float], Spectrum | None], kind: str | None) -> float:
+def _width(page: Pixels, spectrum: Callable[[float], Spectrum | None], shared: _Shared) -> float:
     """A photographer guesses a kernel, while a scientist has measured or computed it."""
-    if page.kernel is None or not (fitted := spectrum(1.0)):
+    if page.kernel is None or shared.found or not (fitted := spectrum(1.0)):
         return 1.0
-    if (width := credible_width(fitted, page.kernel)) < 1 and kind != "photograph":
+    if (width := credible_width(fitted, page.kernel)) < 1 and shared.kind != "photograph":
         warn(f"{_TOO_WIDE}, and may ring: {_CHECK}, or try --kernel-width {width:g}")
         return 1.0
     return width
