@@ -113,10 +113,7 @@ def _small_dft(v: list[_Lanes]) -> list[_Lanes]:
     n = len(v)
     if n == 2:
         return [v[0] + v[1], v[0] - v[1]]
-    if n == 4:
-        (a, b), (c, d) = _small_dft(v[::2]), _small_dft(v[1::2])
-        return [a + c, b + d.turned(), a - c, b - d.turned()]
-    if n in (6, 8):
+    if n % 2 == 0:
         evens, odds = _small_dft(v[::2]), _small_dft(v[1::2])
         joins = [_small_dft([evens[k], odds[k].rotated(k / n)]) for k in range(n // 2)]
         return [pair[side] for side in (0, 1) for pair in joins]

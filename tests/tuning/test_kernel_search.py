@@ -119,20 +119,24 @@ def test_moments_are_the_weighted_mean_and_covariance(rng, shape):
     np.testing.assert_allclose(moments(kernel, full=True)[1], covariance)
 
 
+def finish(picture, kernel):
+    return finished(picture, Evidence(picture), kernel, 41)
+
+
 def test_the_network_thins_a_kernel_under_noise():
     thick = ndimage.gaussian_filter(np.pad(SHAKE, 3), 1.2)
     assert likeness(thick, SHAKE) < 0.75
-    assert likeness(finished(grey(SHAKE, noise=6), thick, 41), SHAKE) > 0.82
+    assert likeness(finish(grey(SHAKE, noise=6), thick), SHAKE) > 0.82
 
 
 def test_a_kernel_that_has_shrunk_towards_no_blur_grows_again():
     """Fitted to the denoised picture itself, it reaches only 0.8 of the true spread."""
     true = wandering(np.random.default_rng(2), 22).astype("f4")
-    found = finished(grey(true, noise=8), true**1.5 / np.sum(true**1.5), 41)
+    found = finish(grey(true, noise=8), true**1.5 / np.sum(true**1.5))
     np.testing.assert_allclose(moments(found)[1], moments(true)[1], rtol=0.15)
 
 
 def test_lamps_do_not_lead_the_last_refinement_astray():
     kernel = wandering(rng := np.random.default_rng(0), 18).astype("f4")
     picture = at_night(SHARP, kernel, rng)[1].round().astype("u1")
-    assert likeness(finished(as_grey(Pixels(picture[None], quantum=1)), kernel, 41), kernel) > 0.98
+    assert likeness(finish(as_grey(Pixels(picture[None], quantum=1)), kernel), kernel) > 0.98

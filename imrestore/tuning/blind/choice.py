@@ -89,7 +89,8 @@ def estimated(
     crisp, hinted = crispness(grey := as_grey(part)), family or largest
     if crisp > _SHARP and not hinted:
         return SHARP
-    found = _best(part, grey, family, largest or LARGEST, progress)
+    evidence = Evidence(grey)
+    found = _best(part, grey, evidence, family, largest or LARGEST, progress)
     if found is None:
         return NOT_FOUND if crisp < _CRISP else SHARP
     if isinstance(found, str):
@@ -100,13 +101,17 @@ def estimated(
     if found.spec:
         return found
     progress("refining the kernel")
-    return Candidate(centred_on(finished(grey, found.kernel, largest or LARGEST)))
+    return Candidate(centred_on(finished(grey, evidence, found.kernel, largest or LARGEST)))
 
 
 def _best(
-    part: Pixels, grey: Grey, family: str | None, largest: int, progress: Callable[[str], None]
+    part: Pixels,
+    grey: Grey,
+    evidence: Evidence,
+    family: str | None,
+    largest: int,
+    progress: Callable[[str], None],
 ) -> Candidate | str | None:
-    evidence = Evidence(grey)
     isotropic = _isotropic(evidence, grey, family, largest)
     rival = evidence.gain(isotropic.kernel)
     if family in ("disk", "gaussian"):  # The user knows that it is blurred.

@@ -64,6 +64,10 @@ def disk_transfer(x: Array) -> Array:
     return np.interp(x, table, values)
 
 
+def gaussian_transfer(x: Array) -> Array:
+    return np.exp(-(x**2) / 2)
+
+
 def best_disk(evidence: Evidence, largest: float) -> Candidate:
     """Up to `largest` across. A disk of radius r has K = `disk_transfer`(r·f)."""
     radii = _sizes(_SMALLEST_RADIUS, largest / 2)
@@ -73,9 +77,10 @@ def best_disk(evidence: Evidence, largest: float) -> Candidate:
 
 
 def best_gaussian(evidence: Evidence, largest: float) -> Candidate:
-    """Up to `largest` across, from −4σ to 4σ. It has |K|² = exp(−σ²·f²)."""
+    """Up to `largest` across, from −4σ to 4σ. It has K = `gaussian_transfer`(σ·f)."""
     sigmas = _sizes(_SMALLEST_SIGMA, largest / 8)
-    sigma = sigmas[evidence.radial_costs(lambda f: np.exp(-((sigmas * f) ** 2))).argmin(), 0]
+    costs = evidence.radial_costs(lambda f: gaussian_transfer(sigmas * f) ** 2)
+    sigma = sigmas[costs.argmin(), 0]
     own = _OWN_SIGMA * (sigma > 1)  # A smaller one is all but lost in it.
     return Candidate.of(f"gaussian:{math.sqrt(sigma**2 - own**2):.3g}")
 

@@ -41,9 +41,9 @@ _MOST_LOST = 0.25
 more. A better kernel may lose a seventh, as it no longer fits the scene's own spectrum."""
 
 
-def finished(grey: Grey, kernel: Array, largest: int) -> Array:
+def finished(grey: Grey, evidence: Evidence, kernel: Array, largest: int) -> Array:
     """The refined kernel, of a side up to `largest`; or this one, if that explains much less."""
-    better, evidence = _refitted(grey, with_room(kernel, largest)), Evidence(grey)
+    better = _refitted(grey, with_room(kernel, largest))
     lost = evidence.merit(kernel) - evidence.merit(better)
     return better if lost < _MOST_LOST * evidence.gain(kernel) else kernel
 
@@ -51,7 +51,8 @@ def finished(grey: Grey, kernel: Array, largest: int) -> Array:
 def _refitted(grey: Grey, kernel: Array) -> Array:
     level, noise = Level(grey, len(kernel)), grey.sigma**2 + _MODEL_ERROR**2
     fourier, b = level.fourier, level.b
-    z, u = fourier.forward(b), np.zeros_like(fourier.forward(b))
+    z = fourier.forward(b)
+    u = np.zeros_like(z)
     for i, s in enumerate(np.geomspace(_FIRST, _LAST, _ROUNDS).tolist()):
         blur, observed, prior = level.blur(kernel), fourier.forward(b), z - u
         wiener = blur.symbol.conj() / (blur.gram + noise / s**2)

@@ -15,7 +15,13 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.tuning.blind.evidence import Evidence
-from imrestore.tuning.blind.families import Candidate, best_disk, best_gaussian, disk_transfer
+from imrestore.tuning.blind.families import (
+    Candidate,
+    best_disk,
+    best_gaussian,
+    disk_transfer,
+    gaussian_transfer,
+)
 from imrestore.tuning.blind.parts import as_grey
 from imrestore.tuning.blind.shapes import principal_axes, resized
 from imrestore.tuning.crops import crops_by_detail
@@ -62,7 +68,7 @@ def _gain_at_a_glance(evidence: Evidence, sigma: float, is_disk: bool) -> float:
     sigmas = sigma * np.r_[1, np.geomspace(*_RESIZED, _GLANCED_SIZES)][:, None]
 
     def transfer(f: Array) -> Array:
-        return np.vstack([disk_transfer(_radius(sigmas) * f) ** 2, np.exp(-((sigmas * f) ** 2))])
+        return np.vstack([disk_transfer(_radius(sigmas) * f), gaussian_transfer(sigmas * f)]) ** 2
 
     disks, gaussians = evidence.radial_costs(transfer).reshape(2, -1)
     return float(disks[0] - min(*disks, *gaussians) if is_disk else gaussians[0] - disks.min())
