@@ -85,8 +85,9 @@ class _Subproblems:
         """Finish an iteration."""
         narrowing = self.smoothing.narrowing
         if self.smoothing.advance(mean):
-            for f, term in zip(self.terms, self.smoothing.terms, strict=True):
-                f.terms = [term]
+            # A `Sum` keeps its prox's inner state, which belongs to the old width.
+            pairs = zip(self.terms, self.smoothing.terms, strict=True)
+            self.terms = [f if f.terms[0] is term else Sum([term], f.inner) for f, term in pairs]
             if not self.backtracking:
                 self.mu = 1 / max(f.lipschitz for f in self.terms)
         return Iterate(mean, provisional=narrowing, state=found)

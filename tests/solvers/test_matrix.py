@@ -2,8 +2,11 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
+import skimage.data
 from reference import WEIGHTS, Reference, small_case
+from scipy import ndimage
 
 import imrestore
 from imrestore.priors.registry import models_for
@@ -77,6 +80,17 @@ def test_the_papers_splitting(name):
     b, options, optimum = case("deblur", "tv", None, False)
     result = imrestore.deblur(b, algorithm=name, set={"splitting": "paper"}, **options)
     assert result.summary["objective"] == pytest.approx(optimum, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["famsa", "famsa-s", "nest"])
+def test_narrowed_smoothing_stays_at_the_optimum(name):
+    """A wide blur under a light weight needs every stage, in the prox as in the gradient."""
+    b = ndimage.uniform_filter(skimage.data.camera()[60:316:8, 140:396:8] * 1.0, 5, mode="wrap")
+    options = {"kernel": np.ones((5, 5)) / 25, "tv_weight": 0.03}
+    optimum = Reference("deblur", b, options | {"complex": False}, None).optimum()
+    limits = {"boundary": "periodic", "iterations": 800, "tol": 0, "precision": "double"}
+    summary = imrestore.deblur(b, algorithm=name, **options, **limits).summary
+    assert summary["objective"] == pytest.approx(optimum, rel=2e-3)
 
 
 def test_there_are_24_algorithms():
