@@ -88,7 +88,8 @@ def run_comparison(
     results: dict[str, Result | None] = dict.fromkeys(contestants)
     with terminal.live(), on_compiling(terminal.compiling):
         prepared = prepare(given, first, Hooks(approve=partial(check_outputs, jobs[name], picture)))
-        recipe = prepared.recipe
+        # All share the preparation, whose time would hide the differences between them.
+        prepared, recipe = prepared._replace(seconds=0.0), prepared.recipe
         for name, settings in contestants.items():
             try:
                 solving = with_stop(settings.solving, recipe.groups[0].model, prepared.data)

@@ -15,7 +15,7 @@ COLUMNS = {
     "algorithm": ("algorithm", ""),
     "stop": ("stop", ""),
     "target": None,
-    "iterations": ("iterations", "d"),
+    "iterations": ("to common", "d"),
     "seconds": ("seconds", ".3f"),
     "iterations_to_best": ("to best", "d"),
     "seconds_to_best": ("seconds", ".3f"),
@@ -52,7 +52,7 @@ def comparison_rows(results: Mapping[str, Result | None]) -> tuple[list[dict[str
             row["total_seconds"] = summary["solve_seconds"]
         rows.append(row)
     goals = f"reach the common objective {target:.7g}, and to come within {_NEAR_BEST:.1%}"
-    return rows, f"Cost to {goals} of the best."
+    return rows, f"Iterations and seconds to {goals} of the best."
 
 
 def displayed(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:

@@ -73,7 +73,9 @@ def write_figure(file: BinaryIO, extension: str, result: Result, name: str) -> N
         for axes, view in zip(column, views(each), strict=True):
             show(axes, view, caption, *ends)
 
-    curves = {"objective": "objective", "change": "change"}
+    # A denoiser has no value, and what is left of the objective need not fall.
+    alone = history["data_term"].any() and not history["penalty"].any()
+    curves = {"objective": "data term" if alone else "objective", "change": "change"}
     if data.truth is not None:
         curves["isnr"] = "ISNR (dB)"
     for axes, column in zip(bottom.subplots(1, len(curves)), curves, strict=True):

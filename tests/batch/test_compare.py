@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from imrestore.batch import compare
 from imrestore.files import shipped
 from imrestore.files.presets import read_preset
 
@@ -35,6 +36,14 @@ def test_table_logs_and_figure(cli):
     assert int(rows["sc-prsm"]["iterations"]) < int(rows["fista"]["iterations"])
     assert np.array(Image.open("out/compare.png")).shape[1] > 800
     assert "--overwrite" in cli.refuses(f"{RACE} --algorithms admm")
+
+
+def test_the_shared_preparation_is_no_algorithms_cost(cli, monkeypatch):
+    day, prepare = 86400, compare.prepare
+    monkeypatch.setattr(compare, "prepare", lambda *given: prepare(*given)._replace(seconds=day))
+    assert cli.run(f"{RACE} --algorithms sc-prsm,admm").exit_code == 0
+    for row in table().values():
+        assert 0 < float(row["seconds"]) <= float(row["total_seconds"]) < day
 
 
 def test_all_means_those_that_can(cli):

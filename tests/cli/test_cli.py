@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -21,6 +22,12 @@ BLUR = "deblur face.png --kernel uniform:3"
 def read_log(name):
     with open(f"{name}.log.csv") as file:
         return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize(("model", "curve"), [("tv", "objective"), ("learned", "data term")])
+def test_the_plot_says_when_a_denoiser_leaves_only_the_data_term(cli, model, curve):
+    cli(f"{BLUR} --simulate --noise 2 --model {model} --plot p.svg")
+    assert re.findall(r"<!-- (objective|data term) -->", Path("p.svg").read_text()) == [curve]
 
 
 def test_log_summary_and_figures(cli, face):
