@@ -51,9 +51,9 @@ def draw(name, *rows, width=10):
 
 
 def photographs():
-    before, kernel, after = map(read, ("shaken.png", "found.png", "sharp.png"))
+    before, kernel, after = map(read, ("shaken.png", "found.png", "steady.png"))
     kernel = np.kron(kernel / kernel.max(), np.ones((8, 8)))
-    draw("photographs.jpg", [("shaken.png", before), ("found.png", kernel), ("sharp.png", after)])
+    draw("photographs.jpg", [("shaken.png", before), ("found.png", kernel), ("steady.png", after)])
     return "Camera shake", before[20:300, 90:370], after[20:300, 90:370]
 
 
@@ -94,7 +94,7 @@ def mri():
 
 
 def comparing():
-    Image.open("race/compare.png").save(PICTURES / "comparing.png", optimize=True)
+    Image.open("box/compare.png").save(PICTURES / "comparing.png", optimize=True)
 
 
 def convergence():

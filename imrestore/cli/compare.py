@@ -9,7 +9,7 @@ from imrestore.report.terminal import Terminal
 from imrestore.tasks import TASKS, Task
 
 EXAMPLES = """
-imrestore compare mri sample:phantom --preset prsm-mri --algorithms sc-prsm,admm,fista -o race
+imrestore compare mri sample:phantom --preset prsm-mri --algorithms sc-prsm,admm,fista -o three
 """
 
 

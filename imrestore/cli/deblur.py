@@ -8,7 +8,7 @@ from imrestore.cli.restoring import restoring_command, run
 EXAMPLES = """
 # Blur a clean sample, restore it and draw the result
 imrestore deblur sample:camera --simulate --kernel disk:4 --noise 2 --save-degraded soft.png \\
-    --plot disk.png -o known.png
+    --plot disk.png -o given.png
 # Find the blur in a file and remove it
 imrestore deblur soft.png -o blind.png --save-kernel found.tif
 # Give the blur, and choose the model and the algorithm

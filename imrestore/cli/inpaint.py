@@ -7,9 +7,10 @@ from imrestore.cli.restoring import restoring_command, run
 
 EXAMPLES = """
 # Hide half of a clean sample and fill it in
-imrestore inpaint sample:chelsea --simulate --mask random:missing=0.5 --save-degraded holes.png
+imrestore inpaint sample:chelsea --simulate --mask random:missing=0.5 --save-degraded half.png
 # The same with blur and noise
-imrestore inpaint sample:camera --simulate --mask random:missing=0.3 --kernel gaussian:1 --noise 2
+imrestore inpaint sample:camera --simulate --mask random:missing=0.3 --kernel gaussian:1 \\
+    --noise 2 -o filled.png
 """
 
 

@@ -7,14 +7,14 @@ from imrestore.cli.restoring import restoring_command, run
 
 EXAMPLES = """
 # Simulate a scan of the phantom, and keep its k-space
-imrestore mri sample:phantom --sampling radial:22 --noise 5e-4 --save-degraded scan.npy \\
-    --plot scan.png -o lines.tif
+imrestore mri sample:phantom --sampling radial:22 --noise 5e-4 --save-degraded kspace.npy \\
+    --plot grid.png -o grid.tif
 # Reconstruct from k-space; the sampling is read from its zeros
-imrestore mri scan.npy -o head.tif
+imrestore mri kspace.npy
 # The same with a scanner's spokes, which lie off the grid
-imrestore mri sample:phantom --trajectory golden:40 --noise 0.005 --save-degraded spokes.npy \\
-    -o simulated.tif
-imrestore mri spokes.npy --trajectory golden --plot spokes.png
+imrestore mri sample:phantom --trajectory golden:40 --noise 0.005 --save-degraded golden.npy \\
+    -o golden.tif
+imrestore mri golden.npy --trajectory golden --plot golden.png
 """
 
 

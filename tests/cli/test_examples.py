@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +69,16 @@ def test_the_advice_names_real_options(cli, name):
     known = "".join(cli.run(f"{task} --help").stdout for task in ("deblur", "inpaint", "mri"))
     named = set(re.findall(r"--[a-z][a-z-]+", GUIDES[name].read_text(encoding="utf-8")))
     assert named - set(re.findall(r"--[a-z-]+", known)) <= {"--algorithms"}
+
+
+def test_the_pages_can_be_followed_in_one_folder():
+    """An output that exists is refused, so no two commands may write the same name."""
+    writing, names = ("-o", "--plot", "--save-degraded", "--save-kernel"), Counter()
+    for words in commands("\n".join(TEXTS.values())):
+        names.update(name for option, name in pairwise(words) if option in writing)
+        if "-o" not in words:
+            names[f"the default name for {words[1]}"] += 1
+    assert names and not [name for name, count in names.items() if count > 1]
 
 
 def test_python_in_the_readme():
