@@ -71,7 +71,7 @@ def best_of_bart(case):
 
 
 def quality():
-    rows = []
+    rows, table = [], []
     with ProcessPoolExecutor() as pool:
         rivals = list(pool.map(best_of_bart, cases()))
     for (name, scan, sampling), (theirs, setting) in zip(cases(), rivals, strict=True):
@@ -80,8 +80,10 @@ def quality():
             imrestore.mri(scan * sampling, axes="cyx", model=m).image
             for m in ("wavelet", "learned", "auto")
         ]
-        scores = [f"{scan_psnr(image, scan):.2f}" for image in (plain, *ours)]
-        rows.append((name, scores[0], f"{theirs:.2f} (`{setting}`)", *scores[1:]))
+        table.append([scan_psnr(plain, scan), theirs, *(scan_psnr(x, scan) for x in ours)])
+        before, best, *after = (f"{score:.2f}" for score in table[-1])
+        rows.append((name, before, f"{best} (`{setting}`)", *after))
+    rows.append(("**Mean**", *(f"{score:.2f}" for score in np.mean(table, axis=0))))
     return (
         "Scan and sampling",
         "Zero-filled",

@@ -76,10 +76,11 @@ def row(title, kspace, places, delayed, reference):
     best, taken = max((object_psnr(x, reference), calibration + s) for x, s in sweep)
     write_cfl("t", np.stack([*places.T, 0 * places.T[0]]))
     found = []
-    for options in ("--iterations 0", "--model wavelet", "", ""):  # The last is warm.
+    # The default is run twice, so that it is timed warm.
+    for options in ("--iterations 0", "--model wavelet", "--model learned", "", ""):
         seconds = ours(f"mri k.cfl --trajectory t.cfl --matrix {side} -o x.npy {options}")
         found.append(object_psnr(np.load("x.npy"), reference))
-    return title, *(f"{v:.2f}" for v in (found[0], best, found[1], found[2], seconds / taken))
+    return title, (found[0], best, *found[1:-1], seconds / taken)
 
 
 def cases():
@@ -101,8 +102,11 @@ def cases():
 def against_bart():
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         table = [row(*case) for case in cases()]
-    columns = "Scan", "Gridded", "BART's best", "`wavelet`", "Default", "Our time over BART's"
-    update_table("mri.md", "radial", columns, table)
+    real = sum(len(thinnings) for _, thinnings in SCANS.values())
+    table.insert(real, ("**Mean of the real**", np.mean([v for _, v in table[:real]], axis=0)))
+    rows = [(title, *(f"{v:.2f}" for v in values)) for title, values in table]
+    columns = "Scan", "Gridded", "BART's best", "`wavelet`", "`learned`", "Default"
+    update_table("mri.md", "radial", (*columns, "Our time over BART's"), rows)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import tempfile
 import time
 import timeit
 import tracemalloc
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -116,6 +117,20 @@ def large_pictures():
     yield "Two processes at once, over one alone", f"{pair / alone:.2f}"
 
 
+def certificates():
+    picture = blurred(256, 256)
+    for boundary in ("periodic", "unknown"):
+        options = {"model": "tv", "simulate": True, "noise": 2, "boundary": boundary}
+        plain, proved = (
+            best(partial(imrestore.deblur, picture, "uniform:5", certify=gap, **options), 2)
+            for gap in (None, 1e-3)
+        )
+        yield (
+            f"`--certify 1e-3` at 256² over a plain TV run, {boundary} boundary",
+            f"{proved / plain:.0f}",
+        )
+
+
 def memory():
     picture = blurred(1024, 1024)
     for boundary in ("periodic", "unknown"):
@@ -141,5 +156,6 @@ def memory():
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        rows = [row for part in (floor, small_pictures, large_pictures, memory) for row in part()]
+        parts = floor, small_pictures, large_pictures, certificates, memory
+        rows = [row for part in parts for row in part()]
     update_table("performance.md", "scaling", ("Measure", "Value"), rows)

@@ -42,7 +42,7 @@ def run(words):
         time.sleep(0.5)
         peak = max(peak, highest(process.pid))
     assert not process.returncode
-    return f"{time.monotonic() - began:.0f}", f"{peak / 2**20:.2f}"
+    return time.monotonic() - began, peak / 2**20
 
 
 def highest(shell):
@@ -66,4 +66,6 @@ if __name__ == "__main__":
             taken = run(f"one.ome.zarr -o dask.ome.zarr --scheduler {cluster.scheduler_address}")
         same = np.array_equal(*(zarr.open(f"{n}.ome.zarr")["0"][:] for n in ("local", "dask")))
         rows += [(f"One, on two workers: {'the same' if same else 'OTHER'} values", *taken)]
-    update_table("batch.md", "streaming", ("", "Seconds", "The command's peak, GiB"), rows)
+    rows = [(name, f"{seconds / rows[0][1]:.2f}", f"{peak:.2f}") for name, seconds, peak in rows]
+    columns = "", "Time over the first", "The command's peak, GiB"
+    update_table("batch.md", "streaming", columns, rows)
