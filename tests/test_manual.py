@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 from generated import PAGES
 from shown import ROOT
@@ -19,6 +20,22 @@ def test_every_algorithm_is_described_with_its_parameters():
     for name, algorithm in ALGORITHMS.items():
         (row,) = re.findall(rf"(?m)^\| `{name}`.*", text)
         assert {*algorithm.parameters} - {"inner"} <= {*re.findall(r"`(\w+)`", row)}, name
+
+
+def section(link):
+    page, anchor = link.split("#")
+    parts = re.split(r"(?m)^#+ (.*)\n", (ROOT / page).read_text(encoding="utf-8"))
+    slugs = [re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in parts[1::2]]
+    return parts[2::2][slugs.index(anchor)]
+
+
+def test_the_readmes_figures_are_those_of_the_tables_that_it_links_to():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    rows = re.findall(r"(?m)^\| \[.*?\]\((\S+#\S+)\).*\| (\d+\.(\d+))( dB)? \|", readme)
+    assert len(rows) > 5
+    for link, ours, decimals, _ in rows:
+        cells = np.array(re.findall(r"\| (\d+\.\d+) (?=\|)", section(link)), float)
+        assert abs(cells - float(ours)).min() <= 0.501 / 10 ** len(decimals), (link, ours)
 
 
 def test_the_pictures_are_small_and_all_shown():

@@ -102,7 +102,7 @@ def convergence():
     options |= {"tv_weight": 0.03, "tol": 0, "precision": "double"}
     picture = read("sample:camera")[60:316:2, 140:396:2]
     best = imrestore.deblur(picture, **options, iterations=5000).summary["objective"]
-    figure = Figure(figsize=(12, 3.4), layout="constrained")
+    figure = Figure(figsize=(12, 4), layout="constrained")
     panels = figure.subplots(1, len(FAMILIES), sharey=True)
     for axes, (family, names) in zip(panels, FAMILIES.items(), strict=True):
         for number, name in enumerate(names.split()):
@@ -110,7 +110,7 @@ def convergence():
             axes.semilogy(log["objective"] / best - 1, ("-", "--", ":")[number % 3], label=name)
         axes.set(title=family, xlabel="iteration", ylim=(1e-6, 30))
         axes.grid(alpha=0.3)
-        axes.legend(fontsize=8)
+        axes.legend(fontsize=9, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.2))
     panels[0].set_ylabel("objective above the optimum, relative")
     figure.savefig(PICTURES / "convergence.png", dpi=120)
 
