@@ -31,9 +31,9 @@ def section(link):
 
 def test_the_readmes_figures_are_those_of_the_tables_that_it_links_to():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    rows = re.findall(r"(?m)^\| \[.*?\]\((\S+#\S+)\).*\| (\d+\.(\d+))( dB)? \|", readme)
+    rows = re.findall(r"(?m)^\| \[.*?\]\((\S+#\S+)\).*\| (\d+\.(\d+)) \|", readme)
     assert len(rows) > 5
-    for link, ours, decimals, _ in rows:
+    for link, ours, decimals in rows:
         cells = np.array(re.findall(r"\| (\d+\.\d+) (?=\|)", section(link)), float)
         assert abs(cells - float(ours)).min() <= 0.501 / 10 ** len(decimals), (link, ours)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 project = html_title = "imrestore"
 extensions = ["myst_parser"]
 html_theme = "furo"
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 html_show_copyright = html_copy_source = False
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "docs/guide/*.md", "sample_images/README.md"]
