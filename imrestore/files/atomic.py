@@ -1,11 +1,12 @@
 """Write files so that a failure or a kill leaves nothing partial under their names."""
 
+import io
 import os
 import shutil
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, cast
 
 from imrestore.errors import InputError
 
@@ -16,6 +17,37 @@ class Folder(NamedTuple):
     """A writer for a format that is a folder."""
 
     fill: Callable[[Path], None]
+
+
+class _WithoutDescriptor(io.BufferedIOBase):
+    """A file that offers no descriptor, so that every byte goes through Python's checked writes.
+
+    Given one, Pillow and numpy write to it themselves, and miss the short write of a full disk.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.name = str(file.name)  # astropy needs it to report an error.
+
+    def write(self, content: Any) -> int:
+        return self._file.write(content)
+
+    def read(self, size: int | None = -1) -> bytes:
+        return self._file.read(-1 if size is None else size)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def readable(self) -> bool:
+        return True
+
+    writable = seekable = readable
+
+
+def write_checked(write: Writer, file: BinaryIO) -> None:
+    """Run a writer on a buffered file. Raises OSError unless the system took every byte."""
+    write(cast(BinaryIO, _WithoutDescriptor(file)))
+    file.flush()
 
 
 def _remove(path: Path) -> None:
@@ -75,9 +107,8 @@ def write_all(writers: Mapping[Path, Writer | Folder]) -> None:
                 write.fill(pending[path])
                 continue
             with pending[path].open("w+b") as file:
-                write(file)
+                write_checked(write, file)
                 if path.exists():  # Never trade a file on disk for one that is only in the cache.
-                    file.flush()
                     os.fsync(file.fileno())
         for path, temporary in reversed(list(pending.items())):
             _move_in(temporary, path)

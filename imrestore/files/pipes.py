@@ -5,14 +5,16 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from imrestore.errors import InputError
+from imrestore.files.atomic import Writer, write_checked
 
 STDIN, STDOUT = ("-", "/dev/stdin"), ("-", "/dev/stdout")
+_CHUNK_BYTES = 2**20
 
 _copies: dict[str, Path] = {}
 _command: list[ExitStack] = []
@@ -57,9 +59,40 @@ def spooled(source: str) -> str:
     return str(_copies[source])
 
 
-def write_to_stdout(write: Callable[[BinaryIO], None]) -> None:
-    with tempfile.NamedTemporaryFile(prefix="imrestore-") as file:
-        write(file.file)  # type: ignore[arg-type]
+def write_to_stdout(write: Writer) -> None:
+    """Nothing is sent until the whole picture has been encoded."""
+    with ExitStack() as stack:
+        file = tempfile.TemporaryFile(prefix="imrestore-")  # noqa: SIM115
+        stack.callback(_close_quietly, file)
+        try:
+            write_checked(write, file)
+        except OSError as error:
+            raise InputError(
+                f"cannot write in {tempfile.gettempdir()} ({error.strerror or error}): "
+                "free some space, or set TMPDIR to another folder"
+            ) from None
         file.seek(0)
-        shutil.copyfileobj(file, sys.stdout.buffer)
-    sys.stdout.buffer.flush()
+        try:
+            while chunk := file.read(_CHUNK_BYTES):
+                _send(chunk)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise InputError(
+                f"the picture on standard output is cut short ({error.strerror or error}): "
+                "free some space or write elsewhere"
+            ) from None
+
+
+def _close_quietly(file: BinaryIO) -> None:
+    """Closing would try a failed write again."""
+    with suppress(OSError):
+        file.close()
+
+
+def _send(content: bytes) -> None:
+    """Write all of it to standard output, past the buffer that Python would flush again at exit."""
+    stream = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
+    remaining = memoryview(content)
+    while remaining:
+        remaining = remaining[stream.write(remaining) or 0 :]
