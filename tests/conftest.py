@@ -12,6 +12,8 @@ from PIL import Image
 from imrestore.cli import main
 from imrestore.report.terminal import Terminal
 
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Before any test imports onnxruntime.
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -46,6 +46,7 @@ def _one_line(error: Exception) -> str:
 @cache
 def _session(path: str, stamp: tuple[int, int], threads: int) -> Any:
     """`stamp` tells a file that has changed."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # It is read on import, and is on by default.
     try:
         import onnxruntime
     except ImportError:

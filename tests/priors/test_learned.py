@@ -1,5 +1,6 @@
 """The shipped network, and denoisers that users bring."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -181,6 +182,17 @@ def test_a_wrong_onnx_model_is_one_line(cli, weights, shape, padding, cause):
     assert cause in cli.refuses(f"{words} d.onnx")
     assert "give an ONNX model" in cli.refuses(f"{words} face.png")
     assert "takes no --denoiser" in cli.refuses(f"{words} d.onnx --model tv")
+
+
+def test_onnxruntimes_telemetry_is_off_before_it_is_imported(cli, monkeypatch):
+    stand_in = "import os\nopen('seen', 'w').write(os.environ.get('ORT_DISABLE_TELEMETRY', 'on'))"
+    Path("onnxruntime.py").write_text(f"{stand_in}\nraise ImportError")
+    Path("d.onnx").touch()
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.delitem(sys.modules, "onnxruntime", raising=False)
+    monkeypatch.delenv("ORT_DISABLE_TELEMETRY")
+    assert "onnx extra" in cli.run("deblur face.png --kernel disk:2 --denoiser d.onnx").stderr
+    assert Path("seen").read_text() == "1"
 
 
 def test_a_new_denoising_prior_runs_its_schedule(monkeypatch):
