@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -48,3 +49,22 @@ def test_a_warning_is_raised_at_the_callers_line(face):
         summary = imrestore.inpaint(face, np.zeros(face.shape)).summary
     assert [str(each.message) for each in raised] == summary["warnings"]
     assert raised[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("deblur", {"kernel": "disk:1", "light": "linear"}),
+        ("deblur", {"kernel": "disk:1", "noise": 2, "denoiser": lambda image, sigma: image}),
+        ("inpaint", {"mask": "random:missing=0.3", "simulate": True}),
+        ("mri", {"sampling": "radial:9"}),
+        ("mri", {"trajectory": "golden:20"}),
+    ],
+)
+def test_a_result_can_be_pickled_as_for_a_process_pool(face, name, options):
+    result = getattr(imrestore, name)(face, **options, iterations=2)
+    copy = pickle.loads(pickle.dumps(result))
+    assert copy.summary == result.summary
+    np.testing.assert_array_equal(copy.image, result.image)
+    np.testing.assert_array_equal(copy.kernel, result.kernel)
+    np.testing.assert_array_equal(copy.history["objective"], result.history["objective"])

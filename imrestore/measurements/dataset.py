@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -134,6 +135,15 @@ class Dataset(Generic[M]):
 
     def noise_level(self) -> float:
         return float(np.median([page.noise_level() for page in self.some_pages]))
+
+
+def as_companion(pages: Array, layout: Layout) -> Companion:
+    """A companion that is made already. Unlike a lambda, it lets a result be pickled."""
+    return partial(_pair, pages, layout)
+
+
+def _pair(pages: Array, layout: Layout) -> tuple[Array, Layout]:
+    return pages, layout
 
 
 def workable(array: Array) -> Array:

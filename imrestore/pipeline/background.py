@@ -14,7 +14,7 @@ from imrestore.errors import InputError, collect_warnings
 from imrestore.functions.constraints import Ball
 from imrestore.functions.norms import Norm, NuclearNorm
 from imrestore.functions.problem import Decomposition
-from imrestore.measurements.dataset import Input
+from imrestore.measurements.dataset import Input, as_companion
 from imrestore.measurements.noise import robust_deviation, stated_sigma
 from imrestore.measurements.picture.measure import measure
 from imrestore.options.specs import parse_noise
@@ -62,7 +62,7 @@ def separate(given: Input, settings: Settings, hooks: Hooks) -> Result:
         tol = _TOL if isinstance(settings.solving.tol, str) else settings.solving.tol
         solution = recorder.run(problem, tol)
     background, foreground = np.split(units.restored(problem.output(solution.x)), 2)
-    moving = {"foreground": lambda: (foreground, data.layout)}
+    moving = {"foreground": as_companion(foreground, data.layout)}
     data = replace(data, companions={**data.companions, **moving})
     chosen = {"model": "robust-pca", "noise": sigma, **Model("", ()).weights, "sparse_weight": tau}
     outcome = Outcome(background, [Solved(background, solution.stop, recorder.sums)])

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from imrestore.errors import InputError
 from imrestore.functions.base import Term
 from imrestore.layout import Layout
 from imrestore.measurements.base import Assumptions, Canvas, Footprint, Measurement, Window
-from imrestore.measurements.dataset import Dataset, Input, checked_truth
+from imrestore.measurements.dataset import Companion, Dataset, Input, as_companion, checked_truth
 from imrestore.measurements.mri.coils import maps_to_save
 from imrestore.operators.fourier import Fourier
 
@@ -136,5 +136,8 @@ def dataset_of(
     if given.reference is not None:
         truth = checked_truth(given.reference, layout, (len(slices), *slices[0].shape))
     maps = [None if each.maps is None else each.maps[:, :, *window] for each in slices]
-    companions = {"degraded": lambda: degraded, "maps": lambda: maps_to_save(maps, mixing, layout)}
+    companions: dict[str, Companion] = {
+        "degraded": as_companion(*degraded),
+        "maps": partial(maps_to_save, maps, mixing, layout),
+    }
     return Dataset(slices, layout, truth, slices[0].real, companions, notes, settled=settled)

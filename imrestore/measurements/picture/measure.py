@@ -12,6 +12,7 @@ from imrestore.layout import Layout
 from imrestore.measurements.dataset import (
     Dataset,
     Input,
+    as_companion,
     checked_truth,
     laid_out,
     random_streams,
@@ -102,7 +103,7 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
         layout,
         truth,
         options.simulate,
-        companions={"degraded": lambda: (pages, layout)},
+        companions={"degraded": as_companion(pages, layout)},
         notes=notes,
         facts={"kernel": describe_kernel(settled.get("kernel", options.kernel), source)},
         settled=settled,
