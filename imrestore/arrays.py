@@ -38,6 +38,11 @@ def in_units(values: Array, unit: float, dtype: np.dtype[Any]) -> Array:
     return np.asarray(np.multiply(values, 1 / unit, out=out, dtype=wide, casting="same_kind"))
 
 
+def of_type(values: Array, dtype: np.dtype[Any]) -> Array:
+    """Contiguous and in this type, with only the real part if that is real. Not always a copy."""
+    return np.ascontiguousarray(values if dtype.kind == "c" else values.real, dtype)
+
+
 def evenly_spread(items: Sequence[T], count: int) -> list[T]:
     """Up to `count` items, one from the middle of each equal share."""
     count = min(count, len(items))

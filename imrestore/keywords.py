@@ -41,6 +41,7 @@ class _Shared(TypedDict, total=False):
     strength: float
     bounds: str | Sequence[float | None] | None
     algorithm: str
+    goal: Literal["picture", "optimum"]
     set: Mapping[str, Any] | Sequence[str]
     start: Literal["observed", "zero", "zero-filled"]
     iterations: int

@@ -134,6 +134,17 @@ class Settings:
         noises = self.listed.get("noise", [self.values["noise"]])
         return next((n for n, _ in map(specs.parse_noise, noises) if n in specs.NON_GAUSSIAN), None)
 
+    @property
+    def common_problem(self) -> bool:
+        """Whether `auto` is to state a problem that is the same for every algorithm."""
+        left_to_auto = self.values["model"] == "auto" and self.values["denoiser"] is None
+        return self.solving.goal == "optimum" and left_to_auto
+
+    @property
+    def gaussian_only(self) -> bool:
+        """Whether `auto` must keep to least squares, with no floor."""
+        return self.solving.gaussian_only or self.common_problem
+
     def model(self, *suggested: str) -> "Model":
         """With no weights chosen yet. `auto` tries the `suggested` models before the task's own."""
         from imrestore.priors.model import requested_model

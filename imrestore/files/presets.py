@@ -78,7 +78,12 @@ def _of_run(
         raise InputError(f"{source} has no settings: give a .run.json that imrestore wrote")
     if isinstance(named := summary.get("directory"), str) and "\0" not in named:
         folder = Path(named)
-    return {"task": summary.get("task"), **stored}, folder
+    return {"task": summary.get("task"), **_with_goal(stored, summary.get("task"))}, folder
+
+
+def _with_goal(stored: Mapping[str, Any], task: Any) -> Mapping[str, Any]:
+    """A run lists its algorithm even if none was stated, so there that implies no `--goal`."""
+    return stored if task == "background" or "goal" in stored else {"goal": "picture", **stored}
 
 
 def stored_options(given: Any, task: Task, kind: str) -> dict[str, Any]:
@@ -119,24 +124,37 @@ def _exists(source: str | Path) -> bool:
 
 def resolve_settings(task: Task, options: Mapping[str, Any]) -> Settings:
     """Settings from options, laid over the recipe that they name, and that over the preset."""
-    given = checked_options(task, {k: options[k] for k in options if k not in ("preset", "recipe")})
+    typed = checked_options(task, {k: options[k] for k in options if k not in ("preset", "recipe")})
+    given = _with_implied_goal(typed, task)
     if options.get("recipe") is not None:
         recipe = stored_options(options["recipe"], task, "recipe")
-        changed = {name for name in given if str(given[name]) != str(recipe.get(name))}
-        if "model" not in given and any(
-            k.endswith("_weight") for k in given.keys() - recipe.keys()
-        ):
-            changed, given = changed | {"model", "strength"}, given | {"model": "auto"}
-        if changed.intersection(_TUNED_FOR):
-            recipe = {k: v for k, v in recipe.items() if not k.endswith(_WEIGHTS)}
-        if changed & {"model", "algorithm", "patch_schedule", "learned_schedule"}:
-            recipe.pop("tol", None)
-        if changed & {"kernel", "refine_kernel"}:
-            recipe.pop("kernel_width", None)
-        given = _laid_over(recipe, given)
+        changed = {name for name in typed if str(typed[name]) != str(recipe.get(name))}
+        new_weight = any(name.endswith("_weight") for name in typed.keys() - recipe.keys())
+        if new_weight and "model" not in typed:
+            changed |= {"model", "strength"}
+            given |= {"model": "auto"}
+        given = _laid_over(_still_valid(recipe, changed), given)
     if options.get("preset") is not None:
         given = _laid_over(stored_options(options["preset"], task, "preset"), given)
-    return Settings.parse(task, given)
+    return Settings.parse(task, _with_implied_goal(given, task))
+
+
+def _with_implied_goal(options: Mapping[str, Any], task: Task) -> dict[str, Any]:
+    """Whoever names an algorithm is comparing it with others, and so wants their problem."""
+    implied = "algorithm" in options and "prior" in task.topics
+    return {"goal": "optimum", **options} if implied else dict(options)
+
+
+def _still_valid(recipe: Mapping[str, Any], changed: set[str]) -> dict[str, Any]:
+    """A recipe without what was chosen to suit the options that have `changed`."""
+    stale = set()
+    if changed.intersection(_TUNED_FOR):
+        stale |= {name for name in recipe if name.endswith(_WEIGHTS)}
+    if changed & {"model", "algorithm", "goal", "patch_schedule", "learned_schedule"}:
+        stale.add("tol")
+    if changed & {"kernel", "refine_kernel"}:
+        stale.add("kernel_width")
+    return {name: value for name, value in recipe.items() if name not in stale}
 
 
 def _laid_over(base: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 from imrestore.arrays import Array, scalars
 from imrestore.operators.base import Identity, Operator
+from imrestore.operators.matrix import as_operator
 
 
 class Steps(NamedTuple):
@@ -31,7 +32,25 @@ class Steps(NamedTuple):
 
 
 class Function(ABC):
-    """A function with a prox. A smooth one also gives `gradient` and `lipschitz`."""
+    """A convex function g. Subclass it for your own, with `__call__` and `prox`.
+
+    Attributes
+    ----------
+    lipschitz : float
+        The Lipschitz constant of the `gradient`, which a smooth function also gives.
+    constraint : bool
+        Whether it is a set's indicator, whose value reads 0 and whose prox is a projection.
+
+    Examples
+    --------
+    >>> class Ridge(Function):
+    ...     def __call__(self, y):
+    ...         return float(np.sum(y**2)) / 2
+    ...     def prox(self, v, step):
+    ...         return v / (1 + step)
+    >>> minimise(Problem([least_squares(None, [6.0]), Term(Ridge())], start=[0.0])).x.round(3)
+    array([3.])
+    """
 
     lipschitz = math.inf
     """The Lipschitz constant of the gradient."""
@@ -109,17 +128,32 @@ class Function(ABC):
 
 
 class Term:
-    """g(Lx). `data` marks the term that measures the fit to the observations."""
+    """g(Lx), one part of an objective. Calling it with x gives its value.
+
+    Parameters
+    ----------
+    function : Function
+        g.
+    operator : Operator, matrix or None
+        L, which may be whatever `Matrix` takes. None is the identity.
+    data : bool
+        Whether it measures the fit to the observations, and so counts as the log's `data_term`.
+
+    Examples
+    --------
+    >>> Term(Norm(), np.array([[1.0, -1.0]]))(np.array([2.0, 5.0]))
+    3.0
+    """
 
     dual_step = 1.0
     """The step of dual iterations for this term's prox, as a multiple of 1 / ‖L‖²."""
     penalty: float | None = None
     """The β that suits its link, where its maker knows better than the solver could find out."""
 
-    def __init__(
-        self, function: Function, operator: Operator | None = None, *, data: bool = False
-    ) -> None:
-        self.function, self.operator, self.data = function, operator or Identity(), data
+    def __init__(self, function: Function, operator: Any = None, *, data: bool = False) -> None:
+        self.function = function
+        self.operator: Operator = Identity() if operator is None else as_operator(operator)
+        self.data = data
 
     def __call__(self, x: Array) -> float:
         return 0.0 if self.function.constraint else self.function(self.operator(x))

@@ -18,7 +18,18 @@ class Constraint(Function):
 
 
 class Box(Constraint):
-    """The constraint low ≤ y ≤ high."""
+    """The constraint low ≤ y ≤ high.
+
+    Parameters
+    ----------
+    low, high : float or ndarray
+        The bounds, for all entries or for each.
+
+    Examples
+    --------
+    >>> Box(low=0).prox(np.array([-1.0, 2.0]), step=1)
+    array([0., 2.])
+    """
 
     def __init__(self, low: float | Array = -math.inf, high: float | Array = math.inf) -> None:
         self.low, self.high = low, high

@@ -52,7 +52,22 @@ class Fit(Function):
 
 
 class SquaredDistance(Fit):
-    """½‖y − b‖² + offset."""
+    """½‖y − b‖² + offset.
+
+    Parameters
+    ----------
+    b : array_like
+        The data.
+    status : array_like, optional
+        True at the entries that were measured. The others do not count.
+    offset : float
+        A constant to add.
+
+    Examples
+    --------
+    >>> SquaredDistance([1.0, 1.0], status=[True, False])(np.array([3.0, 9.0]))
+    2.0
+    """
 
     lipschitz = 1.0
 

@@ -30,7 +30,7 @@ from imrestore.functions.base import Steps, Term
 from imrestore.functions.constraints import Box
 from imrestore.functions.norms import Norm
 from imrestore.operators.fourier import Fourier
-from imrestore.operators.gradient import Gradient
+from imrestore.operators.gradient import PlaneGradient
 from imrestore.operators.wavelets import HaarFrame, UndecimatedFrame
 
 # Compiled loops may assume that no number is infinite.
@@ -44,8 +44,8 @@ def _penalised(fourier: Fourier, reach: int) -> list[Array]:
 
 def anisotropic_variation(weight: float, fourier: Fourier, wrap: bool) -> Term:
     """weight · ‖∇x‖₁."""
-    weights = weight if wrap else Gradient(fourier).inner * fourier.real_dtype.type(weight)
-    return Term(Norm(weights), Gradient(fourier))
+    weights = weight if wrap else PlaneGradient(fourier).inner * fourier.real_dtype.type(weight)
+    return Term(Norm(weights), PlaneGradient(fourier))
 
 
 class TotalVariation(Term):
@@ -55,8 +55,8 @@ class TotalVariation(Term):
     dual_step = 0.249 * 8  # Chambolle's step, just under 1/4, times ‖∇‖².
 
     def __init__(self, weight: float, fourier: Fourier, wrap: bool) -> None:
-        where = None if wrap else Gradient(fourier).inner
-        super().__init__(Norm(weight, axes=(0, 1), where=where), Gradient(fourier))
+        where = None if wrap else PlaneGradient(fourier).inner
+        super().__init__(Norm(weight, axes=(0, 1), where=where), PlaneGradient(fourier))
         self.weight = weight
         self._lines = _penalised(fourier, 0 if wrap else 1)
 

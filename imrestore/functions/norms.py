@@ -15,7 +15,19 @@ from imrestore.functions.base import Function, Steps
 class Norm(Function):
     """Σ weight · |y|, where |·| is an entry's modulus, or the Euclidean length over `axes`.
 
-    `weight` may be an array that broadcasts against y. Entries where `where` is false are free.
+    Parameters
+    ----------
+    weight : float or ndarray
+        An array broadcasts against y.
+    axes : int or tuple, optional
+        Those along which entries are grouped, as for the group LASSO.
+    where : ndarray, optional
+        Entries at which it is false are free.
+
+    Examples
+    --------
+    >>> Norm()(np.array([3.0, 4.0])), Norm(axes=0)(np.array([3.0, 4.0]))
+    (7.0, 5.0)
     """
 
     def __init__(

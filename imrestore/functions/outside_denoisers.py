@@ -16,7 +16,7 @@ _MULTIPLE = 16
 """Networks halve their pictures up to four times."""
 
 
-def _checked(result: Any, shape: tuple[int, ...]) -> Array:
+def checked_result(result: Any, shape: tuple[int, ...]) -> Array:
     values = np.asarray(result)
     if values.shape != shape or values.dtype.kind not in "fiu":
         raise InputError(
@@ -33,7 +33,7 @@ def of_function(function: Callable[[Array, float], Any], unit: float) -> Denoise
 
     def denoise(planes: Array, level: float) -> Array:
         image = unit * (planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, -1))
-        result = _checked(function(np.ascontiguousarray(image), unit * level), image.shape)
+        result = checked_result(function(np.ascontiguousarray(image), unit * level), image.shape)
         return np.moveaxis(np.atleast_3d(result), -1, 0) / unit
 
     return denoise
@@ -94,7 +94,7 @@ def of_onnx(path: str) -> Denoise:
             result = session.run(None, feed)[0]
         except Exception as error:
             raise InputError(f"{path} failed ({_one_line(error)}): check its inputs") from None
-        return _checked(result, (1, *planes.shape))[0]
+        return checked_result(result, (1, *planes.shape))[0]
 
     def denoise(planes: Array, level: float) -> Array:
         _, rows, columns = planes.shape

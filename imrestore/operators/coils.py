@@ -8,10 +8,10 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.compiled.threads import thread_map
 from imrestore.operators.base import Operator
-from imrestore.operators.fourier import Fourier
+from imrestore.operators.fourier import Fourier, centred_ifft
 
 
-class Coils(Operator):
+class CoilEncoding(Operator):
     """x ↦ the unitary FFT of Σₘ maps[m, c] · x[m] for each coil c, with DC in the corner.
 
     `maps` is (sets, coils, rows, columns), and its sets are orthogonal at each pixel. Where they
@@ -55,6 +55,14 @@ class Coils(Operator):
             x += other
         x[: len(self._rest)] += self._rest * y[self.coils :]
         return np.ascontiguousarray(x.real) if self.fourier.real else x
+
+    def observations(self, kspace: Array, measured: Array) -> tuple[Array, Array]:
+        """The coils' centred k-space as this operator lays it out, and which entries count."""
+        b = np.zeros((self.outputs, *kspace.shape[1:]), self.maps.dtype)
+        b[: self.coils] = np.fft.fft2(centred_ifft(kspace), norm="ortho")
+        counted = np.zeros(b.shape, bool)
+        counted[: self.coils] = np.fft.ifftshift(measured)
+        return b, counted
 
     def range_shape(self, x: Array) -> tuple[int, ...]:
         return (self.outputs, *x.shape[1:])

@@ -28,7 +28,7 @@ class Filter(Operator):
         return x.shape
 
     def _multiply(self, x: Array, symbol: Array) -> Array:
-        spectrum = self.fourier.forward(x)
+        spectrum = self.fourier.forward(self.checked_input(x))
         spectrum *= symbol
         return self.fourier.inverse(spectrum)
 

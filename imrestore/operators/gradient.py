@@ -11,7 +11,7 @@ from imrestore.operators.differences import Differences, first_differences
 from imrestore.operators.fourier import Fourier
 
 
-class Gradient(Differences):
+class PlaneGradient(Differences):
     """`first_differences` of (channels, rows, columns) at unit spacing, by compiled loops."""
 
     def __init__(self, fourier: Fourier) -> None:

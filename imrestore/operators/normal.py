@@ -9,8 +9,9 @@ import scipy
 from imrestore.arrays import Array, energy, inner
 from imrestore.compiled import spectral
 from imrestore.compiled.threads import in_bands
-from imrestore.operators.base import Matrix, Operator, Synthesis
+from imrestore.operators.base import Operator, Synthesis
 from imrestore.operators.fourier import Fourier
+from imrestore.operators.matrix import Matrix
 
 Weighted = Sequence[tuple[float, Operator]]
 Solve = Callable[[Array], Array]
@@ -29,7 +30,9 @@ def shared_fourier(operators: Sequence[Operator]) -> Fourier | None:
 
 def inverse_gram(parts: Weighted) -> Array:
     """The eigenvalues of the system's pseudo-inverse, where `shared_fourier` finds a transform."""
-    total = reduce(np.add, (weight * operator.gram for weight, operator in parts))
+    # An isometry's `gram` is in single precision, and would round its weight.
+    each = (weight if operator.isometry else weight * operator.gram for weight, operator in parts)
+    total = np.asarray(reduce(np.add, each))
     total[total <= np.finfo(total.dtype).tiny] = np.inf
     return np.reciprocal(total, out=total)
 
@@ -48,7 +51,9 @@ def normal_solver(parts: Weighted, start: Array | None = None) -> Solve:
     framed = [(weight, op) for weight, op in others if isinstance(op, Synthesis)]
     if shift and len(framed) == len(others):
         return _through_frame(framed, shift, start)
-    dense = [weight**0.5 * op.matrix for weight, op in others if isinstance(op, Matrix)]
+    dense = [
+        weight**0.5 * op.matrix for weight, op in others if isinstance(op, Matrix) and op.dense
+    ]
     if shift and len(dense) == len(others):
         return _cholesky(np.concatenate(dense), shift)
     return _WarmConjugateGradients(parts, start)
@@ -82,9 +87,16 @@ def _cholesky(matrix: Array, shift: float) -> Solve:
     wide = matrix.shape[0] < matrix.shape[1]
     gram = matrix @ transpose if wide else transpose @ matrix
     factor = scipy.linalg.cho_factor(gram + shift * np.eye(len(gram), dtype=gram.dtype))
-    if wide:
-        return lambda r: (r - transpose @ scipy.linalg.cho_solve(factor, matrix @ r)) / shift
-    return lambda r: scipy.linalg.cho_solve(factor, r)
+
+    def solve(r: Array) -> Array:
+        vectors = r.ravel() if r.size == matrix.shape[1] else r
+        if wide:
+            x = (vectors - transpose @ scipy.linalg.cho_solve(factor, matrix @ vectors)) / shift
+        else:
+            x = scipy.linalg.cho_solve(factor, vectors)
+        return np.ascontiguousarray(x).reshape(r.shape)
+
+    return solve
 
 
 def near_solver(parts: Weighted) -> Solve:

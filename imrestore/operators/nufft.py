@@ -12,9 +12,7 @@ from imrestore.errors import missing_extra
 from imrestore.operators.base import Operator
 from imrestore.operators.filters import Filter, sampling
 from imrestore.operators.fourier import Fourier, fast_length
-
-_LANCZOS_ERROR, _SAFETY = 1e-3, 1.01
-"""Lanczos's estimate of ‖L‖² is from below, so it is raised by ten times its tolerance."""
+from imrestore.operators.lanczos import estimate_norm
 
 
 def _transform(kind: str, places: Array, values: Array, error: float, *grid: Any) -> Array:
@@ -113,15 +111,5 @@ class Nufft(Operator):
 
     @cached_property
     def norm(self) -> float:
-        """By Lanczos's method, with a margin. The symbol's peak is about twice too high."""
-        from scipy.sparse.linalg import LinearOperator, eigsh
-
-        dtype, real = self._grid.dtype, self._grid.real_dtype
-        shape, size = (1, *self._grid.shape), math.prod(self._grid.shape) * (2 - self._grid.real)
-
-        def normal(flat: Array) -> Array:
-            return self.normal(flat.astype(real).view(dtype).reshape(shape)).view(real).ravel()
-
-        gram = LinearOperator((size, size), normal, dtype=float)
-        start = np.random.default_rng(0).random(size)
-        return math.sqrt(_SAFETY * eigsh(gram, 1, v0=start, tol=_LANCZOS_ERROR)[0][0])
+        """Estimated, since the symbol's peak is about twice too high."""
+        return estimate_norm(self.normal, np.zeros((1, *self._grid.shape), self._grid.dtype))

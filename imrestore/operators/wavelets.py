@@ -8,8 +8,23 @@ import numpy as np
 from imrestore.arrays import Array, scalars
 from imrestore.compiled import haar
 from imrestore.compiled.threads import in_bands
+from imrestore.errors import InputError
 from imrestore.operators.base import Operator
 from imrestore.operators.fourier import Fourier
+
+
+def check_orthogonal(name: str, option: str) -> None:
+    """Refuse any other wavelet. `option` is the user's word for it."""
+    if name == "haar":
+        return
+    import pywt
+
+    # The discrete Meyer wavelet is left out because it is only roughly orthogonal.
+    if not any(name in pywt.wavelist(family) for family in ("db", "sym", "coif")):
+        raise InputError(
+            f"{option} {name} is not an orthogonal wavelet: "
+            "choose haar, db1 to db38, sym2 to sym20 or coif1 to coif17"
+        )
 
 
 def wavelet_filters(name: str) -> tuple[Array, Array]:

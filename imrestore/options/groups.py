@@ -284,6 +284,12 @@ class Solving:
     algorithm: str = option(
         DEFAULT_ALGORITHM, _algorithm, "See `imrestore list algorithms`.", "NAME"
     )
+    goal: str = option(
+        "picture", Choice("picture", "optimum"),
+        "The best picture; or the optimum of a model that every algorithm can solve, which is the "
+        "default if --algorithm is given.",
+        on="prior",
+    )  # fmt: skip
     set: Mapping[str, Any] | None = option(
         None, _parameters, "Set a parameter of the algorithm; repeatable.", "NAME=VALUE"
     )
@@ -296,10 +302,11 @@ class Solving:
         DEFAULT_ITERATIONS, Number(0, whole=True), "The most iterations to run.", "N"
     )
     tol: str | float = option(
-        "auto", Choice("auto", "settled", otherwise=_stop),
+        "auto", Choice("auto", "optimum", "settled", otherwise=_stop),
         "Stop when an iteration changes the picture by less than this share; 0 never does. Or "
-        "stop once it has settled, after a budget of N iterations, or at the first of the two.",
-        "NUMBER|settled[:N]|budget:N",
+        "stop near the objective's optimum, once the picture has settled, after a budget of N "
+        "iterations, or at the first of those two.",
+        "NUMBER|optimum|settled[:N]|budget:N",
     )  # fmt: skip
     time_limit: float | None = option(
         None, POSITIVE, "Stop after solving for this long.", "SECONDS"
@@ -323,7 +330,12 @@ class Solving:
     @property
     def untouched(self) -> bool:
         """Whether nothing but a time limit is stated. Whoever steers a solver wants an optimum."""
-        return not self.set and replace(self, set=None, time_limit=None) == Solving()
+        tol = "auto" if str(self.tol).startswith("budget") else self.tol
+        return not self.set and replace(self, set=None, time_limit=None, tol=tol) == Solving()
+
+    @property
+    def seeks_optimum(self) -> bool:
+        return bool(self.certify) or "optimum" in (self.goal, self.tol)
 
     @property
     def gaussian_only(self) -> bool:

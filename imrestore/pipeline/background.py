@@ -59,7 +59,8 @@ def separate(given: Input, settings: Settings, hooks: Hooks) -> Result:
         tau = 1 / math.sqrt(max(frames.shape)) if isinstance(tau, str) else tau
         problem = Decomposition([NuclearNorm(), Norm(tau), Ball(radius, known)], frames)
         problem.output = lambda x: x[:2].reshape(-1, *frame)
-        tol = _TOL if isinstance(settings.solving.tol, str) else settings.solving.tol
+        tol = settings.solving.tol
+        tol = _TOL if isinstance(tol, str) and tol != "optimum" else tol
         solution = recorder.run(problem, tol)
     background, foreground = np.split(units.restored(problem.output(solution.x)), 2)
     moving = {"foreground": as_companion(foreground, data.layout)}

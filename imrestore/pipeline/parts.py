@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -20,9 +21,12 @@ from imrestore.pipeline.stopping import settled
 from imrestore.pipeline.tiles import Tile, core_values
 from imrestore.priors.model import Model
 from imrestore.priors.units import Units
-from imrestore.solvers.driver import Record, Rule, Solution, minimise
+from imrestore.solvers.driver import Rule
 from imrestore.solvers.duality import Certificate
+from imrestore.solvers.minimising import minimise
+from imrestore.solvers.optimum import NearOptimum
 from imrestore.solvers.registry import DEFAULT_ALGORITHM, find_algorithm
+from imrestore.solvers.solution import Record, Solution
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,8 @@ class Solved(NamedTuple):
     """A row of `SUMS` for each iteration."""
     bounds: tuple[float, float] | None = None
     """The objective and a proven lower bound on its optimum."""
+    optimum: float | None = None
+    """As a reference run estimated it."""
 
 
 class Outcome(NamedTuple):
@@ -82,6 +88,10 @@ def solve_part(part: Part, progress: Progress) -> Solved:
     if solving.certify:
         exact = model.problem(measurement, part.canvas("float64"), units, solving, guide)
         certificate = Certificate(exact, solving.certify)
+    elif tol == "optimum":
+        distance = find_algorithm(solving.algorithm).distance
+        waiting = partial(progress, "finding the optimum")
+        stop = NearOptimum(problem, distance, solving.time_limit, waiting)
     elif str(tol).startswith("settled"):
         rimmed = bool(part.tile and part.tile.rimmed)
         stop = settled(problem, measurement, model, units, solving.algorithm, rimmed)
@@ -105,7 +115,9 @@ def solve_part(part: Part, progress: Progress) -> Solved:
             core = core_values(problem, x, part.tile, canvas.padding, model.footprint.block == 1)
             for name, value in zip(("data_term", "penalty"), core, strict=True):
                 rows[name] *= value * units.objective / (rows[name][-1:].sum() or 1)
-    return Solved(finished(problem.output(solution.x)), solution.stop, sums, bounds)
+    optimum = stop.optimum if isinstance(stop, NearOptimum) and not part.tile else None
+    picture = finished(problem.output(solution.x))
+    return Solved(picture, solution.stop, sums, bounds, optimum and optimum * units.objective)
 
 
 def _guide(part: Part, canvas: Canvas, progress: Progress) -> Array | None:
@@ -146,7 +158,7 @@ class Recorder:
         return np.array(self._rows, SUMS)
 
     def run(
-        self, problem: Problem, tol: float | Rule, certificate: Certificate | None = None
+        self, problem: Problem, tol: float | str | Rule, certificate: Certificate | None = None
     ) -> Solution:
         solving = self.solving
         self._setup = clock() - self._began

@@ -59,16 +59,20 @@ def written_up(
 ) -> Result:
     """`later` are the warnings of solving."""
     _, recipe, seconds, warnings = prepared
-    each = [_summary(group, recipe, data) for group in recipe.groups]
-    chosen = each[0] | {"channels": each} if each[1:] else each[0]
     return assemble(
         settings,
         replace(data, notes=[*data.notes, *recipe.reasons]),
         outcome._replace(before=seconds + outcome.before),
-        chosen | {"tiles": outcome.tiles},
+        described(recipe, data) | {"tiles": outcome.tiles},
         recipe.options(),
         list(dict.fromkeys(warnings + later)),
     )
+
+
+def described(recipe: Recipe, data: Dataset[Any]) -> dict[str, Any]:
+    """The summary's entries for what was chosen."""
+    each = [_summary(group, recipe, data) for group in recipe.groups]
+    return each[0] | {"channels": each} if each[1:] else each[0]
 
 
 def _summary(group: Group, recipe: Recipe, data: Dataset[Any]) -> dict[str, Any]:

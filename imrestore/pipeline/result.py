@@ -86,15 +86,20 @@ def assemble(
     pages, solved, before, together, _, descends = outcome
     solving, gap = settings.solving, None
     stop = max((each.stop for each in solved), key=_STOPS.index)
+    sums = merged([each.sums for each in solved])
+    objectives = sums["data_term"] + sums["penalty"]
+    estimates = [each.optimum for each in solved if each.optimum is not None]
+    optimum = sum(estimates) if len(estimates) == len(solved) else None
     default_limit = solving.iterations == DEFAULT_ITERATIONS
     if solving.certify and stop != "interrupted":
         gap = _finite(relative_gap(*np.sum([each.bounds or () for each in solved], axis=0)))
         if stop != "certified":
             warnings.append(f"no gap of {solving.certify:g} was proved: raise --iterations")
     elif stop == "iterations" and default_limit and isinstance(solving.tol, str):
-        warnings.append(f"not converged after {DEFAULT_ITERATIONS} iterations: raise --iterations")
-    sums = merged([each.sums for each in solved])
-    objectives = sums["data_term"] + sums["penalty"]
+        excess = f", {objectives[-1] / optimum - 1:.2%} above the optimum" if optimum else ""
+        warnings.append(
+            f"not converged after {DEFAULT_ITERATIONS} iterations{excess}: raise --iterations"
+        )
     if descends and len(sums) > _OVERSHOOT and objectives[-1] > _RISEN * objectives[0] > 0:
         remedy = find_algorithm(solving.algorithm).remedy
         warnings.append(f"the objective has risen, so the run may be diverging: {remedy}")
@@ -118,6 +123,7 @@ def assemble(
         "stop": stop,
         "objective": _finite(history[-1]["objective"]),
         "gap": gap,
+        "optimum": optimum,
         "solve_seconds": float(history[-1]["seconds"]),
         **{name: _finite(history[-1][name]) for name in FIGURES},
         "ssim": ssim,

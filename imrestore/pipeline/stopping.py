@@ -8,8 +8,9 @@ from imrestore.functions.problem import Problem
 from imrestore.measurements.base import Measurement
 from imrestore.priors.model import Model
 from imrestore.priors.units import Units
-from imrestore.solvers.driver import Record, Rule
+from imrestore.solvers.driver import Rule
 from imrestore.solvers.registry import find_algorithm
+from imrestore.solvers.solution import Record
 
 # After step k, about k steps of its length remain, whether the algorithm is fast or slow. Most of
 # that movement is drift between equally good pictures, so this share of the error costs under

@@ -109,7 +109,7 @@ def requested_model(
         wanted = weighted or {kind for kind, prior in made.items() if prior != kind()}
         order, options = (*preference, *MODELS), _options(wanted)
         implied = [m for m in order if {*MODELS[m]} <= wanted and _options(MODELS[m]) == options]
-        convex = solving.certify or noise or "splitting" in solving.parameters()
+        convex = solving.seeks_optimum or noise or "splitting" in solving.parameters()
         possible = [
             model
             for model in order
@@ -158,6 +158,11 @@ def _check_pairing(model: Model, solving: Solving, noise: str | None, bounded: b
         raise InputError(
             f"--certify has no bound for {cause}: "
             "drop it, or use Gaussian noise with --model tv, wavelet, both or hessian"
+        )
+    if solving.tol == "optimum" and not model.convex:
+        raise InputError(
+            f"the {model.name} model has no objective, and so no optimum: drop --tol optimum, "
+            "or use --model tv"
         )
     structures = [prior.checked_structure() for prior in model.priors]
     if algorithm.only == "l1" and (structures != ["l1"] or bounded or noise):

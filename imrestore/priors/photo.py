@@ -68,9 +68,9 @@ class Photo(Prior):
         from imrestore.arrays import box_mean
         from imrestore.functions.base import Term
         from imrestore.functions.tolerant import ColourNorm
-        from imrestore.operators.gradient import Gradient
+        from imrestore.operators.gradient import PlaneGradient
 
-        gradient, weights = Gradient(canvas.fourier), np.full_like(canvas.guess[0], weight)
+        gradient, weights = PlaneGradient(canvas.fourier), np.full_like(canvas.guess[0], weight)
         if canvas.tone:
             stored = box_mean(canvas.tone.stored(canvas.guess).mean(axis=0), 3)
             weights *= canvas.tone.slope(stored)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from imrestore.errors import InputError, warn
+from imrestore.errors import warn
 from imrestore.limits import MAX_LEVELS
 from imrestore.options.declare import option
 from imrestore.priors.base import Difficulty, Prior
@@ -80,15 +80,9 @@ class Wavelet(Prior):
         return super().options() | {"levels": self._depth}
 
     def checked_structure(self) -> str:
-        if self.wavelet != "haar":
-            import pywt
+        from imrestore.operators.wavelets import check_orthogonal
 
-            # The discrete Meyer wavelet is left out because it is only roughly orthogonal.
-            if not any(self.wavelet in pywt.wavelist(family) for family in ("db", "sym", "coif")):
-                raise InputError(
-                    f"--wavelet {self.wavelet} is not an orthogonal wavelet: "
-                    "choose haar, db1 to db38, sym2 to sym20 or coif1 to coif17"
-                )
+        check_orthogonal(self.wavelet, "--wavelet")
         if (self.form, self.frame, self.band_weights) == ("synthesis", "undecimated", "scaled"):
             warn(
                 "in the synthesis form the undecimated frame's free approximation band can absorb "

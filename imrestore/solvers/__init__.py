@@ -1,25 +1,30 @@
 """Splitting algorithms for your own problem.
 
-State it as a `Problem`, a sum of `Term`s g(Lx), and `minimise` it by any algorithm. Subclass
-`Function` for a new g and `Operator` for a new L.
+State it as a `Problem`, a sum of terms g(Lx), and `minimise` it by any algorithm.
+`imrestore.functions` has the usual terms, and `imrestore.operators` the usual maps L.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from imrestore.exports import export_lazily
 
 if TYPE_CHECKING:
     from imrestore.functions.base import Function, Term
     from imrestore.functions.constraints import Box
     from imrestore.functions.fits import SquaredDistance
     from imrestore.functions.norms import Norm
-    from imrestore.functions.problem import Decomposition, Problem
-    from imrestore.operators.base import Matrix, Operator
-    from imrestore.solvers.driver import Solution, minimise
+    from imrestore.functions.problem import Decomposition, Iterate, Problem
+    from imrestore.operators.base import Operator
+    from imrestore.operators.matrix import Matrix
+    from imrestore.solvers.composite import split
+    from imrestore.solvers.minimising import minimise
+    from imrestore.solvers.solution import Solution
 
 __all__ = [
     "Box",
     "Decomposition",
     "Function",
+    "Iterate",
     "Matrix",
     "Norm",
     "Operator",
@@ -28,19 +33,21 @@ __all__ = [
     "SquaredDistance",
     "Term",
     "minimise",
+    "split",
 ]
 
-if not TYPE_CHECKING:  # mypy would take a `__getattr__` to allow any name.
-
-    def __getattr__(name: str) -> object:
-        """Import late: `--help` reads this package's registry, and must not wait for numba."""
-        homes = "functions.base", "functions.constraints", "functions.fits", "functions.norms"
-        homes += "functions.problem", "operators.base", "solvers.driver"
-        for home in homes if name in __all__ else ():
-            if found := getattr(import_module(f"imrestore.{home}"), name, None):
-                return found
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+export_lazily(
+    __name__,
+    {
+        "functions.base": ["Function", "Term"],
+        "functions.constraints": ["Box"],
+        "functions.fits": ["SquaredDistance"],
+        "functions.norms": ["Norm"],
+        "functions.problem": ["Decomposition", "Iterate", "Problem"],
+        "operators.base": ["Operator"],
+        "operators.matrix": ["Matrix"],
+        "solvers.composite": ["split"],
+        "solvers.minimising": ["minimise"],
+        "solvers.solution": ["Solution"],
+    },
+)

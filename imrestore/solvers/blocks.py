@@ -4,16 +4,17 @@ The constraint has rows, each with its own penalty, so that H = diag(β). The mu
 u = H⁻¹λ. A sum of terms has a row yᵢ − Lᵢx = 0 for each term; a `Decomposition` has one row.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from imrestore.arrays import Array, inner, sample
+from imrestore.arrays import Array, energy, inner, sample
 from imrestore.functions.base import Function, Term
-from imrestore.functions.problem import Decomposition, Iterate, Problem
-from imrestore.solvers.links import XStep, least_squares, x_step
+from imrestore.functions.problem import Decomposition, Iterate, Move, Problem
+from imrestore.solvers.links import XStep, plain_fit, x_step
 from imrestore.solvers.penalties import Penalties
 
 # He, Tao and Yuan's (8.4): β is this over the mean size of the entries.
@@ -99,6 +100,17 @@ class Blocks(ABC):
         """pᵀHq."""
         return sum(self.betas[r] * inner(a, q.parts[r]) for r, a in p.parts.items() if r in q.parts)
 
+    def multiplier_move(self) -> Move:
+        """u's step, which is the residual, and its length; each row over its operator's norm."""
+
+        def length(rows: Rows) -> float:
+            return math.sqrt(sum(energy(a) / self.row_norm(r) ** 2 for r, a in rows.parts.items()))
+
+        return Move(length(self.residual()), length(self.u))
+
+    def row_norm(self, row: int) -> float:
+        return 1.0
+
     @abstractmethod
     def iterate(self) -> Iterate:
         """Finish an iteration."""
@@ -115,14 +127,13 @@ class _Parts(Blocks):
     def iterate(self) -> Iterate:
         parts = [block.found.parts[0] for block in self._parts]
         values = [block.functions[0](x) for block, x in zip(self._parts, parts, strict=True)]
-        unexplained = not any(values) and bool(self.residual().parts[0].any())
-        return Iterate(np.stack(parts), values, provisional=unexplained, state=self)
+        return Iterate(np.stack(parts), values, state=self, multipliers=self.multiplier_move)
 
 
 class _Terms(Blocks):
     def __init__(self, problem: Problem, x_first: bool, **pins: float | None) -> None:
         self._terms = problem.terms
-        kept = [term for term in problem.terms if x_first and least_squares(term)]
+        kept = [term for term in problem.terms if x_first and plain_fit(term)]
         linked = [term for term in problem.terms if term not in kept]
         self._x = _XBlock(kept, linked, problem.start)
         start = dict(enumerate(self._x.outputs))
@@ -157,7 +168,10 @@ class _Terms(Blocks):
             self.betas = new
         x, known = self._x.x, dict(zip(self._x.linked, self._review(), strict=True))
         values = [known[term] if term in known else term(x) for term in self._terms]
-        return Iterate(x, values, state=self)
+        return Iterate(x, values, state=self, multipliers=self.multiplier_move)
+
+    def row_norm(self, row: int) -> float:
+        return self._x.linked[row].operator.norm or 1.0
 
 
 def as_blocks(problem: Problem, x_first: bool, **pins: float | None) -> Blocks:

@@ -9,15 +9,19 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.errors import warn
 from imrestore.functions.base import Term
-from imrestore.functions.problem import Problem
+from imrestore.functions.problem import Iterate, Problem
 from imrestore.operators.base import Identity
 from imrestore.operators.filters import Filter
 from imrestore.operators.normal import Solve, normal_solver
-from imrestore.solvers.links import Links, least_squares
+from imrestore.solvers.links import Links, plain_fit
 from imrestore.solvers.penalties import Penalties
 
 INNER = 10
 """The inner steps of a prox, as in the TV experiments of Goldfarb and Ma."""
+_MOST_INNER = 16 * INNER
+"""What `Refinement` may raise them to, which bounds the cost of an iteration."""
+_PATIENCE = 10
+"""Iterations with no new lowest objective. A shorter pause is only the ripple of the momentum."""
 _WARM_RELAXATION, _WARM_SAVING = 0.9, 5
 """SC-PRSM's usual α, and how many times fewer inner steps a warm start takes, by trial."""
 _FOLLOWED = 0.75
@@ -65,7 +69,7 @@ class Sum:
             return v
         if len(self.terms) == 1 and self.terms[0].operator.coisometry:
             return self.terms[0].prox(v, step)
-        fit, operator = least_squares(self.terms[0]), self.terms[0].operator
+        fit, operator = plain_fit(self.terms[0]), self.terms[0].operator
         if len(self.terms) == 1 and fit and isinstance(operator, Filter):
             # Staying in the spectrum keeps a long step from amplifying round-off in L's null space.
             if self._pull is None:
@@ -74,7 +78,7 @@ class Sum:
             spectrum += step * self._pull
             spectrum *= 1 / (1 + step * operator.gram)
             return operator.fourier.inverse(spectrum)
-        if all(map(least_squares, self.terms)):
+        if all(map(plain_fit, self.terms)):
             solve = self._solver(step, [1.0] * len(self.terms), v)
             self._latest = v, solve(self._adjoint_data + v / step)
             return self._latest[1]
@@ -82,7 +86,7 @@ class Sum:
 
     @cached_property
     def _adjoint_data(self) -> Array:
-        fits = [(term.operator, least_squares(term)) for term in self.terms]
+        fits = [(term.operator, plain_fit(term)) for term in self.terms]
         return np.asarray(sum(operator.adjoint(fit.b) for operator, fit in fits if fit))
 
     def _solver(self, step: float, betas: Sequence[float], v: Array) -> Solve:
@@ -130,8 +134,63 @@ class Sum:
         return x
 
 
+class Refinement:
+    """Doubles the inner steps of g's prox whenever the objective has stopped falling.
+
+    Momentum adds up the errors of an inexact prox, so they must shrink (Schmidt, Le Roux and Bach,
+    2011). Otherwise a fast method comes near the optimum, and then drifts away. A count of steps
+    that the user has stated is kept.
+    """
+
+    def __init__(self, problem: Problem, stated: int | None) -> None:
+        self._problem = problem
+        self.inner = stated or INNER
+        self._most = stated or _MOST_INNER
+        self._lowest = math.inf
+        self._waited = 0
+
+    def reviewed(self, iterate: Iterate, g: Sum) -> Iterate:
+        """The iterate with its values, once g has the inner steps for the next."""
+        values = iterate.values or self._problem.values(self._problem.feasible(iterate.x))
+        self._waited = 0 if sum(values) < self._lowest else self._waited + 1
+        self._lowest = min(self._lowest, sum(values))
+        if self._waited == _PATIENCE:
+            self.inner = min(2 * self.inner, self._most)
+            self._lowest = math.inf
+        g.inner = self.inner
+        return iterate._replace(values=values)
+
+
 def split(problem: Problem, inner: int = INNER, smooth: bool = True) -> tuple[Sum, Sum]:
-    """f, the smooth terms, and g. Unless f must be `smooth`, it takes every data term too."""
+    """A problem as f + g, which is the form that most splitting algorithms take.
+
+    Parameters
+    ----------
+    problem : Problem
+        As `minimise` hands it to your algorithm.
+    inner : int
+        The warm-started steps of a prox that has no closed form.
+    smooth : bool
+        f holds the smooth terms. Unless it must be smooth, it takes every data term too.
+
+    Returns
+    -------
+    f, g
+        Each gives its value when called with x, and has `prox(v, step)`, `gradient(x)` and
+        `lipschitz`.
+
+    Examples
+    --------
+    >>> def forward_backward(problem):
+    ...     f, g = split(problem)
+    ...     x, step = problem.start, 1 / f.lipschitz
+    ...     while True:
+    ...         x = g.prox(x - step * f.gradient(x), step)
+    ...         yield x
+    >>> problem = Problem([least_squares(None, [3.0, 0.5]), l1(1)], start=np.zeros(2))
+    >>> minimise(problem, forward_backward).x
+    array([2., 0.])
+    """
     first = problem.first_terms(smooth)
     warm = problem.nearly_solved and all(term.smooth for term in first if term.data)
     others = [term for term in problem.terms if term not in first]

@@ -1,131 +1,121 @@
 """The one loop that runs every algorithm: it owns stopping, timing and the history."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.compiled.compiler import clock
 from imrestore.compiled.pointwise import distance_and_size
-from imrestore.errors import DivergenceError, InputError
-from imrestore.functions.problem import Decomposition, Iterate, Problem
-from imrestore.solvers.registry import (
-    ALGORITHMS,
-    DEFAULT_ALGORITHM,
-    DEFAULT_ITERATIONS,
-    find_algorithm,
-)
+from imrestore.errors import DivergenceError
+from imrestore.functions.problem import Iterate, Move, Problem
+from imrestore.solvers.solution import Record, Solution
 
+Rule = Callable[[list[Record]], bool]
+"""Says from the history whether the run has converged."""
+Watch = Callable[[Record, Array], None]
+"""Sees each record, and the output of its iterate."""
 
-class Record(NamedTuple):
-    """One row of the history. Iteration 0 is the start."""
-
-    iteration: int
-    seconds: float
-    objective: float
-    data_term: float
-    penalty: float
-    change: float
-    """‖xₖ − xₖ₋₁‖ / ‖xₖ‖."""
-    size: float
-    """‖xₖ‖."""
-    skipped: int | None
+_RUNAWAY_OBJECTIVE = 1e3
+_RUNAWAY_SIZE = 30
+"""Multiples of the first objective and ‖x‖. A poor start can raise either, but not both."""
+_LEAD = 30
+"""In a sound run the other variables move about as far as x. At this many times as far, x is only
+waiting for them, as when shrinkage holds it at 0 while a multiplier builds up."""
+_STILL = 1e-5
+"""A variable that moves by under this share of its length is at rest. One that builds up moves by
+1/k of it at iteration k."""
 
 
 @dataclass(frozen=True)
-class Solution:
-    """The last `x`, its `objective`, the `iterations`, why they `stop`, and their `history`."""
+class Limits:
+    """When to stop. `minimise` describes each."""
 
-    x: Array
-    stop: str
-    """converged, certified, budget, iterations or time."""
-    history: list[Record]
+    iterations: int
+    converged: Rule
+    budget: int | None = None
+    seconds: float | None = None
+    certified: Callable[[Array], bool] | None = None
 
-    @property
-    def objective(self) -> float:
-        return self.history[-1].objective
-
-    @property
-    def iterations(self) -> int:
-        return self.history[-1].iteration
-
-
-Rule = Callable[[list[Record]], bool]
-_RUNAWAY_OBJECTIVE, _RUNAWAY_SIZE = 1e3, 30
-"""Multiples of their first values. A poor start can raise either, but not both."""
+    def reached(self, record: Record) -> str | None:
+        """The name of a limit that claims nothing of the result."""
+        if record.iteration == self.budget:
+            return "budget"
+        if record.iteration >= self.iterations:
+            return "iterations"
+        if self.seconds is not None and record.seconds >= self.seconds:
+            return "time"
+        return None
 
 
-def minimise(
+def drive(
     problem: Problem,
-    algorithm: str = DEFAULT_ALGORITHM,
-    *,
-    iterations: int = DEFAULT_ITERATIONS,
-    tol: float | Rule = 1e-6,
-    budget: int | None = None,
-    time_limit: float | None = None,
-    watch: Callable[[Record, Array], None] | None = None,
-    certified: Callable[[Array], bool] | None = None,
-    **parameters: Any,
+    iterates: Iterator[Iterate],
+    limits: Limits,
+    watch: Watch | None = None,
+    name: str = "the algorithm",
+    remedy: str = "shorten its steps",
 ) -> Solution:
-    """Run an algorithm, with its `parameters`, until the first limit is reached.
-
-    `tol` bounds the relative change of x (0 runs every iteration), or is a function that says
-    from the history whether to stop. A `budget` is a planned number of iterations, after which
-    nothing is claimed. `watch` sees each record and x, off the clock. `certified`
-    says of each x whether it is proved good enough.
-    """
-    method = find_algorithm(algorithm)
-    parameters = method.checked(parameters)
-    method.warn_outside_theory(parameters)
-    if isinstance(problem, Decomposition) and not method.blocks:
-        able = ", ".join(name for name, other in ALGORITHMS.items() if other.blocks)
-        raise InputError(f"{method.name} cannot split a sum into parts: use {able}")
-    solver = method.load()
-    converged = tol if callable(tol) else lambda history: 0 < tol >= history[-1].change
+    """Follow the iterates until a limit. `name` and `remedy` are for the error if they diverge."""
     began = clock()
     history: list[Record] = []
-    previous = None
+    previous_x = previous_output = None
     with np.errstate(all="ignore"):  # Overflow is reported below, as divergence.
-        iterates = problem.iterates or solver(problem, **parameters)
         for k, iterate in enumerate(chain([Iterate(problem.start)], iterates)):
-            x, values, skipped, provisional, _ = problem.reported(k, iterate)
-            data_term, penalty = problem.parts(values or ())
-            output = np.ascontiguousarray(problem.output(x))
-            change, size = _change(output, previous)
-            previous = output
-            proved = bool(k and certified and certified(x))
-            now = clock()
+            reported = problem.reported(k, iterate)
+            data_term, penalty = problem.parts(reported.values or ())
+            output = np.ascontiguousarray(problem.output(reported.x))
+            change, size = _change(output, previous_output)
+            proved = bool(k and limits.certified and limits.certified(reported.x))
+            paused = clock()
             totals = data_term + penalty, data_term, penalty
-            history.append(Record(k, now - began, *totals, change, size, skipped))
+            record = Record(k, paused - began, *totals, change, size, reported.skipped)
+            history.append(record)
             if _diverged(history):
-                raise DivergenceError(f"{method.name} diverged at iteration {k}: {method.remedy}")
+                raise DivergenceError(f"{name} diverged at iteration {k}: {remedy}")
             if watch:
-                watch(history[-1], output)
-                began += clock() - now
+                watch(record, output)
             if proved:
-                return Solution(x, "certified", history)
+                return Solution(reported.x, "certified", history)
             # A denoiser's schedule that the limit has cut short has not converged.
-            cut_short = k >= iterations and not problem.convex
-            if k and not (provisional or cut_short) and converged(history):
-                return Solution(x, "converged", history)
-            if k == budget:
-                return Solution(x, "budget", history)
-            if k >= iterations:
-                return Solution(x, "iterations", history)
-            if time_limit is not None and history[-1].seconds >= time_limit:
-                return Solution(x, "time", history)
-    raise AssertionError("algorithms are endless")
+            cut_short = k >= limits.iterations and not problem.convex
+            ready = k and not (reported.provisional or cut_short) and limits.converged(history)
+            if ready and not _waiting(problem, iterate, previous_x, record):
+                return Solution(reported.x, "converged", history)
+            if stop := limits.reached(record):
+                return Solution(reported.x, stop, history)
+            previous_x, previous_output = iterate.x, output
+            began += clock() - paused
+    return Solution(reported.x, "budget", history)
+
+
+def _move(new: Array, old: Array) -> Move:
+    flat = (np.ascontiguousarray(each).ravel() for each in (new, old))
+    distance, size = distance_and_size(*flat)
+    return Move(math.sqrt(distance), math.sqrt(size))
 
 
 def _change(new: Array, old: Array | None) -> tuple[float, float]:
-    distance, size = distance_and_size(new.ravel(), (new if old is None else old).ravel())
+    """The log's `change`, and ‖x‖."""
+    distance, size = _move(new, new if old is None else old)
     if old is None:
-        return math.nan, math.sqrt(size)
-    return math.sqrt(distance / size) if size else float(distance > 0), math.sqrt(size)
+        return math.nan, size
+    return distance / size if size else float(distance > 0), size
+
+
+def _waiting(problem: Problem, iterate: Iterate, previous_x: Array | None, record: Record) -> bool:
+    """Whether the result stands still only while the method's other variables move.
+
+    Those are its multipliers, and x as it was before it was projected on the constraints.
+    """
+    moves = [iterate.multipliers()] if iterate.multipliers else []
+    if previous_x is not None and any(term.function.constraint for term in problem.terms):
+        moves.append(_move(problem.output(iterate.x), problem.output(previous_x)))
+    seen = record.change * record.size
+    return any(distance > max(_LEAD * seen, _STILL * size) for distance, size in moves)
 
 
 def _diverged(history: list[Record]) -> bool:

@@ -25,7 +25,7 @@ from imrestore.operators.normal import Weighted, inverse_gram, normal_solver, sh
 from imrestore.solvers.penalties import Penalties
 
 
-def least_squares(term: Term) -> SquaredDistance | None:
+def plain_fit(term: Term) -> SquaredDistance | None:
     """The term's function, if it is ½‖· − b‖² over every entry."""
     fit = term.function
     return fit if isinstance(fit, SquaredDistance) and fit.status is None else None
@@ -41,7 +41,7 @@ class XStep:
 
     @cached_property
     def _adjoint_data(self) -> list[Array]:
-        return [t.operator.adjoint(fit.b) for t in self.kept if (fit := least_squares(t))]
+        return [t.operator.adjoint(fit.b) for t in self.kept if (fit := plain_fit(t))]
 
     def _factor(self, parts: Weighted) -> None:
         self._solve = normal_solver(parts, self._latest)
@@ -83,7 +83,7 @@ class _SpectralXStep(XStep):
         self._term, self._filter = next(
             (t, t.operator) for t in (*kept, *linked) if isinstance(t.operator, Filter)
         )
-        self._fit = least_squares(self._term) if self.kept else None
+        self._fit = plain_fit(self._term) if self.kept else None
         # For a kept term b's spectrum; for a linked one its pull's, and then Lx's.
         self._spectrum = None if self._fit is None else self._filter.fourier.forward(self._fit.b)
         self._value = 0.0
@@ -141,10 +141,7 @@ class Links:
     ) -> None:
         """They start from y = Lx and λ = 0."""
         self.terms, self._steps = terms, (before, after, keep)
-        self.states = [
-            term.operator(x) if before else np.zeros(term.operator.range_shape(x), x.dtype)
-            for term in terms
-        ]
+        self.states = [term.operator(x) if before else term.operator.zeros(x) for term in terms]
         for state in self.states:
             state *= before
 
@@ -167,8 +164,8 @@ class TwoBlocks:
     def __init__(self, problem: Problem, before: float, after: float, **pins: float | None) -> None:
         """`pins` are `beta` and `beta2`, as for `Penalties`."""
         self.terms, self.before = problem.terms, before
-        self.linked = [term for term in self.terms if not least_squares(term)]
-        kept = [term for term in self.terms if least_squares(term)]
+        self.linked = [term for term in self.terms if not plain_fit(term)]
+        kept = [term for term in self.terms if plain_fit(term)]
         self.penalties = Penalties(problem, self.linked, exact_x=True, **pins)
         self.x_step = x_step(kept, self.linked, problem.start)
         # From y = Lx and λ = 0 an x-step might not move, so the y-block goes first.

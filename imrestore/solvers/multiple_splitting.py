@@ -42,7 +42,7 @@ class _Subproblems:
         backtracking: bool = False,
         inner: int = INNER,
     ) -> None:
-        self.smoothing = Smoothing(problem, 0 if mu else stage, sigma, delta=delta)
+        self.smoothing = Smoothing(problem, stage, sigma, delta=delta, fixed=bool(mu))
         self.terms = [Sum([term], inner) for term in self.smoothing.terms]
         self.backtracking = backtracking
         constants = [f.lipschitz for f in self.terms]
@@ -83,14 +83,14 @@ class _Subproblems:
 
     def iterate(self, found: list[Array], mean: Array) -> Iterate:
         """Finish an iteration."""
-        narrowing = self.smoothing.narrowing
-        if self.smoothing.advance(mean):
+        iterate = self.smoothing.advance(mean)
+        if self.smoothing.changed:
             # A `Sum` keeps its prox's inner state, which belongs to the old width.
             pairs = zip(self.terms, self.smoothing.terms, strict=True)
             self.terms = [f if f.terms[0] is term else Sum([term], f.inner) for f, term in pairs]
             if not self.backtracking:
                 self.mu = 1 / max(f.lipschitz for f in self.terms)
-        return Iterate(mean, provisional=narrowing, state=found)
+        return iterate._replace(state=found)
 
 
 def _mean(found: Sequence[Array]) -> Array:
@@ -169,15 +169,15 @@ def _descend(
     delta: float | None = None,
 ) -> Iterator[Iterate]:
     given = step or tau
-    stage = 0 if given else _FAST_STAGE if accelerated else _SLOW_STAGE
-    smoothing = Smoothing(problem, stage, sigma, delta=delta)
+    stage = _FAST_STAGE if accelerated else _SLOW_STAGE
+    smoothing = Smoothing(problem, stage, sigma, delta=delta, fixed=bool(given))
     f = Sum(smoothing.terms)
     tau = checked_step("step", given, f.lipschitz, limit=1.0 if accelerated else 2.0)
     x = y = problem.start
     for k in count(1):
         previous, x = x, y - tau * f.gradient(y)
         y = x + (k - 1) / (k + 2) * (x - previous) if accelerated else x
-        yield Iterate(x, provisional=smoothing.narrowing)
-        if smoothing.advance(x):
+        yield smoothing.advance(x)
+        if smoothing.changed:
             f = Sum(smoothing.terms)
             tau = 1 / f.lipschitz

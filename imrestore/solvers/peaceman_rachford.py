@@ -9,13 +9,16 @@ programming". With ℒ the augmented Lagrangian, all three are
     λ ← λ − after · β (Ax + By − b)
 """
 
+import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from imrestore.functions.problem import Iterate, Problem
+from imrestore.arrays import Array, energy
+from imrestore.functions.problem import Iterate, Move, Problem
 from imrestore.solvers.composite import INNER, natural_step, split
 from imrestore.solvers.links import TwoBlocks
 
@@ -69,5 +72,9 @@ def alternate_copies(
         multiplier = multiplier - before / step * (x - y)
         y = g.prox(x - step * multiplier, step)
         multiplier = multiplier - after / step * (x - y)
-        # Shrinkage can hold y at 0 while the multiplier builds up.
-        yield Iterate(y, provisional=bool(x.any() and not y.any()), state=(x, multiplier))
+        moves = partial(_multiplier_move, x, y, multiplier, step)
+        yield Iterate(y, state=(x, multiplier), multipliers=moves)
+
+
+def _multiplier_move(x: Array, y: Array, multiplier: Array, step: float) -> Move:
+    return Move(math.sqrt(energy(x - y)), step * math.sqrt(energy(multiplier)))

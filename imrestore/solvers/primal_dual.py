@@ -9,7 +9,7 @@ from imrestore import arrays
 from imrestore.arrays import Array
 from imrestore.functions.problem import Iterate, Problem
 from imrestore.solvers.composite import INNER, Sum, checked_step, natural_step, split
-from imrestore.solvers.links import Links, least_squares
+from imrestore.solvers.links import Links, plain_fit
 from imrestore.solvers.penalties import Penalties
 
 _DECREASE, _BACKTRACK, _MEMORY = 1e-5, 0.6, 0.85
@@ -28,7 +28,7 @@ def pdhg(
     pᵢ ← prox of σᵢgᵢ* at pᵢ + σᵢLᵢx̄;  x ← prox of τf at x − τ Σ Lᵢᵀpᵢ;  x̄ ← 2xₖ − xₖ₋₁.
     f is the data term if its prox is exact.
     """
-    exact = [t for t in problem.terms if least_squares(t) or (t.data and t.operator.coisometry)]
+    exact = [t for t in problem.terms if plain_fit(t) or (t.data and t.operator.coisometry)]
     f, linked = Sum(exact[:1]), [term for term in problem.terms if term not in exact[:1]]
     penalties = Penalties(problem, linked, sigma)
     sigmas = penalties.betas
@@ -80,7 +80,7 @@ def tval3(problem: Problem, beta: float | None = None, cycle: int = 5) -> Iterat
     penalties = Penalties(problem, g.terms, beta)
     safe = step = 1 / (f.lipschitz + penalties.stiffness)
     x = problem.start
-    u = [np.zeros(term.operator.range_shape(x), x.dtype) for term in g.terms]
+    u = [term.operator.zeros(x) for term in g.terms]
 
     def lagrangian(x: Array) -> tuple[float, Array, list[Array]]:
         """Its value and gradient at the best w, and the next multipliers."""

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from imrestore import arrays
 from imrestore.functions.problem import Iterate, Problem
-from imrestore.solvers.composite import INNER, gradient_step, split
+from imrestore.solvers.composite import INNER, Refinement, gradient_step, split
 
 _TWIST_STEP = 0.8
 """At 1/L the stiffest mode is barely damped, and the restarts would undo the momentum."""
@@ -33,13 +33,16 @@ def ista(problem: Problem, step: float | None = None, inner: int = INNER) -> Ite
         yield Iterate(x)
 
 
-def fista(problem: Problem, step: float | None = None, inner: int = INNER) -> Iterator[Iterate]:
+def fista(
+    problem: Problem, step: float | None = None, inner: int | None = None
+) -> Iterator[Iterate]:
     """Accelerated ISTA (1.17): the same step, from y = xₖ + (tₖ − 1)/tₖ₊₁ · (xₖ − xₖ₋₁).
 
     Beck and Teboulle, "A fast iterative shrinkage-thresholding algorithm for linear inverse
     problems" (2009).
     """
-    f, g = split(problem, inner)
+    refinement = Refinement(problem, inner)
+    f, g = split(problem, refinement.inner)
     step = gradient_step(problem, f, g, "step", step)
     x = y = problem.start
     t = 1.0
@@ -47,7 +50,7 @@ def fista(problem: Problem, step: float | None = None, inner: int = INNER) -> It
         previous, x = x, g.prox(y - step * f.gradient(y), step)
         t_previous, t = t, next_t(t)
         y = x + (t_previous - 1) / t * (x - previous)
-        yield Iterate(x)
+        yield refinement.reviewed(Iterate(x), g)
 
 
 def twist(

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 
 DEFAULT_ALGORITHM = "sc-prsm"
 DEFAULT_ITERATIONS = 3000
+EXACT_DISTANCE = 1e-3
+SMOOTHED_DISTANCE = 1e-2
+"""The share by which an objective that has converged may exceed the optimum: for most methods, and
+for those that round its kinks."""
 
 
 class Solver(Protocol):
@@ -58,6 +62,7 @@ class Algorithm:
     """Whether it needs the data term's gradient."""
     blocks: bool = False
     """Whether it takes a `Decomposition`."""
+    distance: float = EXACT_DISTANCE
 
     @property
     def fused(self) -> bool:
@@ -177,7 +182,8 @@ _blocks = partial(Algorithm, "separable_splitting", blocks=True)
 _dual = partial(Algorithm, "primal_dual")
 _copies = partial(Algorithm, "alternating_linearization")
 _linearized = partial(Algorithm, "alternating_linearization", gradient=True)
-_smoothed = partial(Algorithm, "multiple_splitting", gradient=True)
+_rounding = partial(_linearized, distance=SMOOTHED_DISTANCE)
+_smoothed = partial(Algorithm, "multiple_splitting", gradient=True, distance=SMOOTHED_DISTANCE)
 _proximal = partial(Algorithm, "proximal_gradient", gradient=True)
 
 _TABLE = [
@@ -195,9 +201,9 @@ _TABLE = [
     _copies("adal", "Alternating direction augmented Lagrangian", _COPIES,
             "lower mu or raise inner", denoisers=True, aliases=("salsa",)),
     _copies("sadal", "Symmetric ADAL", _COPIES, "lower mu or raise inner"),
-    _linearized("alm", "Alternating linearization", _LINEARIZED, "lower mu_f and mu_g"),
+    _rounding("alm", "Alternating linearization", _LINEARIZED, "lower mu_f and mu_g"),
     _linearized("alm-s", "ALM with skipping steps", _SKIPPING, "lower mu_f"),
-    _linearized("falm", "Fast ALM", _LINEARIZED, "lower mu_f and mu_g"),
+    _rounding("falm", "Fast ALM", _LINEARIZED, "lower mu_f and mu_g"),
     _linearized("falm-s", "Fast ALM with skipping steps", _SKIPPING, "lower mu_f"),
     _smoothed("msa", "Multiple splitting", _MIXED, "lower mu"),
     _smoothed("famsa", "Fast multiple splitting", _MIXED, "lower mu"),

@@ -4,7 +4,6 @@ He, Tao and Yuan, "A splitting method for separable convex programming". u is Hâ
 """
 
 from collections.abc import Iterator
-from itertools import count
 
 from imrestore.errors import warn
 from imrestore.functions.problem import Iterate, Problem
@@ -55,7 +54,7 @@ def psalm(problem: Problem, gamma: float = 0.8, **pins: float) -> Iterator[Itera
     s = as_blocks(problem, x_first=False, **pins)
     if len(s.blocks) > 3:
         warn(f"psalm is proved to converge for 3 blocks, and this problem has {len(s.blocks)}")
-    for k in count():
+    while True:
         before = [block.mapped for block in s.blocks]
         for block, target in [(block, s.lagrangian_target(block)) for block in s.blocks]:
             block.minimise(target, s.betas)
@@ -66,5 +65,4 @@ def psalm(problem: Problem, gamma: float = 0.8, **pins: float) -> Iterator[Itera
         for block, old, move in zip(s.blocks, before, moves, strict=True):
             block.mapped = old - gamma * alpha * move
         s.u -= gamma * alpha * residual
-        # From a consistent start, x's first prediction is the start itself.
-        yield s.iterate()._replace(provisional=True) if k == 0 else s.iterate()
+        yield s.iterate()

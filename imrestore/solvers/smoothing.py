@@ -10,11 +10,15 @@ from collections.abc import Sequence
 from imrestore.arrays import Array
 from imrestore.functions.base import Term
 from imrestore.functions.norms import Norm
-from imrestore.functions.problem import Problem
+from imrestore.functions.problem import Iterate, Problem
 from imrestore.functions.smoothed import Envelope, RootSmoothed
 
-# Bounds on the smoothing's error, as shares of the objective, at the first and last stage.
-_FIRST_SHARE, _LAST_SHARE = 0.16, 0.01
+_FIRST_SHARE = 0.16
+_LAST_SHARE = 0.01
+"""Twice the bound on the smoothing's error, against the objective, at the first and last stage."""
+_STALE = 1.5
+"""The last width is chosen again when the objective has fallen so far that the share is this many
+times too large, as it does from a poor start. The error then stays under 0.75%."""
 _FALLBACK_WIDTH = 1e-3
 """Arbitrary: for a problem with no norm, or an objective of 0, from which to take a scale."""
 
@@ -23,8 +27,9 @@ class Smoothing:
     """The problem's terms, with each kink rounded over a width.
 
     `sigma` is that width, or `step` gives it as step · weight. `delta` selects √(|y|² + δ) for
-    Euclidean lengths. With none of them, the width starts large, which allows long steps, and
-    halves every `stage` iterations to its last value; `stage` 0 starts there.
+    Euclidean lengths. With none of them the width follows the objective: it starts large, which
+    allows long steps, and halves every `stage` iterations to its last value, where `stage` 0
+    starts. A `fixed` width keeps its first value, as it must under a step that the user has set.
     """
 
     def __init__(
@@ -35,31 +40,38 @@ class Smoothing:
         step: float | None = None,
         delta: float | None = None,
         share: float = _LAST_SHARE,
+        fixed: bool = False,
     ) -> None:
         self._problem, self._stage, self._iteration = problem, stage, 0
         self._sigma, self._step, self._delta = sigma, step, delta
-        self._share = _FIRST_SHARE if stage and not (sigma or step or delta) else share
+        self._fixed = bool(fixed or sigma or step or delta)
+        self._share = _FIRST_SHARE if stage and not self._fixed else share
         slopes = [t.function.slopes(t.operator.range_shape(problem.start)) for t in problem.terms]
         self._total_weight = sum(weight * count for weight, count in slopes)
         self._objective = math.inf
-        self.terms = self._smoothed(problem.rough)
+        self.terms = self._smoothed(sum(problem.values(problem.rough)))
+        self.changed = False
+        """Whether the last `advance` changed `terms`."""
 
-    @property
-    def narrowing(self) -> bool:
-        return self._share > _LAST_SHARE
-
-    def advance(self, x: Array) -> bool:
-        """Count an iteration, and say whether `terms` changed."""
+    def advance(self, x: Array) -> Iterate:
+        """Count the iteration that gave x, and narrow the width if that is due."""
         self._iteration += 1
-        if not self.narrowing or self._iteration % self._stage:
-            return False
-        self._share /= 2
-        self.terms = self._smoothed(self._problem.feasible(x))
-        return True
+        feasible = self._problem.feasible(x)
+        values = self._problem.values(feasible)
+        in_stages = self._share > _LAST_SHARE
+        if in_stages:
+            self.changed = self._iteration % self._stage == 0
+            self._share /= 2 if self.changed else 1
+        else:
+            stale = self._share * self._objective > _STALE * _LAST_SHARE * sum(values) > 0
+            self.changed = stale and bool(self._total_weight) and not self._fixed
+        if self.changed:
+            self.terms = self._smoothed(sum(values))
+        return Iterate(x, values, provisional=in_stages or self.changed)
 
-    def _smoothed(self, x: Array) -> Sequence[Term]:
+    def _smoothed(self, objective: float) -> Sequence[Term]:
         terms = self._problem.terms
-        self._objective = min(self._objective, sum(self._problem.values(x)))
+        self._objective = min(self._objective, objective)
         width = self._sigma or _FALLBACK_WIDTH
         if self._total_weight and self._objective and not self._sigma:
             width = self._share * self._objective / self._total_weight

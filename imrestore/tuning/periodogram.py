@@ -8,7 +8,7 @@ import numpy as np
 
 from imrestore.arrays import Array, box_mean, energy
 from imrestore.operators.fourier import Fourier, fast_length
-from imrestore.operators.gradient import Gradient
+from imrestore.operators.gradient import PlaneGradient
 
 SINGLE = np.dtype(np.float32)
 
@@ -56,7 +56,7 @@ class Periodogram:
             step[..., :rows, :columns] = (ahead - values[..., :-1, :-1]) * window
         self.spectra = self.fourier.forward(steps)
         self.power = power(self.spectra).sum(axis=0) / (energy(window) or 1)
-        self.white = Gradient(self.fourier).gram + np.float32(1e-9)
+        self.white = PlaneGradient(self.fourier).gram + np.float32(1e-9)
         down, across = (angle.astype(SINGLE) for angle in self.fourier.angles)
         self.radius, self.angle = np.sqrt(down**2 + across**2), np.arctan2(down, across)
 

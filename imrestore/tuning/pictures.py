@@ -282,7 +282,7 @@ def _noise_model(
         return "exact"
     if unblurred and (sigma is None or (data.simulated and not sigma)):
         request.overruled["noise"] = "exact"
-    examined = not (request.synthetic or settings.solving.gaussian_only)
+    examined = not (request.synthetic or settings.gaussian_only)
     if sensor and examined and (photons := sensor.photon_noise):
         if sigma is None and not settings.weighted:
             request.note(f"the variance grows with the level, as for --noise {photons}")
@@ -295,7 +295,7 @@ def _floor(
     page: Pixels, noise: str | float, sensor: Sensor | None, settings: Settings, shared: _Shared,
     model: str,
 ) -> Choice[str | float]:  # fmt: skip
-    if settings.solving.gaussian_only or page.kernel is None:
+    if settings.gaussian_only or page.kernel is None:
         return Choice("none")
     if sensor:
         return sensor.floor(noise)

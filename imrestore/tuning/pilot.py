@@ -10,7 +10,8 @@ from imrestore.measurements.base import Measurement
 from imrestore.priors.base import Prior
 from imrestore.priors.model import Model
 from imrestore.priors.units import Units
-from imrestore.solvers.driver import Solution, minimise
+from imrestore.solvers.minimising import minimise
+from imrestore.solvers.solution import Solution
 
 
 def run_pilot(

@@ -22,6 +22,7 @@ LEAST_NOISE = 5e-4
 """Noise-free data still needs some weight: this share of the contrast stands in for its noise."""
 _VOLUME_BUDGET = 50
 """Later iterations gain a volume little, at seconds each; benchmarks/volumes.py measures it."""
+_BEST_PICTURE = "--goal picture gives the best picture instead"
 _UNDER_A_NOISE = {"light": "stored", "kernel_width": 1.0, "keep_texture": 0.0}
 _UNDER_A_WEIGHT = _UNDER_A_NOISE | {"hot_pixels": "off", "floor": "none", "fill_value": "off"}
 
@@ -78,6 +79,9 @@ class Request:
     def model(self, difficulty: Callable[[], Difficulty], *suggested: str) -> Model:
         """With its weights chosen."""
         model, strength = self.settings.model(*suggested), self.settings.values["strength"]
+        reason = f"{model.name} is solved to its optimum, as by any algorithm: {_BEST_PICTURE}"
+        if self.settings.common_problem and model.automatic and reason not in self.reasons:
+            self.reasons.append(reason)
         return model.weighed(difficulty(), strength) if model.automatic else model
 
     def warn_if_overruled(self) -> None:
@@ -94,6 +98,8 @@ def with_stop(solving: Solving, model: Model, data: Dataset[Any]) -> Solving:
     """With `--tol auto` settled. A convex model's budget was measured on the fused solvers."""
     if solving.tol != "auto":
         return solving
+    if solving.goal == "optimum" and model.convex:
+        return replace(solving, tol="optimum")
     fused = find_algorithm(solving.algorithm).fused and not solving.certify
     if (budget := model.priors[0].budget) and (fused or not model.convex):
         return replace(solving, tol=f"budget:{budget}")

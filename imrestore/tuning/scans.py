@@ -55,11 +55,14 @@ def choose(data: Dataset[Scan], settings: Settings, progress: Callable[[str], No
     )
     noise = request.settle("noise", lambda: Choice(outer() if (q := quieter()) is None else q))
     sigma = 0.0 if isinstance(noise, str) else noise  # Samples that are exact have none.
-    flat = not (asked.convex or request.stated("model")) and quieter() is not None
+    left_to_auto = settings.common_problem or not (asked.convex or request.stated("model"))
+    flat = left_to_auto and quieter() is not None
     model = request.model(lambda: _difficulty(data, sigma, texture > 0), *["tv"] * flat)
     request.warn_if_overruled()
     group = Group(Assumptions(sigma, keep_texture=texture), model)
-    return Recipe((group,), with_stop(settings.solving, model, data))
+    return Recipe(
+        (group,), with_stop(settings.solving, model, data), reasons=tuple(request.reasons)
+    )
 
 
 def _kept(data: Dataset[Scan], sigma: float) -> float:

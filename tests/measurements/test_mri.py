@@ -28,7 +28,7 @@ import imrestore
 from imrestore.arrays import inner
 from imrestore.measurements.mri.espirit import estimate_maps
 from imrestore.measurements.mri.phantom import phantom
-from imrestore.operators.coils import Coils
+from imrestore.operators.coils import CoilEncoding
 from imrestore.operators.fourier import Fourier
 from imrestore.priors.registry import models_for
 from imrestore.solvers.registry import ALGORITHMS
@@ -58,7 +58,7 @@ def same_head(image):
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_coil_operator(rng, dtype):
     maps = 3 * coil_maps((7, 9))[None] * rng.random((7, 9))
-    operator = Coils(maps, Fourier((7, 9), np.dtype(dtype)))
+    operator = CoilEncoding(maps, Fourier((7, 9), np.dtype(dtype)))
     x = rng.normal(size=(1, 7, 9)).astype(dtype)
     y = rng.normal(size=(5, 7, 9)) + 1j * rng.normal(size=(5, 7, 9))
     np.testing.assert_allclose(operator(x)[:4], np.fft.fft2(maps[0] * x, norm="ortho"))

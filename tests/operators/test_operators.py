@@ -6,11 +6,12 @@ import pywt
 from scipy import ndimage
 
 from imrestore.arrays import inner, sample
-from imrestore.operators.base import Identity, Matrix, Synthesis
+from imrestore.operators.base import Identity, Synthesis
 from imrestore.operators.differences import first_differences, second_differences
 from imrestore.operators.filters import convolution, sampling
 from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
-from imrestore.operators.gradient import Gradient
+from imrestore.operators.gradient import PlaneGradient
+from imrestore.operators.matrix import Matrix
 from imrestore.operators.normal import normal_solver
 from imrestore.operators.wavelets import HaarFrame, OrthogonalWavelet, UndecimatedFrame
 
@@ -25,7 +26,7 @@ OPERATORS = {
     "matrix": lambda f, rng: Matrix(noise(rng, (f.shape[0] + 2, f.shape[0]), f.dtype)),
     "blur": lambda f, rng: convolution(rng.random((2, 3, 2)), f),
     "sampling": lambda f, rng: sampling(rng.random(f.shape) < 0.4, f),
-    "gradient": lambda f, rng: Gradient(f),
+    "gradient": lambda f, rng: PlaneGradient(f),
     "hessian": lambda f, rng: second_differences(f, (2, 1)),
     "haar frame": lambda f, rng: HaarFrame([1, 1, 1, 1], f),
     "scaled haar frame": lambda f, rng: HaarFrame([1, 0.5, 0.25, 0], f),
@@ -143,7 +144,7 @@ def test_normal_equations(kind, rng):
     blur, frame = convolution(rng.random((1, 3, 3)), fourier), HaarFrame([1, 1], fourier)
     operators, shape = {
         "scalar": ([frame], (1, 6, 7)),
-        "fourier": ([blur, Gradient(fourier)], (1, 6, 7)),
+        "fourier": ([blur, PlaneGradient(fourier)], (1, 6, 7)),
         "frame": ([Synthesis(blur, frame), Synthesis(Identity(), frame)], (4, 1, 6, 7)),
         "wide": ([Matrix(rng.random((4, 9)))], (9,)),
         "tall": ([Matrix(rng.random((12, 9)))], (9,)),

@@ -65,8 +65,8 @@ def test_default_stop_is_as_good_as_convergence(face, task, options, model):
 
 
 @pytest.mark.parametrize(("algorithm", "most"), [("sc-prsm", 60), ("fista", 400), ("ista", 3000)])
-def test_the_default_stop_is_early_but_waits_for_slow_algorithms(face, algorithm, most):
+def test_the_settled_stop_is_early_but_waits_for_slow_algorithms(face, algorithm, most):
     options = {"kernel": "gaussian:1.5", "simulate": True, "noise": 2}
-    stopped = imrestore.deblur(face, algorithm=algorithm, **options).summary
+    stopped = imrestore.deblur(face, algorithm=algorithm, tol="settled", **options).summary
     assert stopped["iterations"] < most
     assert stopped["psnr"] > imrestore.deblur(face, tol=1e-6, **options).summary["psnr"] - 0.1

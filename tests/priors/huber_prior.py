@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from imrestore.functions.base import Term
 from imrestore.functions.norms import Norm
-from imrestore.operators.gradient import Gradient
+from imrestore.operators.gradient import PlaneGradient
 from imrestore.options.declare import option
 from imrestore.priors.base import Prior
 from imrestore.values import POSITIVE
@@ -17,7 +17,7 @@ class Huber(Prior):
     knee: float = option(0.01, POSITIVE, "The share of full scale at which it turns linear.")
 
     def terms(self, canvas, weight):
-        return [Term(Norm(weight, axes=(0, 1)).smoothed(self.knee), Gradient(canvas.fourier))]
+        return [Term(Norm(weight, axes=(0, 1)).smoothed(self.knee), PlaneGradient(canvas.fourier))]
 
     def best_weight(self, difficulty):
         return 1.2 * difficulty.coupled_weight

@@ -130,6 +130,8 @@ def test_any_part_of_a_recipe_can_be_pinned(cli, rng, make):
         names = {name for name in recipe if rng.random() < 0.4}
         if names & weighty:  # They are for the plain problem unless the data term is stated.
             names |= recipe.keys() & {"noise", "light", "keep_texture", "model"}
+        if "algorithm" in names:  # It implies another goal.
+            names.add("goal")
         pinned, report = restored(cli, command, *typed({name: recipe[name] for name in names}))
         np.testing.assert_array_equal(pinned, picture, str(names))
         assert report["recipe"] == recipe

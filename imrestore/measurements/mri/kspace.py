@@ -8,7 +8,7 @@ from imrestore.arrays import Array, energy, in_units
 from imrestore.functions.base import Term
 from imrestore.functions.fits import SquaredDistance
 from imrestore.measurements.mri.scan import Scan, outer_deviation
-from imrestore.operators.coils import Coils
+from imrestore.operators.coils import CoilEncoding
 from imrestore.operators.filters import sampling
 from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
 
@@ -40,7 +40,7 @@ class KSpace(Scan):
 
     def _data_term(self, guess: Array, fourier: Fourier, unit: float) -> Term:
         if self.maps is not None:
-            return self._many_coils(Coils(self.maps, fourier), unit)
+            return self._many_coils(CoilEncoding(self.maps, fourier), unit)
         # With one coil, the guess is the zero-filled picture.
         operator = sampling(self.measured[0], fourier)
         if not self.real:
@@ -52,10 +52,7 @@ class KSpace(Scan):
         offset = energy(self.measured * centred_fft(best) - self.data / unit) / 2
         return Term(SquaredDistance(fourier.inverse(spectrum), offset=offset), operator, data=True)
 
-    def _many_coils(self, operator: Coils, unit: float) -> Term:
-        b = np.zeros((operator.outputs, *self.data.shape[1:]), operator.maps.dtype)
-        status = np.zeros(b.shape, bool)
-        status[: operator.coils] = np.fft.ifftshift(self.measured)
-        views = centred_ifft(in_units(self.data, unit, b.dtype))
-        b[: operator.coils] = np.fft.fft2(views, norm="ortho")
-        return Term(SquaredDistance(b, status), operator, data=True)
+    def _many_coils(self, operator: CoilEncoding, unit: float) -> Term:
+        kspace = in_units(self.data, unit, operator.maps.dtype)
+        fit = SquaredDistance(*operator.observations(kspace, self.measured))
+        return Term(fit, operator, data=True)

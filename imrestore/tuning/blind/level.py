@@ -12,7 +12,7 @@ from imrestore.functions.constraints import Box
 from imrestore.functions.problem import Problem
 from imrestore.operators.filters import Filter, convolution
 from imrestore.operators.fourier import Fourier, fast_length
-from imrestore.operators.gradient import Gradient
+from imrestore.operators.gradient import PlaneGradient
 from imrestore.solvers.proximal_gradient import fista
 from imrestore.tuning.blind.shapes import downsampled
 from imrestore.tuning.periodogram import SINGLE
@@ -45,7 +45,7 @@ class Level:
     def __init__(self, grey: Grey, side: int) -> None:
         self.side, self.sigma, (rows, columns) = side, grey.sigma, grey.values.shape
         self.fourier = Fourier(tuple(fast_length(n + side + 2) for n in (rows, columns)), SINGLE)
-        self.gradient = Gradient(self.fourier)
+        self.gradient = PlaneGradient(self.fourier)
         self.b = _bridged(_bridged(grey.values.T, self.fourier.shape[1]).T, self.fourier.shape[0])
         self.b = np.ascontiguousarray(self.b[None])
         self.known, self.interior = np.zeros((2, *self.fourier.shape), bool)
