@@ -1,115 +1,154 @@
-"""Run several algorithms on one problem."""
+"""Race algorithms on one problem, or on one for each value of a sweep."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from imrestore.batch.contestants import Contestant, Race, Sweep, races
 from imrestore.batch.job import check_outputs, read_input, write_outputs
-from imrestore.batch.plan import Request, check_not_inputs, check_writable, make_plan
+from imrestore.batch.plan import (
+    FIGURE_EXTENSIONS,
+    Job,
+    Request,
+    check_not_inputs,
+    check_writable,
+    make_plan,
+)
 from imrestore.batch.run import load_aloud
 from imrestore.compiled.compiler import on_compiling, own_process
 from imrestore.errors import DivergenceError, InputError, collect_warnings
 from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
 from imrestore.files.degradations import named_files, named_folders
-from imrestore.files.presets import resolve_settings
+from imrestore.options.groups import Solving
 from imrestore.pipeline.executor import Hooks
-from imrestore.pipeline.restore import finish, prepare
+from imrestore.pipeline.restore import Prepared, described, finish, prepare
 from imrestore.pipeline.result import Result
-from imrestore.priors.registry import models_for
-from imrestore.report.comparison import COLUMNS, comparison_rows, displayed
-from imrestore.report.figure import write_comparison
+from imrestore.report.comparison import Run, caption, displayed, race_runs
+from imrestore.report.comparison_figure import write_comparison
 from imrestore.report.logs import write_table
 from imrestore.report.terminal import Terminal
-from imrestore.settings import Settings, checked_options
-from imrestore.solvers.registry import ALGORITHMS, find_algorithm
+from imrestore.solvers.registry import DEFAULT_ALGORITHM
 from imrestore.tasks import Task
 from imrestore.tuning.request import with_stop
 
 
-def _contestants(task: Task, names: str, options: Mapping[str, Any]) -> dict[str, Settings]:
-    """Each algorithm's settings, with one model for all. `--set` goes to those that know it."""
-    everyone = names.strip() == "all"
-    listed = list(ALGORITHMS) if everyone else [n.strip() for n in names.split(",") if n.strip()]
-    algorithms = [find_algorithm(name) for name in listed or [names]]
-    given = checked_options(task, {"set": options["set"]})["set"]
-    for key in given:
-        if "." not in key and not any(key in algorithm.parameters for algorithm in algorithms):
-            raise InputError(
-                f"none of {names} has a parameter '{key}': see imrestore list algorithms"
-            )
-    settings = {}
-    for name, algorithm in zip(listed, algorithms, strict=True):
-        own = {key: v for key, v in given.items() if "." in key or key in algorithm.parameters}
-        settings[name] = resolve_settings(task, {**options, "algorithm": name, "set": own})
-    # Objectives are compared, so an automatic model must have one.
-    choosiest = min(listed, key=lambda name: len(models_for(find_algorithm(name))))
-    model = settings[listed[0] if everyone else choosiest].model()
-    stated = settings[choosiest].values["model"] != "auto"
-    name_for_all = model.name if model.convex or stated else "tv"
-    able = {}
-    for name, each in settings.items():
-        try:
-            (pinned := each.replace(model=name_for_all)).model()
-            able[name] = pinned
-        except InputError:
-            if not everyone:
-                raise
-    return able
-
-
 def run_comparison(
-    task: Task, terminal: Terminal, source: str, algorithms: str, output: str, **options: Any
+    task: Task,
+    terminal: Terminal,
+    source: str,
+    algorithms: str | None,
+    sweeps: Sequence[str],
+    plots: Sequence[str],
+    output: str,
+    **options: Any,
 ) -> int:
-    """Returns the exit code."""
+    """Check everything, run each race, and write the table and figures. Returns the exit code."""
     own_process()
     formats.require_file(source)
-    request = Request.taken_from(options)
-    contestants = _contestants(task, algorithms, options)
-    # One recipe serves all, so it is chosen for an algorithm that can take least.
-    first = max(contestants.values(), key=lambda each: each.solving.gaussian_only)
-    read = named_files(first.degradation)
-    chosen = request.format and "." + request.format.lstrip(".")
-    extension = chosen or formats.output_extension(source, task.stack)
-    jobs = {}
-    for name in contestants:
-        path = str(Path(output, name + extension))
-        named = request._replace(inputs=[source], output=path, format=None)
-        jobs[name], *more = make_plan(task, named, read).jobs
-        if more or named_folders(first.degradation):
-            raise InputError("compare takes one picture: pick a series as FILE:N, and name files")
-    table, figure = Path(output, "compare.csv"), Path(output, "compare.png")
-    check_not_inputs([table, figure], filter(None, [source, request.reference, *read]))
-    check_writable([table, figure], request.overwrite)
+    if not (algorithms or sweeps):
+        raise InputError("there is nothing to compare: give --algorithms A,B,… or a --sweep")
+    if len(sweeps) > 1:
+        raise InputError("compare takes one --sweep: loop over the other option in the shell")
+    request = Request.taken_from(options)._replace(inputs=[source], output=output)
+    sweep = Sweep.parse(sweeps[0]) if sweeps else None
+    fields = races(task, algorithms or DEFAULT_ALGORITHM, sweep, options)
+    contestants = [each for race in fields for each in race]
+    read = [name for each in contestants for name in named_files(each.settings.degradation)]
+    jobs = {each.stem: _job(task, request, each, read) for each in contestants}
+    table, *figures = _reports(request, plots, read, list(jobs.values()))
 
-    with collect_warnings() as read_warnings:
-        picture, given = read_input(jobs[name], first, load_aloud(first, terminal))
-    results: dict[str, Result | None] = dict.fromkeys(contestants)
     with terminal.live(), on_compiling(terminal.compiling):
-        prepared = prepare(given, first, Hooks(approve=partial(check_outputs, jobs[name], picture)))
-        # All share the preparation, whose time would hide the differences between them.
-        prepared, recipe = prepared._replace(seconds=0.0), prepared.recipe
-        for name, settings in contestants.items():
-            try:
-                solving = with_stop(settings.solving, recipe.groups[0].model, prepared.data)
-                own = prepared._replace(recipe=recipe._replace(solving=solving))
-                with terminal.following(name) as progress:
-                    result = finish(own, settings, Hooks(progress))
-                write_outputs(jobs[name], result, picture, read_warnings)
-                results[name], summary = result, result.summary
-            except DivergenceError as error:
-                summary = {"input": source, "algorithm": name, "error": str(error)}
-            for warning in summary.get("warnings", [summary.get("error")]):
-                terminal.warn(f"{name}: {warning}")
-            terminal.summary(summary)
+        runs = [run for race in fields for run in _run_race(race, sweep, jobs, terminal)]
 
-    rows, caption = comparison_rows(results)
+    rows = [run.row for run in runs]
     cells = [list(row.values()) for row in rows]
-    writers: dict[Path, Writer] = {table: partial(write_table, columns=list(COLUMNS), rows=cells)}
-    if histories := {name: result.history for name, result in results.items() if result}:
-        writers[figure] = partial(write_comparison, histories=histories, name=Path(source).name)
+    writers: dict[Path, Writer] = {table: partial(write_table, columns=list(rows[0]), rows=cells)}
+    finished = any(run.history is not None for run in runs)
+    for path in figures if finished else ():
+        extension = path.suffix[1:].lower()
+        writers[path] = partial(
+            write_comparison, extension=extension, runs=runs, name=Path(source).name
+        )
     write_all(writers)
     if not (terminal.as_json or terminal.quiet):
-        terminal.table(caption, *displayed(rows))
-    return 0 if histories else 1
+        terminal.table(caption(rows), *displayed(rows))
+    return 0 if finished else 1
+
+
+def _job(task: Task, request: Request, contestant: Contestant, read: Sequence[str]) -> Job:
+    (source,) = request.inputs
+    chosen = request.format and "." + request.format.lstrip(".")
+    extension = chosen or formats.output_extension(source, task.stack)
+    path = Path(request.output or ".", contestant.stem + extension)
+    job, *more = make_plan(task, request._replace(output=str(path), format=None), read).jobs
+    if more or named_folders(contestant.settings.degradation):
+        raise InputError("compare takes one picture: pick a series as FILE:N, and name files")
+    return job
+
+
+def _reports(
+    request: Request, plots: Sequence[str], read: Sequence[str], jobs: Sequence[Job]
+) -> list[Path]:
+    """The table, and then each figure."""
+    folder = Path(request.output or ".")
+    named = [folder / "compare.csv", folder / "compare.png"]
+    taken = {path.resolve() for job in jobs for path in job.outputs}
+    for path in map(Path, plots):
+        if path.suffix.lower() not in FIGURE_EXTENSIONS:
+            ends = ", ".join(FIGURE_EXTENSIONS)
+            raise InputError(f"cannot write the plot {path}: end its name in {ends}")
+        if path.resolve() in taken:
+            raise InputError(f"{path} is named for two outputs: give each its own name")
+        named.append(path)
+    paths = list({path.resolve(): path for path in named}.values())
+    check_not_inputs(paths, filter(None, [*request.inputs, request.reference, *read]))
+    check_writable(paths, request.overwrite)
+    return paths
+
+
+def _run_race(
+    race: Race, sweep: Sweep | None, jobs: Mapping[str, Job], terminal: Terminal
+) -> list[Run]:
+    # One recipe serves all, so it is chosen for an algorithm that can take least.
+    first = max(race, key=lambda each: each.settings.solving.gaussian_only)
+    settings, job = first.settings, jobs[first.stem]
+    with collect_warnings() as read_warnings:
+        picture, given = read_input(job, settings, load_aloud(settings, terminal))
+    prepared = prepare(given, settings, Hooks(approve=partial(check_outputs, job, picture)))
+    # All share the preparation, whose time would hide the differences between them.
+    prepared = prepared._replace(seconds=0.0)
+    results: dict[str, Result | None] = {}
+    for stem, contestant in {each.stem: each for each in race}.items():
+        try:
+            result = _solved(prepared, contestant, terminal)
+        except DivergenceError as error:
+            results[stem] = None
+            terminal.warn(f"{stem}: {error}")
+            terminal.summary(
+                {"input": job.source, "algorithm": contestant.algorithm, "error": str(error)}
+            )
+            continue
+        write_outputs(jobs[stem], result, picture, read_warnings)
+        results[stem] = result
+        terminal.warn(*(f"{stem}: {warning}" for warning in result.summary["warnings"]))
+        terminal.summary(result.summary)
+    problem = {"task": settings.task.name, **described(prepared.recipe, prepared.data)}
+    entries = [(each.algorithm, each.value, results[each.stem]) for each in race]
+    return race_runs(entries, problem, sweep.name if sweep else None)
+
+
+def _solved(prepared: Prepared, contestant: Contestant, terminal: Terminal) -> Result:
+    recipe, settings = prepared.recipe, contestant.settings
+    solving = with_stop(settings.solving, recipe.groups[0].model, prepared.data)
+    with terminal.following(contestant.stem) as progress:
+
+        def run(solving: Solving) -> Result:
+            own = prepared._replace(recipe=recipe._replace(solving=solving))
+            return finish(own, settings, Hooks(progress))
+
+        if recipe.groups[0].model.convex:  # Or the first to run would pay for loading the loops.
+            run(replace(solving, iterations=1, tol=0.0, certify=None))
+        return run(solving)

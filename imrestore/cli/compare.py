@@ -10,12 +10,14 @@ from imrestore.tasks import TASKS, Task
 
 EXAMPLES = """
 imrestore compare mri sample:phantom --preset prsm-mri --algorithms sc-prsm,admm,fista -o three
+imrestore compare mri sample:phantom --sampling radial:22 --model tv --sweep alpha=0.5,0.7,0.9 \\
+    -o alphas --plot alphas.pdf
 """
 
 
 @click.group(cls=shared.Group, epilog=EXAMPLES)
 def compare() -> None:
-    """Run several algorithms on one problem.
+    """Race algorithms to the optimum of one problem.
 
     Writes compare.csv, compare.png, and each algorithm's picture and logs.
     """
@@ -30,7 +32,26 @@ def _add_task(task: Task) -> None:
         help=f"Compare algorithms on {task.name}.",
     )
     @click.argument("source", metavar="INPUT", type=shared.PATH)
-    @shared.option("Comparison", "--algorithms", required=True, metavar="A,B,...", help="Or all.")
+    @shared.option(
+        "Comparison", "--algorithms", metavar="A,B,...", help="Or all. With --sweep, sc-prsm."
+    )
+    @shared.option(
+        "Comparison",
+        "--sweep",
+        "sweeps",
+        multiple=True,
+        metavar="NAME=A,B,...",
+        help="Run each algorithm at each value of an option, or of a parameter.",
+    )
+    @shared.option(
+        "Comparison",
+        "--plot",
+        "plots",
+        multiple=True,
+        type=shared.PATH,
+        metavar="FILE",
+        help="Write the figure as .pdf, .svg, .png or .jpg too; repeatable.",
+    )
     @shared.preset_option
     @shared.option("Files", "-o", "--output", required=True, metavar="DIR", help="For the results.")
     @shared.format_option

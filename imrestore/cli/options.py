@@ -138,7 +138,7 @@ output_options = combined(
     format_option,
     reference_option,
     file_option("--save-degraded", "Write the degraded data too."),
-    file_option("--plot", "Draw before, after and the convergence curves."),
+    file_option("--plot", "Draw before, after and the convergence curves: .png, .pdf or .svg."),
     overwrite_option,
     option("Files", "--skip-existing", is_flag=True, help="Pass over inputs that have an output."),
     option("Files", "--no-log", is_flag=True, help="Write no .log.csv or .run.json."),

@@ -1,7 +1,7 @@
 """The table of `imrestore compare`."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,22 +9,44 @@ from imrestore.arrays import Array
 from imrestore.pipeline.result import Result
 
 _NEAR_BEST = 1e-3
-
-# Each CSV column, and for those shown on the terminal a heading and a format.
-COLUMNS = {
+_OF_THE_RUN = (
+    "algorithm",
+    "stop",
+    "target",
+    "iterations",
+    "seconds",
+    "iterations_to_best",
+    "seconds_to_best",
+    "total_iterations",
+    "total_seconds",
+    "objective",
+    "isnr",
+    "psnr",
+    "snr",
+)
+"""The first columns. Those of the problem follow, and then the sweep's."""
+_SHOWN = {
     "algorithm": ("algorithm", ""),
+    "value": ("", ""),
     "stop": ("stop", ""),
-    "target": None,
     "iterations": ("to common", "d"),
     "seconds": ("seconds", ".3f"),
     "iterations_to_best": ("to best", "d"),
     "seconds_to_best": ("seconds", ".3f"),
-    "total_iterations": None,
-    "total_seconds": None,
     "objective": ("objective", ".7g"),
     "isnr": ("ISNR", ".2f"),
-    "psnr": None,
 }
+"""The columns on the terminal, each with its heading and format. The sweep's name heads its own."""
+
+Row = dict[str, Any]
+
+
+class Run(NamedTuple):
+    row: Row
+    history: Array | None
+    """None if it diverged."""
+    optimum: float
+    """The reference run's estimate, or else the lowest objective in its race."""
 
 
 def _reached(history: Array, objective: float) -> tuple[int | None, float | None]:
@@ -32,34 +54,57 @@ def _reached(history: Array, objective: float) -> tuple[int | None, float | None
     return (int(rows[0]), float(history["seconds"][rows[0]])) if rows.size else (None, None)
 
 
-def comparison_rows(results: Mapping[str, Result | None]) -> tuple[list[dict[str, Any]], str]:
-    """A row for each algorithm (None if it diverged), and a caption."""
-    histories = [result.history["objective"] for result in results.values() if result]
+def race_runs(
+    entries: Sequence[tuple[str, str | None, Result | None]],
+    problem: Mapping[str, Any],
+    sweep: str | None,
+) -> list[Run]:
+    """From each algorithm, its value of the `sweep`, and its result unless it diverged.
+
+    `problem` holds the summary's entries for what they all solved.
+    """
+    objectives = [result.history["objective"] for *_, result in entries if result]
     # One that never got below its start would make the race trivial.
-    improved = [h for h in histories if h.min() < h[0]]
-    bests = [float(h.min()) for h in improved or histories]
-    near_best = min(bests, default=0.0) * (1 + _NEAR_BEST)
+    improved = [each for each in objectives if each.min() < each[0]]
+    bests = [float(each.min()) for each in improved or objectives]
+    best = min(bests, default=0.0)
+    near_best = best * (1 + _NEAR_BEST)
     target = max([near_best, *bests])
-    rows = []
-    for name, result in results.items():
-        row: dict[str, Any] = dict.fromkeys(COLUMNS) | {"algorithm": name, "stop": "diverged"}
+    estimates = (result.summary["optimum"] for *_, result in entries if result)
+    optimum = min([best, *filter(None, estimates)])
+    weights = [key for key in problem if key.endswith("_weight")]
+    shared = {key: problem[key] for key in ("task", "model", "noise", *weights)}
+    runs = []
+    for algorithm, value, result in entries:
+        row: Row = dict.fromkeys(_OF_THE_RUN) | {"algorithm": algorithm, "stop": "diverged"}
         if result:
             summary = result.summary
+            row["target"] = target
             row["iterations"], row["seconds"] = _reached(result.history, target)
             row["iterations_to_best"], row["seconds_to_best"] = _reached(result.history, near_best)
-            row |= {key: summary[key] for key in ("stop", "objective", "isnr", "psnr")}
-            row |= {"total_iterations": summary["iterations"], "target": target}
+            row["total_iterations"] = summary["iterations"]
             row["total_seconds"] = summary["solve_seconds"]
-        rows.append(row)
-    goals = f"reach the common objective {target:.7g}, and to come within {_NEAR_BEST:.1%}"
-    return rows, f"Iterations and seconds to {goals} of the best."
+            row |= {key: summary[key] for key in ("stop", "objective", "isnr", "psnr", "snr")}
+        row |= shared | {"sweep": sweep, "value": value}
+        runs.append(Run(row, result.history if result else None, optimum))
+    return runs
 
 
-def displayed(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
+def caption(rows: Sequence[Row]) -> str:
+    targets = {row["target"] for row in rows} - {None}
+    common = (
+        f"the common objective {targets.pop():.7g}" if len(targets) == 1 else "a common objective"
+    )
+    goals = f"reach {common}, and to come within {_NEAR_BEST:.1%} of the best"
+    return f"Iterations and seconds to {goals}."
+
+
+def displayed(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     """The terminal's headings and cells."""
-    shown = {key: style for key, style in COLUMNS.items() if style}
+    sweep = rows[0]["sweep"]
+    shown = {key: style for key, style in _SHOWN.items() if sweep or key != "value"}
     cells = [
         ["-" if row[key] is None else format(row[key], style[1]) for key, style in shown.items()]
         for row in rows
     ]
-    return [heading for heading, _ in shown.values()], cells
+    return [heading or sweep for heading, _ in shown.values()], cells

@@ -1,6 +1,5 @@
 """The figure of `--plot`. Figures are built without pyplot, which is slow and not thread-safe."""
 
-from collections.abc import Mapping
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -18,8 +17,9 @@ _LONGEST_SIDE = 1500
 """Larger pictures are subsampled, since a panel has under 500 dots a side."""
 # A blurred picture whose peaks are under this share of the result's would look black beside it.
 _DIM = 0.5
-_SHOWN_QUANTILES, _LEAST_EXCESS, _LEAST_ISNR = (0.001, 0.999), 1e-7, -3
-"""So that hot pixels, single-precision rounding and a poor start (in dB) do not set a scale."""
+_SHOWN_QUANTILES = 0.001, 0.999
+"""So that hot pixels do not set the scale."""
+DOTS_PER_INCH = 110
 
 
 def show(axes: Axes, view: View, title: str, low: float, high: float) -> None:
@@ -37,7 +37,7 @@ def show(axes: Axes, view: View, title: str, low: float, high: float) -> None:
 def label(axes: Axes, x: str, y: str) -> None:
     axes.set(xlabel=x, ylabel=y)
     axes.grid(alpha=0.3)
-    if x == "iteration":
+    if x == "iteration" and axes.get_xscale() == "linear":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
@@ -83,26 +83,4 @@ def write_figure(file: BinaryIO, extension: str, result: Result, name: str) -> N
         if column != "isnr" and (history[column] > 0).any():
             axes.set_yscale("log")
         label(axes, "iteration", curves[column])
-    figure.savefig(file, format=extension, dpi=110)
-
-
-def write_comparison(file: BinaryIO, histories: Mapping[str, Array], name: str) -> None:
-    """Each algorithm's objective, and ISNR if known, against iterations and against time."""
-    best = min(history["objective"].min() for history in histories.values())
-    has_isnr = any(np.isfinite(history["isnr"]).any() for history in histories.values())
-    figure = Figure(figsize=(12, 8 if has_isnr else 4.5), layout="constrained")
-    figure.suptitle(plain(name), parse_math=False)
-    panels = figure.subplots(1 + has_isnr, 2, squeeze=False, sharey="row")
-    for number, (algorithm, history) in enumerate(histories.items()):
-        style = {"color": f"C{number}", "linestyle": ("-", "--", ":")[number // 10 % 3]}
-        excess = np.maximum(history["objective"] / (best or 1) - 1, _LEAST_EXCESS)
-        for column, x in enumerate(("iteration", "seconds")):
-            panels[0, column].semilogy(history[x], excess, label=algorithm, **style)
-            label(panels[0, column], x, "objective above the best, relative")
-            if has_isnr:
-                panels[1, column].plot(history[x], history["isnr"], **style)
-                label(panels[1, column], x, "ISNR (dB)")
-    if has_isnr:
-        panels[1, 0].set_ylim(bottom=max(panels[1, 0].get_ylim()[0], _LEAST_ISNR))
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right upper")
-    figure.savefig(file, format="png", dpi=110)
+    figure.savefig(file, format=extension, dpi=DOTS_PER_INCH)

@@ -108,3 +108,96 @@ def test_a_stored_run_of_format_1_repeats(cli):
     assert stored.keys() <= again.keys()
     assert stored["settings"].items() <= again["settings"].items()
     assert again["psnr"] == pytest.approx(stored["psnr"], abs=0.05)
+
+
+PROBLEM = "compare deblur face.png --simulate --kernel uniform:5 --noise 1 -o out"
+
+
+def rows():
+    with open("out/compare.csv") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_race_runs_to_the_optimum(cli):
+    problem = "inpaint face.png --simulate --mask random:missing=0.5 --noise 2 --model wavelet"
+    long = cli(f"{problem} --tol 0 --iterations 3000 --precision double -o long.npy")
+    assert cli.run(f"compare {problem} --algorithms sc-prsm,admm,hty -o out").exit_code == 0
+    for row in rows():
+        assert row["stop"] == "converged"
+        assert float(row["objective"]) == pytest.approx(long["objective"], rel=1e-3)
+        assert (row["task"], row["model"], row["tv_weight"]) == ("inpaint", "wavelet", "")
+        assert float(row["wavelet_weight"]) == long["wavelet_weight"]
+        assert float(row["snr"]) == pytest.approx(long["snr"], abs=0.2)
+
+
+def test_a_sweep_of_a_parameter_is_one_race(cli):
+    words = "--algorithms sc-prsm,admm --sweep alpha=0.3,0.9 --set sc-prsm.alpha=0.5"
+    assert cli.run(f"{PROBLEM} {words}").exit_code == 0
+    slow, fast, admm, again = rows()
+    assert [(row["algorithm"], row["sweep"], row["value"]) for row in (slow, again)] == [
+        ("sc-prsm", "alpha", "0.3"),
+        ("admm", "alpha", "0.9"),
+    ]
+    assert len({row["target"] for row in rows()}) == 1 and admm["seconds"] == again["seconds"]
+    assert int(fast["iterations"]) < int(slow["iterations"])
+    problem = "deblur face.png --simulate --kernel uniform:5 --noise 1"
+    alone = cli(f"{problem} --algorithm sc-prsm --set alpha=0.3")
+    assert alone["objective"] == float(slow["objective"])
+    pictures = {path.stem for path in Path("out").glob("*.png")}
+    assert pictures == {"sc-prsm_alpha=0.3", "sc-prsm_alpha=0.9", "admm", "compare"}
+
+
+def test_a_sweep_of_the_weight_is_a_race_for_each_value(cli):
+    assert cli.run(f"{PROBLEM} --algorithms admm,pdhg --sweep tv-weight=0.1,2").exit_code == 0
+    assert [row["tv_weight"] for row in rows()] == ["0.1", "0.1", "2.0", "2.0"]
+    for row in rows():
+        assert float(row["objective"]) == pytest.approx(float(row["target"]), rel=2e-3)
+        assert row["iterations_to_best"]
+
+
+def test_a_swept_spec_keeps_its_own_commas(cli):
+    assert (
+        cli.run(f"{PROBLEM} --sweep kernel=motion:5,angle=30,disk:2 --iterations 3").exit_code == 0
+    )
+    assert [row["value"] for row in rows()] == ["motion:5,angle=30", "disk:2"]
+    kernels = {json.loads(path.read_text())["kernel"] for path in Path("out").glob("*.run.json")}
+    assert kernels == {"motion:5,angle=30", "disk:2"}
+
+
+def test_a_value_that_diverges_still_has_its_row(cli):
+    assert cli.run(f"{PROBLEM} --algorithms ista --sweep step=1,9 --iterations 40").exit_code == 0
+    assert [(row["stop"], row["model"]) for row in rows()] == [
+        ("iterations", "tv"),
+        ("diverged", "tv"),
+    ]
+
+
+@pytest.mark.parametrize(
+    "command", [f"{RACE} --algorithms admm", "deblur face.png --kernel disk:2"]
+)
+@pytest.mark.parametrize(("name", "start"), [("a.pdf", b"%PDF"), ("a.svg", b"<?xml")])
+def test_plots_come_as_vectors(cli, command, name, start):
+    assert cli.run(f"{command} --plot {name}").exit_code == 0
+    assert Path(name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("", "nothing to compare"),
+        ("--sweep alpha", "NAME=A,B"),
+        ("--sweep alpha=0.5,,1", "NAME=A,B"),
+        ("--sweep alpha=0.5,0.5", "repeats"),
+        ("--sweep alfa=0.5", "did you mean 'alpha'"),
+        ("--sweep alpha=0.5,much", "must be a number"),
+        ("--sweep tv-weight=1,-1", "at least 0"),
+        ("--sweep algorithm=admm,hty", "--algorithms"),
+        ("--sweep mask=nan", "belongs to inpaint"),
+        ("--sweep alpha=0.5 --sweep beta=1", "one --sweep"),
+        ("--algorithms admm --plot a.doc", ".pdf"),
+        ("--algorithms admm --plot face.png", "is an input"),
+        ("--algorithms admm --plot out/admm.png", "two outputs"),
+    ],
+)
+def test_bad_sweeps_and_plots(cli, options, cause):
+    assert cause in cli.refuses(f"{PROBLEM} {options}")
