@@ -3,14 +3,19 @@
 import doctest
 import inspect
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from generated import SETUP
 
 import imrestore
+import imrestore.functions
+import imrestore.operators
+import imrestore.solvers
 from imrestore import api
 from imrestore.settings import all_options, takes
 from imrestore.tasks import TASKS
@@ -31,6 +36,25 @@ def test_every_option_is_a_typed_and_documented_keyword(name):
 def test_the_docstrings_examples_hold():
     failed, tried = doctest.testmod(api)
     assert not failed and tried >= len(NAMES)
+
+
+TOOLKIT = {
+    name: getattr(module, name)
+    for module in (imrestore.operators, imrestore.functions, imrestore.solvers)
+    for name in module.__all__
+}
+
+
+@pytest.mark.parametrize("name", TOOLKIT)
+def test_each_public_name_documents_its_parameters_and_has_an_example_that_holds(name):
+    item, scope = TOOLKIT[name], {}
+    text = inspect.getdoc(item)
+    documented = re.findall(r"\w+", " ".join(re.findall(r"(?m)^([\w*, ]+?)(?: :.*)?\n {4}", text)))
+    assert set(inspect.signature(item).parameters) - {"scores"} <= set(documented)
+    exec(SETUP, scope)
+    example = doctest.DocTestParser().get_doctest(text, scope, name, None, None)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert tried and not failed
 
 
 def test_a_misspelt_keyword_fails_when_checked_and_when_run(face, tmp_path):

@@ -8,6 +8,8 @@ from pathlib import Path
 import click
 
 import imrestore
+import imrestore.functions
+import imrestore.operators
 import imrestore.solvers
 from imrestore.cli import main
 from imrestore.cli.options import GroupedCommand
@@ -16,6 +18,19 @@ DOCS = Path(__file__).parents[1]
 NOTICE = "<!-- `make docs` writes this page from the code. -->"
 OPTIONS = """Each is followed by the commands that take it, and has its default in brackets.
 `compare` takes those of the task that it runs. [Usage](usage.md) explains the specs."""
+OURS_ALONE = "__matmul__", "_norm_bound", "checked_input", "sampled", "selected", "zeros"
+"""Methods that a user's subclass has no call to write."""
+SETUP = """import numpy as np
+import skimage.data
+from imrestore.functions import *
+from imrestore.operators import *
+from imrestore.solvers import *
+
+truth = skimage.data.camera()[::8, ::8].astype(float)
+blur = Convolution(np.ones((3, 3)) / 9, like=truth)
+b = np.random.default_rng(0).normal(blur(truth), 1)
+"""
+"""What the toolkit's examples take as given."""
 
 
 def _plain(text):
@@ -85,18 +100,23 @@ def _described(name, item):
         lines = (
             f"- `{_signature(key, own)}`: {_plain(own.__doc__.splitlines()[0])}"
             for key, own in vars(item).items()
-            if inspect.isfunction(own) and own.__doc__
+            if inspect.isfunction(own) and own.__doc__ and key not in OURS_ALONE
         )
         parts.append("\n".join(lines))
     return [f"### {name}", *parts]
 
 
 def python_page():
-    parts = ["# Python", NOTICE]
-    for module in (imrestore, imrestore.solvers):
+    parts, homes = ["# Python", NOTICE], {}
+    for module in (imrestore, imrestore.operators, imrestore.functions, imrestore.solvers):
         parts += [f"## {module.__name__}", inspect.getdoc(module)]
+        if module is imrestore.operators:
+            parts += ["The examples from here on follow these lines.", f"```python\n{SETUP}```"]
+        if repeated := [f"[`{name}`](#{name.lower()})" for name in module.__all__ if name in homes]:
+            parts.append(f"It also has {', '.join(repeated)}.")
         for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
-            parts += _described(name, getattr(module, name))
+            if homes.setdefault(name, module) is module:
+                parts += _described(name, getattr(module, name))
     return "\n\n".join(parts) + "\n"
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 from shown import GUIDES, ROOT, blocks, commands
+from skimage.transform import iradon
 
 import imrestore
 from imrestore.files.reading import read_picture
@@ -95,6 +97,22 @@ def mri():
 
 def comparing():
     Image.open("box/compare.png").save(PICTURES / "comparing.png", optimize=True)
+    Image.open("relaxed/compare.png").save(PICTURES / "sweep.png", optimize=True)
+
+
+def toolkit():
+    scan = runpy.run_path(ROOT / "examples/tomography.py", run_name="__main__")
+    truth, x = scan["truth"], scan["solution"].x
+    sinogram = scan["sinogram"].reshape(18, -1)
+    angles = -np.linspace(0, 180, len(sinogram), endpoint=False)
+    filtered = iradon(sinogram.T, angles, len(truth), circle=False)
+    titles = "the truth", "filtered back-projection of 18 views", "total variation"
+    pictures = (1.6 * each for each in (truth, filtered, x))
+    draw("tomography.png", list(zip(titles, pictures, strict=True)), width=9)
+    zoom = runpy.run_path(ROOT / "examples/super_resolution.py")
+    results = {name: solution.x for name, solution in zoom["solutions"].items()}
+    pictures = {"bicubic": zoom["bicubic"], **results, "the truth": zoom["truth"]}
+    draw("super_resolution.jpg", [(k, x[30:190, 60:220] / 255) for k, x in pictures.items()])
 
 
 def convergence():
@@ -135,6 +153,7 @@ def main():
             follow(GUIDES[figures.__name__])
             pairs += filter(None, [figures()])
     draw("strip.jpg", [pair[:2] for pair in pairs], [("", pair[2]) for pair in pairs], width=11)
+    toolkit()
     convergence()
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         quote_log()

@@ -68,7 +68,7 @@ def test_commands(cli, name):
 def test_the_advice_names_real_options(cli, name):
     known = "".join(cli.run(f"{task} --help").stdout for task in ("deblur", "inpaint", "mri"))
     named = set(re.findall(r"--[a-z][a-z-]+", GUIDES[name].read_text(encoding="utf-8")))
-    assert named - set(re.findall(r"--[a-z-]+", known)) <= {"--algorithms"}
+    assert named - set(re.findall(r"--[a-z-]+", known)) <= {"--algorithms", "--sweep"}
 
 
 def test_the_pages_can_be_followed_in_one_folder():

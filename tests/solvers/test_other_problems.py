@@ -9,6 +9,10 @@ import lasso
 import logistic_regression
 import numpy as np
 import pytest
+from reference import psnr
+from shown import ROOT, blocks
+
+import imrestore
 
 
 def fermat_weber_objective():
@@ -51,3 +55,22 @@ def test_script_prints_the_optimum(script, objective, capsys):
     best = cp.Problem(cp.Minimize(objective())).solve(cp.CLARABEL)
     assert len(printed) > 1
     np.testing.assert_allclose(printed, best, rtol=1e-4)
+
+
+def test_super_resolution_beats_bicubic_interpolation():
+    scope = runpy.run_path(ROOT / "examples/super_resolution.py")
+    bicubic = psnr(scope["bicubic"], scope["truth"])
+    assert all(psnr(each.x, scope["truth"]) > bicubic + 3 for each in scope["solutions"].values())
+
+
+def test_the_toolkits_page_runs_and_gives_the_commands_objective():
+    scope = {}
+    exec(blocks(ROOT / "docs/toolkit.md", "python"), scope)
+    options = {"boundary": "periodic", "tv_weight": 0.1, "algorithm": "sc-prsm"}
+    command = imrestore.deblur(scope["b"], scope["kernel"], **options).summary
+    assert scope["solution"].objective == pytest.approx(command["objective"], rel=1e-5)
+    assert scope["mine"].objective == pytest.approx(command["objective"], rel=1e-3)
+    assert scope["mine"].log["isnr"][-1] > 3
+    options["boundary"] = "unknown"
+    picture = imrestore.deblur(scope["b"], scope["kernel"], **options).image
+    assert psnr(scope["unbounded"].x[2:-2, 2:-2], picture) > 45  # Its margin is narrower.
