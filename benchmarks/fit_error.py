@@ -15,9 +15,9 @@ from common import measured
 from scipy import interpolate, optimize
 
 import imrestore
-from imrestore.tuning import error
-from imrestore.tuning.spectrum import fit_spectrum
-from imrestore.tuning.weight_rule import best_weights
+from imrestore.estimate import equivalent_noise as error
+from imrestore.estimate.spectrum import fit_spectrum
+from imrestore.estimate.weights import best_weights
 
 CASES = 70 * len(KINDS)
 STEPS = np.linspace(-9, 11, 81)  # The weight is 0.25 times 2 to this power.

@@ -16,7 +16,7 @@ from fit_weights import fit
 from frames import make_frame, psnr
 
 import imrestore
-from imrestore.tuning import emission
+from imrestore.auto import emission
 
 CASES, STEP = 96, 1.0
 

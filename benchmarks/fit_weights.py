@@ -17,10 +17,11 @@ from skimage.color import rgb2gray
 from skimage.transform import downscale_local_mean
 
 import imrestore
+from imrestore.estimate.weights import features
 from imrestore.files.degradations import load
-from imrestore.measurements.picture.blurs import blur, make_kernel
+from imrestore.intake.picture.kernels import make_kernel
+from imrestore.measurements.picture.blurs import blur
 from imrestore.options.groups import Degradation
-from imrestore.tuning.weight_rule import features
 
 NAMES = "camera astronaut chelsea coffee coins rocket stereo_motorcycle immunohistochemistry"
 PICTURES = [*NAMES.split() * 2, "brick", "grass", "text", "moon", "page", "hubble_deep_field"]

@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw
 from scipy import ndimage, signal
 
 from imrestore.files.shipped import folder
-from imrestore.measurements.picture.blurs import make_kernel
+from imrestore.intake.picture.kernels import make_kernel
 from imrestore.options.specs import parse
 
 FOLDER = folder("sample_images")

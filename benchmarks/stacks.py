@@ -4,7 +4,7 @@ import numpy as np
 from frames import Frame, exposed, scene
 from scipy import ndimage, signal
 
-from imrestore.measurements.picture.blurs import make_kernel
+from imrestore.intake.picture.kernels import make_kernel
 from imrestore.options.specs import parse
 
 KINDS = ("fibres", "puncta", "cells", "tissue", "rods", "nuclei")

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from imrestore.auto.request import with_stop
 from imrestore.batch.contestants import Contestant, Race, Sweep, races
 from imrestore.batch.job import check_outputs, read_input, write_outputs
 from imrestore.batch.plan import (
@@ -32,7 +33,6 @@ from imrestore.report.logs import write_table
 from imrestore.report.terminal import Terminal
 from imrestore.solvers.registry import DEFAULT_ALGORITHM
 from imrestore.tasks import Task
-from imrestore.tuning.request import with_stop
 
 
 def run_comparison(

@@ -22,9 +22,9 @@ from imrestore.files.pipes import write_to_stdout
 from imrestore.files.planes import read_planes, read_video
 from imrestore.files.reading import opened_if_large, read_picture
 from imrestore.files.writing import Output, check_format, prepare
+from imrestore.intake.picture.masks import transparent
 from imrestore.layout import Layout, labelled
 from imrestore.measurements.dataset import Dataset, Input, Loaded
-from imrestore.measurements.picture.masks import transparent
 from imrestore.options.specs import Spec
 from imrestore.pipeline.executor import Hooks
 from imrestore.pipeline.memory import check_memory

@@ -21,9 +21,9 @@ from imrestore.files.codecs.ome_zarr import Lazy, created
 from imrestore.files.picture import Picture
 from imrestore.files.reading import decoding
 from imrestore.files.writing import quantised
+from imrestore.intake.picture.measure import measure
 from imrestore.machine import available_memory
 from imrestore.measurements.dataset import Input, Loaded
-from imrestore.measurements.picture.measure import measure
 from imrestore.pipeline.blocks import BLOCK_BYTES, block_shape, blocks, solve_block
 from imrestore.pipeline.executor import Hooks, Threads
 from imrestore.pipeline.parts import Outcome, Solved

@@ -110,9 +110,9 @@ class Measurement(ABC):
     def canvas(self, footprint: Footprint, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
         """The data term, with values counted in `unit`."""
 
-    @abstractmethod
     def noise_level(self) -> float:
         """The white noise's standard deviation."""
+        raise NotImplementedError
 
     def formed(self, formation: Formation) -> Self:
         return self

@@ -11,8 +11,6 @@ from imrestore.errors import InputError
 from imrestore.functions.fits import AbsoluteDistance, Equal, Fit, KullbackLeibler, SquaredDistance
 from imrestore.options.specs import Spec, parse_noise
 
-_MEDIAN_OF_NORMAL = 0.6745
-
 
 @dataclass(frozen=True)
 class Noise:
@@ -113,8 +111,3 @@ def stated_sigma(noise: Spec, values: Array, simulate: bool) -> float | None:
         return math.sqrt(variance / parts / (ratio if simulate else ratio + 1))
     sigma: float | None = noise.arguments.get("sigma", 0.0 if simulate else None)
     return sigma
-
-
-def robust_deviation(values: Array) -> float:
-    """The standard deviation of zero-mean Gaussian values, whatever a minority of them do."""
-    return float(np.median(abs(values))) / _MEDIAN_OF_NORMAL if values.size else 0.0

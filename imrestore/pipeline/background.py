@@ -11,12 +11,13 @@ import numpy as np
 from imrestore.arrays import in_units
 from imrestore.compiled.threads import thread_limit
 from imrestore.errors import InputError, collect_warnings
+from imrestore.estimate.deviation import robust_deviation
 from imrestore.functions.constraints import Ball
 from imrestore.functions.norms import Norm, NuclearNorm
 from imrestore.functions.problem import Decomposition
+from imrestore.intake.picture.measure import measure
 from imrestore.measurements.dataset import Input, as_companion
-from imrestore.measurements.noise import robust_deviation, stated_sigma
-from imrestore.measurements.picture.measure import measure
+from imrestore.measurements.noise import stated_sigma
 from imrestore.options.specs import parse_noise
 from imrestore.pipeline.executor import Hooks
 from imrestore.pipeline.parts import Outcome, Recorder, Solved

@@ -11,9 +11,9 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.compiled.threads import serial_blas
+from imrestore.intake.picture.measure import measure
 from imrestore.measurements.base import Measurement
 from imrestore.measurements.dataset import Input
-from imrestore.measurements.picture.measure import measure
 from imrestore.pipeline.executor import Progress
 from imrestore.pipeline.memory import working_bytes
 from imrestore.pipeline.parts import Solved, solve_part

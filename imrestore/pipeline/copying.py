@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from imrestore.arrays import Array, energy
+from imrestore.estimate.wide_holes import copyable, has_sources, wide_holes
 from imrestore.exemplar.completion import complete
 from imrestore.functions.problem import Iterate, Problem
 from imrestore.limits import require_memory
 from imrestore.measurements.dataset import Dataset
-from imrestore.measurements.picture.masks import interpolate
+from imrestore.measurements.picture.interpolation import interpolate
 from imrestore.measurements.picture.pixels import Pixels
-from imrestore.measurements.picture.wide_holes import copyable, has_sources, wide_holes
 from imrestore.pipeline.executor import Progress
 from imrestore.pipeline.history import SUMS, merged
 from imrestore.pipeline.parts import Outcome, Recorder, Solved

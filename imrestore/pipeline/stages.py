@@ -16,15 +16,15 @@ class Stages(NamedTuple, Generic[M]):
 
 
 def _pictures() -> Stages[Any]:
-    from imrestore.measurements.picture.measure import measure
-    from imrestore.tuning.pictures import choose
+    from imrestore.auto.picture import choose
+    from imrestore.intake.picture.measure import measure
 
     return Stages(measure, choose)
 
 
 def _scans() -> Stages[Any]:
-    from imrestore.measurements.mri.measure import measure
-    from imrestore.tuning.scans import choose
+    from imrestore.auto.scan import choose
+    from imrestore.intake.mri.measure import measure
 
     return Stages(measure, choose)
 

@@ -26,7 +26,7 @@ from scoring import scan_psnr
 
 import imrestore
 from imrestore.arrays import inner
-from imrestore.measurements.mri.espirit import estimate_maps
+from imrestore.estimate.mri.espirit import estimate_maps
 from imrestore.measurements.mri.phantom import phantom
 from imrestore.operators.coils import CoilEncoding
 from imrestore.operators.fourier import Fourier

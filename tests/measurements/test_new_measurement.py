@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from imrestore.auto.request import Choice, Request, with_stop
 from imrestore.functions.base import Term
 from imrestore.functions.fits import SquaredDistance
 from imrestore.layout import Layout
@@ -19,7 +20,6 @@ from imrestore.priors.base import Difficulty
 from imrestore.recipe import Group, Recipe
 from imrestore.settings import Settings
 from imrestore.tasks import Task
-from imrestore.tuning.request import Choice, Request, with_stop
 
 
 class Binning(Operator):

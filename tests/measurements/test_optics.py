@@ -6,8 +6,8 @@ import tifffile
 from reference import by_angular_spectrum
 from scipy.special import j1
 
+from imrestore.intake.picture.kernels import make_kernel
 from imrestore.layout import Labelled
-from imrestore.measurements.picture.blurs import make_kernel
 from imrestore.options.specs import parse
 
 

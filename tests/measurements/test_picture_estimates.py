@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import skimage.data
 
-from imrestore.measurements.picture.hot_pixels import hot_pixels
-from imrestore.measurements.picture.measured_psf import cleaned
-from imrestore.measurements.picture.white_noise import white_noise
+from imrestore.estimate.hot_pixels import hot_pixels
+from imrestore.estimate.measured_psf import cleaned
+from imrestore.estimate.white_noise import white_noise
 
 BOX = np.ones((1, 3, 3))
 LINE = np.exp(-((np.arange(-15, 16) / 1.5) ** 2) / 2)

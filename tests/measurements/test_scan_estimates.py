@@ -7,13 +7,14 @@ from reference import centred_fft, psnr
 
 import imrestore
 from imrestore.errors import InputError, collect_warnings
+from imrestore.estimate.mri.espirit import estimate_maps
+from imrestore.estimate.mri.spokes import Spokes
+from imrestore.intake.mri import arrangement
+from imrestore.intake.mri.shots import in_shots
 from imrestore.layout import Layout
-from imrestore.measurements.mri import arrangement, coils
-from imrestore.measurements.mri.espirit import estimate_maps
+from imrestore.measurements.mri import coils
 from imrestore.measurements.mri.gridding import density_weights
 from imrestore.measurements.mri.phantom import phantom
-from imrestore.measurements.mri.shots import in_shots
-from imrestore.measurements.mri.spokes import Spokes
 from imrestore.measurements.mri.trajectories import GOLDEN, spokes
 from imrestore.operators.nufft import to_samples
 

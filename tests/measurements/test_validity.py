@@ -8,7 +8,7 @@ from frames import psnr
 from scipy import ndimage
 
 import imrestore
-from imrestore.measurements.picture.validity import clipping_level, fill_value
+from imrestore.estimate.validity import clipping_level, fill_value
 
 DEEP = {"kernel": "gaussian:1.6,z=1.5", "axes": "zyx"}
 

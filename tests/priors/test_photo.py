@@ -104,7 +104,7 @@ def test_what_cannot_take_it_says_so(cli):
 
 
 def test_a_spectrum_that_contradicts_the_kernel_is_a_flaw_whatever_the_noise(rng, monkeypatch):
-    monkeypatch.setattr("imrestore.tuning.photographs.equivalent_noise", lambda errors: 1.0)
+    monkeypatch.setattr("imrestore.auto.photograph.equivalent_noise", lambda errors: 1.0)
     seen = camera.blurred(SCENE, camera.disk(4)) + rng.normal(0, 2, SCENE.shape)
     seen = seen.round().clip(0, 255).astype("u1")
     result = imrestore.deblur(seen, "gaussian:2", kernel_width=1, iterations=30)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.measurements.mri.arrangement import central
+from imrestore.intake.mri.arrangement import central
 from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
 from imrestore.operators.normal import conjugate_gradients
 from imrestore.operators.nufft import Nufft, to_grid, to_samples

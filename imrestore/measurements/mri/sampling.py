@@ -6,9 +6,9 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
+from imrestore.intake.mri.arrangement import central, in_corner
+from imrestore.intake.picture.masks import as_pages, fitted
 from imrestore.layout import Labelled, Layout, unlabelled
-from imrestore.measurements.mri.arrangement import central, in_corner
-from imrestore.measurements.picture.masks import as_pages, fitted
 from imrestore.options import specs
 
 Shape = tuple[int, int]

@@ -10,7 +10,12 @@ import numpy as np
 from imrestore.arrays import Array, energy, in_units, sample, scalars
 from imrestore.compiled.pointwise import AT_LEAST
 from imrestore.errors import InputError
+from imrestore.estimate.background import lower_envelope
+from imrestore.estimate.hot_pixels import hot_pixels
+from imrestore.estimate.validity import FILL, NAN, SPOILT, marked_as_fill
+from imrestore.estimate.white_noise import white_noise
 from imrestore.functions.base import Term
+from imrestore.intake.picture.kernels import make_grid, make_kernel
 from imrestore.measurements.base import (
     Assumptions,
     Canvas,
@@ -22,14 +27,10 @@ from imrestore.measurements.base import (
     gradient_power,
 )
 from imrestore.measurements.noise import EXACT, GAUSSIAN, Noise, noise_of
-from imrestore.measurements.picture.blurs import drawn_in, make_grid, make_kernel, narrowed
-from imrestore.measurements.picture.hot_pixels import hot_pixels
+from imrestore.measurements.picture.blurs import drawn_in, narrowed
+from imrestore.measurements.picture.interpolation import interpolate
 from imrestore.measurements.picture.light import ToneCurve, floor
-from imrestore.measurements.picture.masks import interpolate
-from imrestore.measurements.picture.measured_psf import moments
-from imrestore.measurements.picture.sensor import lower_envelope
-from imrestore.measurements.picture.validity import FILL, NAN, SPOILT, marked_as_fill
-from imrestore.measurements.picture.white_noise import white_noise
+from imrestore.measurements.picture.moments import moments
 from imrestore.operators.base import Operator
 from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier, fast_length
