@@ -11,8 +11,14 @@ from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier, fast_length
 from imrestore.options import specs
 
-_BETA, _MOFFAT_TAIL, _MOFFAT_WIDTHS = 3.0, 0.005, 8
-"""A usual β for seeing. The wings are followed for at most so many full widths."""
+GAUSSIAN_REACH = 4
+"""A Gaussian with no given size is followed for this many standard deviations from its centre."""
+_MOFFAT_BETA = 3.0
+"""The default exponent β of a Moffat profile: a usual one for seeing."""
+_MOFFAT_TAIL = 0.005
+"""A Moffat profile is cut off where this share of its light lies further out."""
+_MOFFAT_WIDTHS = 8
+"""Its wings are followed for at most this many full widths at half maximum."""
 
 
 def _offsets(size: int) -> Array:
@@ -21,7 +27,7 @@ def _offsets(size: int) -> Array:
 
 def _gaussian(sigma: float, size: int | None = None, z: float | None = None) -> Array:
     def line(deviation: float, side: int | None) -> Array:
-        offsets = _offsets(side or 2 * math.ceil(4 * deviation) + 1)
+        offsets = _offsets(side or 2 * math.ceil(GAUSSIAN_REACH * deviation) + 1)
         return np.exp(-0.5 * (offsets / max(deviation, 1e-3)) ** 2)
 
     plane = np.outer(line(sigma, size), line(sigma, size))
@@ -50,8 +56,12 @@ def _motion(length: float, angle: float = 0.0) -> Array:
     return np.asarray(line.round(12) + (abs(along) + abs(beside) == 0) * (length < 1))
 
 
-def moffat(fwhm: float, beta: float = _BETA, reach: float = math.inf) -> Array:
-    """(1 + r²/α²)^−β (Moffat, 1969), out to where `_MOFFAT_TAIL` of its light is left."""
+def moffat(fwhm: float, beta: float = _MOFFAT_BETA, reach: float = math.inf) -> Array:
+    """Sample the profile (1 + r²/α²)^−β (Moffat, 1969), as (rows, columns) with a peak of 1.
+
+    `fwhm` is its full width at half maximum, in pixels. It extends to where `_MOFFAT_TAIL` of its
+    light is left, but at most `_MOFFAT_WIDTHS` widths or `reach` pixels from its centre.
+    """
     alpha = fwhm / 2 / math.sqrt(2 ** (1 / beta) - 1)
     tail = math.expm1(min(-math.log(_MOFFAT_TAIL) / (beta - 1), 30))
     offsets = _offsets(
@@ -76,17 +86,18 @@ _MAKERS: dict[str, Callable[..., Array]] = {
 
 
 def from_spec(spec: specs.Spec) -> Array:
-    """One channel, not yet scaled."""
+    """Build the kernel that a spec names, as (1, *grid). It is not yet scaled to sum to 1."""
     return _MAKERS[spec.name](**spec.arguments)[None]
 
 
 def cut(kernel: Array, reaches: Iterable[int]) -> Array:
+    """Crop (channels, *grid) to at most `reaches` pixels from index n // 2 along each axis."""
     spans = zip(kernel.shape[1:], reaches, strict=True)
     return kernel[:, *(slice(max(n // 2 - reach, 0), n // 2 + reach + 1) for n, reach in spans)]
 
 
 def trimmed(kernel: Array) -> Array:
-    """Without the border of zeros, as far as the centre stays at n // 2."""
+    """Crop the border of zeros from (channels, *grid), as far as the centre stays at n // 2."""
     used, axes = kernel != 0, range(1, kernel.ndim)
     lines = (np.moveaxis(used, a, 0).reshape(used.shape[a], -1).any(axis=1) for a in axes)
     return cut(
@@ -96,13 +107,19 @@ def trimmed(kernel: Array) -> Array:
 
 
 def narrowed(kernel: Array, width: float) -> Array | None:
-    """The kernel drawn in towards its centre of mass, to a share of its width."""
+    """Shrink a kernel towards its centroid, to the share `width` of its width, and trim it.
+
+    Returns None if only one pixel is left, which is no blur.
+    """
     smaller = trimmed(drawn_in(kernel, width))
     return None if smaller[0].size == 1 else smaller
 
 
 def drawn_in(kernel: Array, width: float) -> Array:
-    """`narrowed`, but of the same shape. All leading axes share one centre."""
+    """Shrink a kernel's rows and columns towards its centroid, to the share `width` of its width.
+
+    The array's shape and sum are kept. All leading axes share one centroid.
+    """
     shares, total = [], abs(kernel).reshape(-1, *kernel.shape[-2:]).sum(axis=0)
     for size, centre in zip(total.shape, moments(total)[0], strict=True):
         offsets = _offsets(size)
@@ -114,7 +131,10 @@ def drawn_in(kernel: Array, width: float) -> Array:
 
 
 def blur(picture: Array, kernel: Array, periodic: bool) -> Array:
-    """Convolve each channel in double precision; edges wrap or mirror."""
+    """Convolve each channel of (channels, *grid) with its kernel, in double precision.
+
+    The kernel has one channel or one for each. The edges wrap if `periodic`, and otherwise mirror.
+    """
     padding, field = [(0, 0)], []
     for size, side in zip(picture.shape[1:], kernel.shape[1:], strict=True):
         reach = 0 if periodic else side // 2

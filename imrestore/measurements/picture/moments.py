@@ -6,10 +6,20 @@ from imrestore.arrays import Array
 
 
 def moments(kernel: Array, full: bool = False) -> tuple[Array, Array]:
-    """The centre of mass from n // 2, and each axis's deviation or the `full` covariance matrix."""
-    sums, unit = abs(kernel), np.eye(kernel.ndim, dtype=int)
+    """Compute the centroid and the spread of a kernel's absolute values, in pixels.
+
+    Returns the centroid's offset from index n // 2 along each axis, and the standard deviation
+    along each axis or, if `full` is set, the covariance matrix.
+    """
+    sums = abs(kernel)
     for size in kernel.shape:  # This leaves sums[p, q, …] = Σ |k|·y^p·x^q·… for powers up to 2.
-        sums = np.tensordot(sums, (np.arange(size) - size // 2)[:, None] ** [0, 1, 2], (0, 0))
-    first, second = (sums[*p] / sums.flat[0] for p in (unit, unit[:, None] + unit[..., None]))
-    covariance = second - np.outer(first, first)
-    return first, covariance if full else np.sqrt(covariance.diagonal().clip(0))
+        offsets = np.arange(size) - size // 2
+        sums = np.tensordot(sums, offsets[:, None] ** [0, 1, 2], (0, 0))
+    total = sums.flat[0]
+    first_powers = np.eye(kernel.ndim, dtype=int)
+    second_powers = first_powers[:, None] + first_powers[..., None]
+    centroid = sums[*first_powers] / total
+    covariance = sums[*second_powers] / total - np.outer(centroid, centroid)
+    if full:
+        return centroid, covariance
+    return centroid, np.sqrt(covariance.diagonal().clip(0))
