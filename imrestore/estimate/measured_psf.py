@@ -1,74 +1,129 @@
-"""A PSF as it is measured: on a background, in noise, and perhaps off centre or cut off.
+"""Examine a measured PSF: its background and noise, its offset, and whether its file cuts it off.
+
+The background is the median of the PSF's rim and the noise its median absolute deviation. The
+offset is a centroid. PSFs here are (rows, columns) or (planes, rows, columns).
 
 The thresholds were found by trial.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.errors import warn
 from imrestore.estimate.deviation import robust_deviation
 from imrestore.measurements.picture.moments import moments
 
-_SMALLEST, _INSET, _WINGS = 9, 0.25, 1.25
-"""A PSF needs this side to have a second rim, this share of the way in. From there to the edge its
-own wings fall by more than this factor, and a background by less."""
-_PEAK_SNR, _MATTERS = 10, 0.02
-"""A PSF stands this many deviations above its noise. The background and noise matter from this
-share of its light."""
-_FAINTEST_ISLAND = 0.05
+_MIN_SIDE_FOR_BACKGROUND = 9
+"""A PSF needs this side, in pixels, to have an inner rim as well as an outer one."""
+_INNER_RIM_INSET = 0.25
+"""The inner rim lies this share of the way from the edge to the middle."""
+_MIN_WING_RATIO = 1.25
+"""From the inner rim to the edge a PSF's own wings fall by more than this factor, and a background
+by less."""
+_MIN_PEAK_SNR = 10
+"""A PSF's peak stands this many standard deviations above its noise."""
+_MIN_BACKGROUND_SHARE = 0.02
+"""The background and noise matter once they add up to this share of the PSF's light."""
+_MIN_COMPONENT_SHARE = 0.05
 """A separate region with under this share of the brightest one's light is noise."""
-_SMALLEST_PLACED, _LARGEST_CORE = 7, 0.35
-"""A smaller kernel, or one with more of its area above half its peak, is not judged as a PSF."""
-_OFF_CENTRE, _COMPACT, _CUT_OFF = 1.5, 1 / 3, 0.03
-"""A warning needs a core this many pixels off centre, with the whole PSF's centroid within this
-share of that distance from it, as a camera shake's is not; or an edge at this share of the peak."""
+
+_MIN_SIDE_FOR_PLACING = 7
+"""A kernel with a shorter side, in pixels, is not judged as a PSF."""
+_MAX_CORE_SHARE = 0.35
+"""A kernel with more than this share of its area above half its peak is not judged as a PSF."""
+_MAX_OFFSET = 1.5
+"""A PSF is off centre if its core's centroid is more than this many pixels from the middle."""
+_MAX_CENTROID_GAP = 1 / 3
+"""The whole of an off-centre PSF has its centroid within this share of the offset from its core's.
+A camera shake does not."""
+_MAX_EDGE_LEVEL = 0.03
+"""A PSF is cut off if an edge is above this share of its peak."""
 
 
-def _border(psf: Array, inset: float) -> Array:
-    """The rim of each plane, at this share of the way from the edge to the middle."""
+class CleanedPsf(NamedTuple):
+    """A PSF without its background, and what was taken off, in the PSF's units."""
+
+    psf: Array
+    """Non-negative, and zero wherever there was only noise."""
+    background: float
+    noise: float
+    """The standard deviation of the background."""
+
+
+class Placing(NamedTuple):
+    """The faults in how a compact PSF lies in its array."""
+
+    offset: Array | None
+    """Its core's centroid from index n // 2, in pixels along each axis; None if it is centred."""
+    edge_level: float | None
+    """The median of its brightest edge, as a share of its peak; None if it is not cut off."""
+
+
+def cleaned(psf: Array) -> CleanedPsf | None:
+    """Subtract a flat background from a PSF, and zero the noise round it.
+
+    Returns None if there is no background that matters. A box, a disk and falling wings have none.
+    """
+    if min(psf.shape[-2:]) < _MIN_SIDE_FOR_BACKGROUND:
+        return None
+    focused = _planes_in_focus(psf)
+    rim = _rim(focused, 0)
+    outer = float(np.median(rim))
+    inner = float(np.median(_rim(focused, _INNER_RIM_INSET)))
+    background = min(outer, inner)  # A camera's edge can be brighter than the rest.
+    noise = robust_deviation(rim - outer)
+    light = psf - background
+    flat = inner - background <= (_MIN_WING_RATIO - 1) * abs(background) + noise / 2
+    matters = (abs(background) + noise / 2) * psf.size > _MIN_BACKGROUND_SHARE * light.sum()
+    has_peak = light.max() > _MIN_PEAK_SNR * noise
+    if not (flat and matters and has_peak):
+        return None
+    return CleanedPsf(np.where(_support(light, noise), np.maximum(light, 0), 0), background, noise)
+
+
+def _planes_in_focus(psf: Array) -> Array:
+    """Keep the planes whose peak is in the upper half of the PSF's range.
+
+    Out of focus a widefield PSF's own light is as flat as any background.
+    """
+    if psf.ndim == 2:
+        return psf
+    return psf[psf.max(axis=(1, 2)) > psf.max() - np.ptp(psf) / 2]
+
+
+def _rim(psf: Array, inset: float) -> Array:
+    """The values on a rectangle in each plane, at this share of the way from edge to middle."""
     i, j = (int(inset * (n // 2)) for n in psf.shape[-2:])
     inner = psf[..., i : psf.shape[-2] - i, j : psf.shape[-1] - j]
     return np.concatenate([inner[..., [0, -1], :].ravel(), inner[..., 1:-1, [0, -1]].ravel()])
 
 
-def cleaned(psf: Array, notes: list[str]) -> Array:
-    """Without a flat background and its noise. A box, a disk and falling wings are left alone."""
-    if min(psf.shape[-2:]) < _SMALLEST:
-        return psf
-    # Out of focus a widefield PSF's own light is as flat as any background.
-    focused = psf if psf.ndim == 2 else psf[psf.max(axis=(1, 2)) > psf.max() - np.ptp(psf) / 2]
-    rim = _border(focused, 0)
-    outer, inner = float(np.median(rim)), float(np.median(_border(focused, _INSET)))
-    level = min(outer, inner)  # A camera's edge can be brighter than the rest.
-    noise, light = robust_deviation(rim - outer), psf - level
-    flat = inner - level <= (_WINGS - 1) * abs(level) + noise / 2
-    matters = (abs(level) + noise / 2) * psf.size > _MATTERS * light.sum()
-    if not (flat and matters and light.max() > _PEAK_SNR * noise):
-        return psf
+def _support(light: Array, noise: float) -> Array:
+    """Mark where the light, averaged over 3×3 pixels, clears that average's noise threefold.
+
+    Faint connected components are dropped, and the others dilated by a pixel.
+    """
     from scipy import ndimage
 
-    # The PSF is where the light, averaged over 3×3 pixels, clears that average's noise threefold.
-    islands, _ = ndimage.label(ndimage.uniform_filter(light, 3, axes=(-2, -1)) > noise)
-    masses = np.bincount(islands.ravel(), (light * (islands > 0)).ravel())
-    kept = ndimage.binary_dilation(masses[islands] > _FAINTEST_ISLAND * masses.max())
-    notes.append(f"the PSF's background of {level:.4g}, with noise of {noise:.3g}, is taken off")
-    return np.where(kept, np.maximum(light, 0), 0)
+    labels, _ = ndimage.label(ndimage.uniform_filter(light, 3, axes=(-2, -1)) > noise)
+    totals = np.bincount(labels.ravel(), (light * (labels > 0)).ravel())
+    return ndimage.binary_dilation(totals[labels] > _MIN_COMPONENT_SHARE * totals.max())
 
 
-def check_placing(psf: Array) -> None:
-    """Warn of a compact PSF that is off centre, or that its file cuts off."""
+def check_placing(psf: Array) -> Placing:
+    """Measure whether a compact PSF is off centre, and whether its array cuts it off.
+
+    Its core is what lies above half its peak. A small kernel, or a broad core, shows neither fault.
+    """
     core = psf > psf.max() / 2
-    if min(psf.shape[-2:]) < _SMALLEST_PLACED or core.mean() > _LARGEST_CORE:
-        return
-    shifts, _ = moments(psf * core)
-    if abs(shifts).max() > max(_OFF_CENTRE, abs(moments(psf)[0] - shifts).max() / _COMPACT):
-        names = ("planes", "rows", "columns")[-psf.ndim :]
-        where = ", ".join(f"{s:+.1f} {n}" for s, n in zip(shifts, names, strict=True))
-        warn(
-            f"the PSF is off centre by {where}, so the result shifts the other way: "
-            "crop it round its peak"
-        )
+    if min(psf.shape[-2:]) < _MIN_SIDE_FOR_PLACING or core.mean() > _MAX_CORE_SHARE:
+        return Placing(None, None)
+    offset, _ = moments(psf * core)
+    centroid, _ = moments(psf)
+    centroid_gap = abs(centroid - offset).max()
+    off_centre = abs(offset).max() > max(_MAX_OFFSET, centroid_gap / _MAX_CENTROID_GAP)
     edges = (np.median(psf.take(end, axis)) for axis in (-2, -1) for end in (0, -1))
-    if (edge := max(edges) / psf.max()) > _CUT_OFF:
-        warn(f"the PSF is cut off at {edge:.0%} of its peak, which leaves a halo: crop it less")
+    edge_level = float(max(edges) / psf.max())
+    cut_off = edge_level > _MAX_EDGE_LEVEL
+    return Placing(offset if off_centre else None, edge_level if cut_off else None)

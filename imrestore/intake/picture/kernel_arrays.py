@@ -6,25 +6,37 @@ from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.layout import Labelled, arranged, unlabelled
 
-_SAME_SIZE, _DOUBTFUL, _ABSURD = 0.01, 3.5, 16
-"""A PSF's voxels are the stack's if they differ by under this share. At the two ratios a file is
-probably, and then surely, miscalibrated. Free choices."""
+_VOXEL_TOLERANCE = 0.01
+"""A PSF's voxels are the stack's if they differ by under this share. A free choice."""
+_DOUBTFUL_VOXEL_RATIO = 3.5
+"""If the voxels differ by more than this factor a file is probably miscalibrated. A free choice."""
+_MAX_VOXEL_RATIO = 16
+"""If the voxels differ by this factor a file is surely miscalibrated. A free choice."""
 
 
 def has_depth(source: Array | Labelled, channels: int) -> bool:
-    """Whether it is a volume's. As many planes as the picture has channels are one for each."""
+    """Whether a kernel is three-dimensional, for a picture with this many channels.
+
+    As many planes as the picture has channels are read as one 2-D kernel for each channel.
+    """
     if isinstance(source, Labelled):
         sizes = dict(zip(source.axes, source.values.shape, strict=True))
-        planes = source.values.size // (sizes["y"] * sizes["x"] * sizes.get("c", 1) or 1)
-        return planes > 1 and (planes != channels or sizes.get("c", 1) > 1)
+        own_channels = sizes.get("c", 1)
+        planes = source.values.size // (sizes["y"] * sizes["x"] * own_channels or 1)
+        return planes > 1 and (planes != channels or own_channels > 1)
     if source.ndim != 3:
         return source.ndim == 4
-    grey = source.shape[-1] in (3, 4) and (source == source[..., :1]).all()  # Saved as RGB(A).
-    return not (grey or source.shape[-1] in (1, channels) or len(source) in (1, channels))
+    grey_saved_as_rgb = source.shape[-1] in (3, 4) and (source == source[..., :1]).all()
+    channels_last = source.shape[-1] in (1, channels)
+    channels_first = len(source) in (1, channels)
+    return not (grey_saved_as_rgb or channels_last or channels_first)
 
 
 def as_channels(source: Array | Labelled, channels: int) -> Array:
-    """As (channels, rows, columns), or with planes too."""
+    """Check a kernel, and arrange it in double precision as (channels, [planes,] rows, columns).
+
+    The result has one channel if all are alike, and otherwise as many as the picture.
+    """
     array = unlabelled(source)
     if array.dtype.kind not in "buif" or not array.size or array.squeeze().ndim > 4:
         raise InputError(
@@ -33,16 +45,10 @@ def as_channels(source: Array | Labelled, channels: int) -> Array:
         )
     if not np.isfinite(array).all():
         raise InputError("the kernel holds NaN or infinity: replace those entries by numbers")
-    kernel = np.atleast_2d(array).astype(np.float64)
     if isinstance(source, Labelled):
-        pages = "".join(a for a in source.axes if a not in "cyx")
-        kernel = arranged(source.values.astype(np.float64), source.axes, "c" + pages + "yx")
-        deep = has_depth(source, channels)
-        kernel = kernel.reshape(*[len(kernel)] * deep, -1, *kernel.shape[-2:])
-    elif kernel.ndim == 2 or (kernel.ndim == 3 and has_depth(kernel, channels)):
-        kernel = kernel[None]
-    elif kernel.shape[-1] in (1, 3, channels) or len(kernel) not in (1, channels):
-        kernel = np.moveaxis(kernel, -1, 0)
+        kernel = _arranged_by_labels(source, channels)
+    else:
+        kernel = _arranged_by_shape(array, channels)
     if (kernel == kernel[0]).all():
         kernel = kernel[:1]
     if len(kernel) not in (1, channels) or kernel.ndim > 4:
@@ -53,32 +59,73 @@ def as_channels(source: Array | Labelled, channels: int) -> Array:
     return kernel
 
 
+def _arranged_by_labels(source: Labelled, channels: int) -> Array:
+    """Put the channels first. All other pages become planes or, without depth, channels."""
+    pages = "".join(axis for axis in source.axes if axis not in "cyx")
+    kernel = arranged(source.values.astype(np.float64), source.axes, "c" + pages + "yx")
+    if has_depth(source, channels):
+        return kernel.reshape(len(kernel), -1, *kernel.shape[-2:])
+    return kernel.reshape(-1, *kernel.shape[-2:])
+
+
+def _arranged_by_shape(array: Array, channels: int) -> Array:
+    """Put the channels first, guessing from the shape which axis they are, if any."""
+    kernel = np.atleast_2d(array).astype(np.float64)
+    if kernel.ndim == 2 or (kernel.ndim == 3 and has_depth(kernel, channels)):
+        return kernel[None]
+    if kernel.shape[-1] in (1, 3, channels) or len(kernel) not in (1, channels):
+        return np.moveaxis(kernel, -1, 0)
+    return kernel
+
+
 def resampled(
     psf: Array, own: tuple[float, ...], wanted: tuple[float, ...], unit: str, notes: list[str]
 ) -> Array:
-    """To other voxels, about index n // 2. Each gets the light that it covers.
+    """Resample a PSF about index n // 2, so that each new voxel gets the light that it covers.
 
-    Along each axis the cumulative sum is interpolated by a monotone cubic and differenced, which
-    makes no negative light.
+    Args:
+        psf: One channel.
+        own: Its voxel's size along each axis.
+        wanted: The picture's voxel size.
+        unit: The unit of both, as it follows a number in a message.
+        notes: Gains a note of the resampling, unless that is doubtful enough for a warning.
     """
-    if np.allclose(own, wanted, rtol=_SAME_SIZE, atol=0):
+    if np.allclose(own, wanted, rtol=_VOXEL_TOLERANCE, atol=0):
         return psf
-    from scipy.interpolate import PchipInterpolator
-
-    sizes = ("×".join(f"{size:.3g}" for size in voxel) for voxel in (own, wanted))
-    done = "the PSF is resampled from steps of {0}{2} to the image's {1}{2}".format(*sizes, unit)
-    if abs(np.log(np.divide(own, wanted))).max() > np.log(_DOUBTFUL) and psf.ndim > 2:
-        warn(f"{done}: check that both files are calibrated")
+    message = (
+        f"the PSF is resampled from steps of {_voxel_text(own)}{unit} "
+        f"to the image's {_voxel_text(wanted)}{unit}"
+    )
+    doubtful = abs(np.log(np.divide(own, wanted))).max() > np.log(_DOUBTFUL_VOXEL_RATIO)
+    if doubtful and psf.ndim > 2:
+        warn(f"{message}: check that both files are calibrated")
     else:
-        notes.append(done)
-    for axis, (size, old, new) in enumerate(zip(psf.shape, own, wanted, strict=True)):
-        if not 1 / _ABSURD < old / new < _ABSURD:
+        notes.append(message)
+    for axis, old, new in zip(range(psf.ndim), own, wanted, strict=True):
+        if not 1 / _MAX_VOXEL_RATIO < old / new < _MAX_VOXEL_RATIO:
             raise InputError(
                 f"the PSF's steps are {old / new:.3g} times the image's: "
                 "correct one of the files, or give --voxel"
             )
-        edges, half = np.arange(size + 1) - size // 2 - 0.5, int(size // 2 * old / new)
-        below = np.insert(psf.cumsum(axis), 0, 0, axis)
-        places = ((np.arange(-half, half + 2) - 0.5) * new / old).clip(edges[0], edges[-1])
-        psf = np.diff(PchipInterpolator(edges, below, axis)(places), axis=axis)
+        psf = _resampled_along(psf, axis, old, new)
     return psf
+
+
+def _voxel_text(voxel: tuple[float, ...]) -> str:
+    return "×".join(f"{size:.3g}" for size in voxel)
+
+
+def _resampled_along(psf: Array, axis: int, old: float, new: float) -> Array:
+    """Change the step along one axis from `old` to `new`.
+
+    The cumulative sum is interpolated by a monotone cubic and differenced, which makes no negative
+    light.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    size = psf.shape[axis]
+    old_edges = np.arange(size + 1) - size // 2 - 0.5
+    reach = int(size // 2 * old / new)
+    new_edges = ((np.arange(-reach, reach + 2) - 0.5) * new / old).clip(old_edges[0], old_edges[-1])
+    cumulative = np.insert(psf.cumsum(axis), 0, 0, axis)
+    return np.diff(PchipInterpolator(old_edges, cumulative, axis)(new_edges), axis=axis)

@@ -11,16 +11,23 @@ from imrestore.intake.picture.kernel_arrays import as_channels, has_depth, resam
 from imrestore.layout import Labelled, size_text
 from imrestore.limits import MAX_KERNEL_SIDE
 from imrestore.measurements.dataset import Source
-from imrestore.measurements.picture.blurs import cut, from_spec, moffat, trimmed
+from imrestore.measurements.picture.blurs import GAUSSIAN_REACH, cut, from_spec, moffat, trimmed
 from imrestore.measurements.picture.optics import OPTICS, optical_psf
 from imrestore.operators.varying import KernelGrid
 from imrestore.options import specs
 
 _IN_FOCUS = "the input has no depth axis (z in --axes), so the PSF is the plane in focus"
+_MIN_RELATIVE_SUM = 1e-6
+"""A kernel's sum counts as zero up to this share of the sum of its absolute values."""
+_GRID_AXES = 5
+"""A grid of kernels has the axes (grid rows, grid columns, 1, rows, columns)."""
 
 
 def crosses_planes(source: Source | None, channels: int, stack: bool) -> bool:
-    """Whether this kernel makes a volume. The optics do if the picture is a `stack`."""
+    """Whether a kernel blurs across planes, so that the picture must be restored as a volume.
+
+    `channels` is the picture's count. A microscope's optics cross planes if it is a `stack`.
+    """
     if isinstance(source, list):
         return any(crosses_planes(each, 1, stack) for each in source)
     if isinstance(source, specs.Spec):
@@ -36,42 +43,45 @@ def make_kernel(
     voxel: tuple[float, ...] | None = None,
     scale: tuple[float, float] | None = None,
 ) -> Array | None:
-    """For these channels and this grid; None if it does not blur, or is yet to be found.
+    """Build and check the kernel for a picture.
 
-    `voxel` and `scale` are the picture's, as in `Input`.
+    Args:
+        source: A spec, a measured PSF, or a list with one of those for each channel.
+        flip: Whether to reverse the kernel along every axis of the grid.
+        shape: The picture's, as (channels, *grid).
+        notes: Gains a note of each change to the kernel that the user should know of.
+        voxel: The picture's voxel size in micrometres, if it is known.
+        scale: A pixel's height and width on the sky in seconds of arc, if they are known.
+
+    Returns:
+        The kernel as (1 or channels, *grid), centred at index n // 2, each channel summing to 1.
+        None if it does not blur, or is yet to be estimated.
     """
-    if source is None or (isinstance(source, specs.Spec) and source.name in ("auto", "none")):
+    if source is None or _is_named(source, "auto", "none"):
         return None
     if isinstance(source, list):
-        if any(isinstance(each, specs.Spec) and each.name == "auto" for each in source):
+        if any(_is_named(each, "auto") for each in source):
             raise InputError("--kernel auto finds one blur for all channels: give it alone")
-        one = 1, *shape[1:]
-        return _stacked(
-            [make_kernel(each, flip, one, notes, voxel, scale) for each in source], shape
-        )
+        one_channel = (1, *shape[1:])
+        kernels = [make_kernel(each, flip, one_channel, notes, voxel, scale) for each in source]
+        return _stacked(kernels, shape)
     if isinstance(source, specs.Spec):
         kernel = _of_spec(source, shape, notes, voxel)
     else:
         kernel = _measured(source, shape, notes, voxel, scale)
-    kernel = kernel.reshape(len(kernel), *[1] * (len(shape) - kernel.ndim), *kernel.shape[1:])
-    grid = tuple(range(1, kernel.ndim))
-    kernel = kernel / (abs(kernel).max() or 1)  # Keeps the sums finite.
-    if len(grid) > 2:  # No two voxels of the stack are further apart than this.
-        kernel = cut(kernel, [n - 1 for n in shape[1:]])
-    sums = kernel.sum(axis=grid, keepdims=True)
-    if (abs(sums) <= 1e-6 * abs(kernel).sum(axis=grid, keepdims=True)).any():
-        raise InputError("the kernel sums to zero: give a blur, whose entries have a positive sum")
-    kernel = trimmed((np.flip(kernel, grid) if flip else kernel) / sums)
-    if len(grid) == 2 and (kernel.shape[1] > shape[1] or kernel.shape[2] > shape[2]):
-        raise _too_large(size_text(kernel.shape), shape)
-    if max(kernel.shape) > MAX_KERNEL_SIDE + 1:
-        raise InputError(f"the kernel is over the limit of {MAX_KERNEL_SIDE} pixels: crop it")
-    return None if kernel[0].size == 1 and len(grid) == 2 else kernel
+    kernel = _normalised(kernel, flip, shape)
+    _check_size(kernel, shape)
+    is_identity = kernel.ndim == 3 and kernel[0].size == 1
+    return None if is_identity else kernel
 
 
 def make_grid(source: Source | None, flip: bool, shape: tuple[int, ...]) -> KernelGrid | None:
-    """If the source has five axes, as `KernelGrid.kernels`."""
-    if not isinstance(source, np.ndarray) or source.ndim != 5:
+    """Build and check a spatially varying blur, for a picture of (channels, rows, columns).
+
+    Returns None unless the source is an array with the five axes of `KernelGrid.kernels`. Each
+    kernel is scaled to sum to 1, and reversed if `flip` is set.
+    """
+    if not isinstance(source, np.ndarray) or source.ndim != _GRID_AXES:
         return None
     usable = source.dtype.kind in "buif" and source.size and np.isfinite(source).all()
     sums = source.sum(axis=(3, 4), keepdims=True, dtype=float) if usable else np.zeros(1)
@@ -80,30 +90,63 @@ def make_grid(source: Source | None, flip: bool, shape: tuple[int, ...]) -> Kern
             "a grid of kernels has the axes (grid rows, grid columns, 1, rows, columns), and each "
             "kernel a positive sum: give one as --save-kernel writes it"
         )
-    if max(source.shape[3:]) > min(shape[1:]) or max(source.shape[:2]) > min(shape[1:]) / 2:
+    shorter_side = min(shape[1:])
+    if max(source.shape[3:]) > shorter_side or max(source.shape[:2]) > shorter_side / 2:
         raise _too_large("×".join(map(str, source.shape)), shape)
     kernels = source / sums
     return KernelGrid.over(kernels[..., ::-1, ::-1] if flip else kernels, shape[1:])
 
 
+def describe_kernel(requested: Any, loaded: Source | None) -> str | None:
+    """Name the kernel for the summary: by its spec or file name, or by a given array's shape."""
+    if isinstance(loaded, np.ndarray) and not isinstance(requested, str):
+        return f"the given {'×'.join(map(str, loaded.shape))} array"
+    return requested
+
+
+def _is_named(source: Source | None, *names: str) -> bool:
+    return isinstance(source, specs.Spec) and source.name in names
+
+
 def _of_spec(
     spec: specs.Spec, shape: tuple[int, ...], notes: list[str], voxel: tuple[float, ...] | None
 ) -> Array:
+    """Build the kernel that a spec names, as one channel that is not yet normalised."""
     if spec.name in OPTICS:
-        if not voxel:
-            raise InputError(
-                f"--kernel {spec.name} needs the whole voxel size, which the input lacks: "
-                f"add --voxel {','.join('ZYX'[4 - len(shape) :])} in micrometres"
-            )
-        psf = optical_psf(spec, voxel, shape[1:], notes)[None]
-        if psf.ndim == 3 and _IN_FOCUS not in notes:
-            notes.append(_IN_FOCUS)
-        return psf if psf.ndim > 3 else cut(psf, [(n - 1) // 2 for n in shape[1:]])
-    if (longest := _length(spec)) > 2 * max(shape[1:]):  # Refuse before building it.
-        raise _too_large(f"{longest:.0f} long", shape)
+        return _of_optics(spec, shape, notes, voxel)
+    length = _length(spec)
+    if length > 2 * max(shape[1:]):  # Refuse before building it.
+        raise _too_large(f"{length:.0f} long", shape)
     if spec.name == "moffat":  # Its wings have no end.
         return moffat(**spec.arguments, reach=(min(shape[-2:]) - 1) // 2)[None]
     return from_spec(spec)
+
+
+def _of_optics(
+    spec: specs.Spec, shape: tuple[int, ...], notes: list[str], voxel: tuple[float, ...] | None
+) -> Array:
+    """Compute a microscope's PSF. A single plane is cropped to fit within the picture."""
+    if not voxel:
+        axes = "Z,Y,X" if len(shape) == 4 else "Y,X"
+        raise InputError(
+            f"--kernel {spec.name} needs the whole voxel size, which the input lacks: "
+            f"add --voxel {axes} in micrometres"
+        )
+    psf = optical_psf(spec, voxel, shape[1:], notes)[None]
+    if psf.ndim > 3:
+        return psf
+    if _IN_FOCUS not in notes:
+        notes.append(_IN_FOCUS)
+    return cut(psf, [(n - 1) // 2 for n in shape[1:]])
+
+
+def _length(spec: specs.Spec) -> float:
+    """Roughly the longest extent of a spec's kernel, in pixels, without building it."""
+    given = spec.arguments
+    sigma = given.get("sigma", given.get("fwhm", 0) / 2)
+    radius = given.get("radius", GAUSSIAN_REACH * sigma)
+    width = given.get("size") or given.get("length") or 2 * radius
+    return max(width, 2 * given.get("z", 0))
 
 
 def _measured(
@@ -113,36 +156,92 @@ def _measured(
     voxel: tuple[float, ...] | None,
     scale: tuple[float, float] | None,
 ) -> Array:
-    kernel = np.stack([cleaned(psf, notes) for psf in as_channels(source, shape[0])])
-    for psf in kernel if kernel.any() and not _wraps(abs(kernel).sum(axis=0)) else ():
-        check_placing(psf)
+    """Clean a measured PSF, warn if it is badly placed, and resample it to the picture's steps."""
+    kernel = np.stack([_without_background(psf, notes) for psf in as_channels(source, shape[0])])
+    if kernel.any():
+        _warn_of_placing(kernel)
     if not isinstance(source, Labelled):
         return kernel
-    axes = "zyx"[4 - kernel.ndim :]
+    axes = "zyx" if kernel.ndim == 4 else "yx"
     if scale and source.scale and axes == "yx":
         return np.stack([resampled(psf, source.scale, scale, "″", notes) for psf in kernel])
     if voxel and len(voxel) >= len(axes) and source.voxel.keys() >= set(axes):
-        sizes = tuple(source.voxel[axis] for axis in axes), voxel[-len(axes) :]
-        return np.stack([resampled(psf, *sizes, " µm", notes) for psf in kernel])
+        own = tuple(source.voxel[axis] for axis in axes)
+        wanted = voxel[-len(axes) :]
+        return np.stack([resampled(psf, own, wanted, " µm", notes) for psf in kernel])
     return kernel
 
 
-def _stacked(kernels: list[Array | None], shape: tuple[int, ...]) -> Array:
-    if len(kernels) != shape[0]:
-        raise InputError(
-            f"--kernel lists {len(kernels)} blurs and the image has {shape[0]} channels: "
-            "give one, or one for each channel"
+def _without_background(psf: Array, notes: list[str]) -> Array:
+    """Take any background off one channel, with a note."""
+    found = cleaned(psf)
+    if found is None:
+        return psf
+    notes.append(
+        f"the PSF's background of {found.background:.4g}, with noise of {found.noise:.3g}, "
+        "is taken off"
+    )
+    return found.psf
+
+
+def _warn_of_placing(kernel: Array) -> None:
+    """Warn if a kernel is stored round its corners, or else of a channel off centre or cut off."""
+    if _is_wrapped(abs(kernel).sum(axis=0)):
+        warn(
+            "the kernel's weight lies in its corners, as after ifftshift or on a white "
+            "background: store it bright on black and centred (fftshift)"
         )
-    each = [np.ones((1,) * len(shape)) if kernel is None else kernel for kernel in kernels]
-    shapes = np.array([kernel.shape for kernel in each])
-    reaches = np.stack([shapes, shapes - 1], axis=-1) // 2  # Before the centre, and after it.
-    return np.concatenate(list(map(np.pad, each, reaches[..., :1].max(axis=0) - reaches)))
+        return
+    for psf in kernel:
+        offset, edge_level = check_placing(psf)
+        if offset is not None:
+            names = ("planes", "rows", "columns")[-psf.ndim :]
+            shifts = (f"{shift:+.1f} {name}" for shift, name in zip(offset, names, strict=True))
+            warn(
+                f"the PSF is off centre by {', '.join(shifts)}, so the result shifts the other "
+                "way: crop it round its peak"
+            )
+        if edge_level is not None:
+            warn(
+                f"the PSF is cut off at {edge_level:.0%} of its peak, which leaves a halo: "
+                "crop it less"
+            )
 
 
-def _length(spec: specs.Spec) -> float:
-    given = spec.arguments
-    radius = given.get("radius", 4 * given.get("sigma", given.get("fwhm", 0) / 2))
-    return max(given.get("size") or given.get("length") or 2 * radius, 2 * given.get("z", 0))
+def _is_wrapped(weight: Array) -> bool:
+    """Whether a kernel is centred on its first entry, and so wraps round its corners.
+
+    That entry must be the peak. It holds all the weight, or else every corner outweighs the middle.
+    """
+    first = weight.flat[0]
+    middle = weight[*(n // 2 for n in weight.shape)]
+    corners = weight[*(slice(None, None, max(n - 1, 1)) for n in weight.shape)]
+    in_corners = corners.min() > middle or first == weight.sum() > 0
+    return bool(min(weight.shape) > 2 and in_corners and first == weight.max())
+
+
+def _normalised(kernel: Array, flip: bool, shape: tuple[int, ...]) -> Array:
+    """Give a kernel the picture's axes, scale each channel to sum to 1, and trim its zeros."""
+    missing_axes = (1,) * (len(shape) - kernel.ndim)
+    kernel = kernel.reshape(len(kernel), *missing_axes, *kernel.shape[1:])
+    grid = tuple(range(1, kernel.ndim))
+    kernel = kernel / (abs(kernel).max() or 1)  # Keeps the sums finite.
+    if len(grid) > 2:  # No two voxels of the stack are further apart than this.
+        kernel = cut(kernel, [n - 1 for n in shape[1:]])
+    sums = kernel.sum(axis=grid, keepdims=True)
+    if (abs(sums) <= _MIN_RELATIVE_SUM * abs(kernel).sum(axis=grid, keepdims=True)).any():
+        raise InputError("the kernel sums to zero: give a blur, whose entries have a positive sum")
+    if flip:
+        kernel = np.flip(kernel, grid)
+    return trimmed(kernel / sums)
+
+
+def _check_size(kernel: Array, shape: tuple[int, ...]) -> None:
+    """Refuse a 2-D kernel that is larger than the picture, and any kernel over the limit."""
+    if kernel.ndim == 3 and (kernel.shape[1] > shape[1] or kernel.shape[2] > shape[2]):
+        raise _too_large(size_text(kernel.shape), shape)
+    if max(kernel.shape) > MAX_KERNEL_SIDE + 1:
+        raise InputError(f"the kernel is over the limit of {MAX_KERNEL_SIDE} pixels: crop it")
 
 
 def _too_large(size: str, shape: tuple[int, ...]) -> InputError:
@@ -151,22 +250,16 @@ def _too_large(size: str, shape: tuple[int, ...]) -> InputError:
     )
 
 
-def _wraps(weight: Array) -> bool:
-    """Whether the kernel is stored round the corners, of which it warns."""
-    corners = weight[*(slice(None, None, max(n - 1, 1)) for n in weight.shape)]
-    first, middle = weight.flat[0], weight[*(n // 2 for n in weight.shape)]
-    wrapped = corners.min() > middle or first == weight.sum() > 0
-    if min(weight.shape) > 2 and wrapped and first == weight.max():
-        warn(
-            "the kernel's weight lies in its corners, as after ifftshift or on a white "
-            "background: store it bright on black and centred (fftshift)"
+def _stacked(kernels: list[Array | None], shape: tuple[int, ...]) -> Array:
+    """Pad each channel's kernel to one size about its centre, and join them. None is no blur."""
+    if len(kernels) != shape[0]:
+        raise InputError(
+            f"--kernel lists {len(kernels)} blurs and the image has {shape[0]} channels: "
+            "give one, or one for each channel"
         )
-        return True
-    return False
-
-
-def describe_kernel(requested: Any, loaded: Source | None) -> str | None:
-    """The summary's `kernel`: the spec or the file's name, or else words."""
-    if isinstance(loaded, np.ndarray) and not isinstance(requested, str):
-        return f"the given {'×'.join(map(str, loaded.shape))} array"
-    return requested
+    identity = np.ones((1,) * len(shape))
+    channels = [identity if kernel is None else kernel for kernel in kernels]
+    shapes = np.array([kernel.shape for kernel in channels])
+    reaches = np.stack([shapes, shapes - 1], axis=-1) // 2  # Before the centre, and after it.
+    paddings = reaches[..., :1].max(axis=0) - reaches
+    return np.concatenate(list(map(np.pad, channels, paddings)))

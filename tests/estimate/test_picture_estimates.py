@@ -5,7 +5,7 @@ import pytest
 import skimage.data
 
 from imrestore.estimate.hot_pixels import hot_pixels
-from imrestore.estimate.measured_psf import cleaned
+from imrestore.estimate.measured_psf import check_placing, cleaned
 from imrestore.estimate.white_noise import white_noise
 
 BOX = np.ones((1, 3, 3))
@@ -50,6 +50,31 @@ def test_a_hot_pixel_is_not_judged_by_hidden_neighbours():
 def test_a_speck_beside_a_measured_psf_goes_with_its_background(rng):
     bead = PSF + 100
     bead[3:5, 3:5] += 200
-    psf = cleaned(rng.poisson(bead).astype(float), [])
+    psf = cleaned(rng.poisson(bead).astype(float)).psf
     assert not psf[:7, :7].any()
     assert psf.sum() == pytest.approx(PSF.sum(), rel=0.02)
+
+
+def test_a_measured_psfs_background_and_noise_are_found(rng):
+    bead = np.pad(PSF, 60)
+    found = cleaned(bead + rng.normal(100, 4, bead.shape))
+    assert found.background == pytest.approx(100, abs=1.5)
+    assert found.noise == pytest.approx(4, rel=0.15)
+
+
+def test_falling_wings_are_not_a_background():
+    offsets = np.arange(-15, 16)
+    assert cleaned(1 / (1 + offsets[:, None] ** 2 + offsets**2)) is None
+
+
+def test_a_psfs_offset_is_measured():
+    assert check_placing(PSF) == (None, None)
+    offset, edge_level = check_placing(np.roll(PSF, (3, -2), axis=(0, 1)))
+    assert offset == pytest.approx([3, -2])
+    assert edge_level is None
+
+
+def test_the_level_at_which_a_psf_is_cut_off_is_measured():
+    offset, edge_level = check_placing(0.9 * PSF + 0.1 * PSF.max())
+    assert offset is None
+    assert edge_level == pytest.approx(0.1)
