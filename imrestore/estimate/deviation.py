@@ -1,13 +1,18 @@
-"""A standard deviation that outliers do not sway."""
+"""A robust standard deviation, from the median absolute value."""
 
 import numpy as np
 
 from imrestore.arrays import Array
 
 _MEDIAN_OF_NORMAL = 0.6745
-"""The median size of a Gaussian value, in deviations."""
+"""The median absolute value of a zero-mean Gaussian, in standard deviations."""
 
 
 def robust_deviation(values: Array) -> float:
-    """The standard deviation of zero-mean Gaussian values, whatever a minority of them do."""
-    return float(np.median(abs(values))) / _MEDIAN_OF_NORMAL if values.size else 0.0
+    """Estimate the standard deviation of zero-mean Gaussian values, despite a minority of outliers.
+
+    This is the median absolute deviation about zero, scaled. Returns 0 for an empty array.
+    """
+    if not values.size:
+        return 0.0
+    return float(np.median(abs(values))) / _MEDIAN_OF_NORMAL

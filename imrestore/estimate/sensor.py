@@ -1,7 +1,10 @@
-"""What a scientific image shows of its sensor's noise, and of the background of its objects."""
+"""Estimate the noise of a scientific image: its level at each scale, and its photon transfer curve.
+
+The noise is separated from the scene by a high-pass filter, sixth differences along every axis.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,145 +14,258 @@ from imrestore.estimate.deviation import robust_deviation
 from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier
 
-_FINE = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
+_HIGH_PASS = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
 """Sixth differences, of unit norm. Along every axis they leave little of a blurred scene."""
-_LEVEL = np.array([0, 1, 4, 6, 4, 1, 0]) / 16
-_BINS, _FEWEST, _MOST, _SHARING = 24, 12, 300, 12
-"""Bins of the level, and the counts between which one is believed: the crowded dark ones must not
-silence the bright. About `_SHARING` neighbours count as one, since their filters overlap."""
-_GROWTH, _CERTAINTY, _INLIERS = 1.8, 3, 0.6
-"""Photon noise is believed if the variance grows by this factor, with this many standard errors,
-and this share of the bins lies on the line. Chosen by trial on benchmarks/frames.py."""
-_WILD = 40
-"""A square of this many times the median is over 4 deviations out, and so is no noise."""
-_SCALES, _LEAK, _FREQUENCIES = {2: 1.8, 3: 1.3, 4: 1.3}, 0.6, 96
-"""Noise is also read in bins of these sides, while it grows by these factors: smoothing by half a
-pixel already doubles it at the first. The scene may give at most this share of what is there. The
-last samples the PSF."""
-_KURTOSIS = 3.25
-"""Simulated noise stayed under 3.1, and the detail of fibres, puncta and cells over 3.4."""
+_LOW_PASS = np.array([0, 1, 4, 6, 4, 1, 0]) / 16
+"""A binomial filter for the local mean, padded so that its output lines up with `_HIGH_PASS`'s."""
+_LEVEL_BINS = 24
+"""The number of bins into which samples are sorted by their local mean. By trial."""
+_MIN_SAMPLES = 12
+"""The fewest samples from which a variance is estimated. By trial."""
+_MAX_GAUSSIAN_KURTOSIS = 3.25
+"""Detail of a lower kurtosis is taken for noise. Simulated noise stayed under 3.1, and the detail
+of fibres, puncta and cells over 3.4."""
+
+_MIN_GROWTH_AT_SCALE = {2: 1.8, 3: 1.3, 4: 1.3}
+"""Noise is also measured in bins of these sides, in pixels, while its deviation grows by these
+factors. Smoothing by half a pixel already doubles it at the first."""
+_MAX_SCENE_SHARE = 0.6
+"""The scene may account for at most this share of the detail's deviation at a scale. By trial."""
+_FREQUENCY_SAMPLES = 96
+"""The PSF's transfer function is sampled at this many frequencies along each axis."""
+_ROUNDING_VARIANCE = 1 / 12
+"""The variance of the error of rounding to integers."""
+_MIN_VARIANCE_SHARE = 1 / 4
+"""A variance from which the rounding's was subtracted is at least this share of that. By trial."""
+_TINY = 1e-9
+"""Keeps a bin's frequency response finite at zero frequency."""
+
+_MAX_SAMPLES = 300
+"""A level bin weighs as at most this many samples, lest crowded dark bins outweigh bright ones."""
+_CORRELATED_SAMPLES = 12
+"""About this many neighbouring samples count as one, since their filters overlap."""
+_MIN_BINS = 4
+"""The fewest level bins to which a line is fitted. By trial."""
+_REWEIGHTINGS = 8
+"""The number of iterations of reweighted least squares. By trial."""
+_CAUCHY_SCALE = 3
+"""A bin this many standard errors from the line has half its weight."""
+_MIN_VARIANCE_RATIO = 1.8
+"""With photon noise the fitted variance grows by this factor from the darkest bin to the brightest.
+By trial on benchmarks/frames.py."""
+_MIN_SLOPE_SIGNIFICANCE = 3
+"""With photon noise the slope is this many standard errors. By trial on benchmarks/frames.py."""
+_MIN_INLIER_SHARE = 0.6
+"""With photon noise this share of the bins lies on the line. By trial on benchmarks/frames.py."""
+_OUTLIER_RATIO = 40
+"""A square of this many times the median is over 4 deviations out, and so is not noise."""
+
 Crops = Sequence[tuple[Array, Array]]
-"""Values, and which of them are usable."""
+"""Parts of an image as (channels, *grid): for each its values, and True where they are usable."""
 
 
 class Detail(NamedTuple):
-    """The noise, and the level round each place. White noise is the same at every scale."""
+    """Samples of an image's high-pass detail at one scale, each with its local mean."""
 
     fine: Array
+    """The high-pass samples, scaled so that white noise has the same deviation at every scale."""
     level: Array
+    """The local mean at each sample."""
 
     @property
     def deviation(self) -> float:
+        """The robust standard deviation of the detail; 0 if there are no samples."""
         return robust_deviation(self.fine)
 
     @property
     def background(self) -> float:
-        """The deviation in the darker half."""
-        return self.fine.size and robust_deviation(self.fine[self.level <= np.median(self.level)])
+        """The robust standard deviation in the darker half; 0 if there are no samples."""
+        if not self.fine.size:
+            return 0
+        return robust_deviation(self.fine[self.level <= np.median(self.level)])
 
     @property
     def gaussian(self) -> bool:
-        """By the kurtosis at each level, which is 3 for noise."""
-        parts = np.array_split(self.fine[np.argsort(self.level)], min(_BINS, self.fine.size))
-        return bool(np.mean([np.mean(p**4) / (np.mean(p**2) ** 2 or 1) for p in parts]) < _KURTOSIS)
-
-
-def _filtered(values: Array, taps: Array) -> Array:
-    """Along each axis of the grid that is long enough."""
-    for axis in (axis for axis, size in enumerate(values.shape) if axis and size >= len(taps)):
-        lines = np.moveaxis(values, axis, 0)
-        length = len(lines) - len(taps) + 1
-        total: Any = sum(tap * lines[i : i + length] for i, tap in enumerate(taps) if tap)
-        values = np.moveaxis(total, 0, axis)
-    return values
+        """Whether the detail is Gaussian, by its mean kurtosis within bins of the level."""
+        by_level = self.fine[np.argsort(self.level)]
+        bins = np.array_split(by_level, min(_LEVEL_BINS, self.fine.size))
+        kurtoses = [np.mean(each**4) / (np.mean(each**2) ** 2 or 1) for each in bins]
+        return bool(np.mean(kurtoses) < _MAX_GAUSSIAN_KURTOSIS)
 
 
 def detail(crops: Crops, scale: int = 1) -> Detail:
-    """In bins of `scale` rows and columns."""
+    """Sample the high-pass detail and the local mean, in bins of `scale` rows and columns.
 
-    def binned(values: Array) -> Any:
-        rows, columns = (n // scale * scale for n in values.shape[-2:])
-        corners = np.ndindex(scale, scale)
-        return sum(values[..., i:rows:scale, j:columns:scale] for i, j in corners) / scale**2
-
+    Samples whose filter touches an unusable value are left out, as are crops that are too small.
+    """
     found = []
     for values, usable in crops:
-        if min(values.shape[-2:]) >= scale * len(_FINE):
-            whole = _filtered(binned((~usable).astype(np.float32)), np.ones(len(_FINE))) == 0
-            means = binned(values.astype(float))
-            found.append([scale * _filtered(means, _FINE)[whole], _filtered(means, _LEVEL)[whole]])
+        if min(values.shape[-2:]) >= scale * len(_HIGH_PASS):
+            unusable = _binned((~usable).astype(np.float32), scale)
+            valid = _filtered(unusable, np.ones(len(_HIGH_PASS))) == 0
+            means = _binned(values.astype(float), scale)
+            fine = scale * _filtered(means, _HIGH_PASS)[valid]
+            level = _filtered(means, _LOW_PASS)[valid]
+            found.append([fine, level])
     return Detail(*(np.hstack(found) if found else np.empty((2, 0))))
 
 
+def _binned(values: Array, scale: int) -> Any:
+    """Average blocks of `scale` rows and columns, dropping any remainder."""
+    rows, columns = (n // scale * scale for n in values.shape[-2:])
+    offsets = np.ndindex(scale, scale)
+    return sum(values[..., i:rows:scale, j:columns:scale] for i, j in offsets) / scale**2
+
+
+def _filtered(values: Array, taps: Array) -> Array:
+    """Correlate with `taps`, without padding, along each axis of the grid that is long enough."""
+    for axis in range(1, values.ndim):
+        if values.shape[axis] >= len(taps):
+            lines = np.moveaxis(values, axis, 0)
+            length = len(lines) - len(taps) + 1
+            total: Any = sum(tap * lines[i : i + length] for i, tap in enumerate(taps) if tap)
+            values = np.moveaxis(total, 0, axis)
+    return values
+
+
 def noise_by_scale(crops: Crops, kernel: Array | None) -> list[Detail]:
-    """From the finest scale up to the coarsest that shows more noise, and none of the scene.
+    """Measure noise that may be spatially correlated, in ever larger bins.
 
     Stacking, drizzling and debayering smooth noise, so the finest scale hides what deblurring will
     amplify. If the PSF's gain at the scale s is G(s), and the scene has no more power there than at
     2s, then its part of the detail D is at most D(2s)·G(s) / G(2s). That says little of a
     PSF that is coarsely sampled. So the first step is also taken if the detail is Gaussian and its
     growth slows, whereas a scene over white noise grows ever faster.
+
+    Returns the detail from the finest scale up to the coarsest that shows more noise and none of
+    the scene. For white noise, or without a `kernel`, that is the finest alone.
     """
     found = [detail(crops)]
     if kernel is None or not found[0].fine.size:
         return found
-    fourier = Fourier((_FREQUENCIES,) * (kernel.ndim - 1), np.dtype(float))
-    power = convolution(kernel, fourier).gram.mean(axis=0)
-    angles = np.meshgrid(*(np.ravel(each) for each in fourier.angles), indexing="ij", sparse=True)
-    deep = kernel.ndim > 3 and crops[0][0].shape[1] >= len(_FINE)
-    rounding = 1 / 12 if crops[0][0].dtype.kind in "ui" else 0.0  # It is white, and hides growth.
-
-    def gain(s: int) -> float:
-        band = math.prod(np.sin(s * w / 2) ** 14 / (np.sin(w / 2) ** 2 + 1e-9) for w in angles[-2:])
-        band = band * np.sin(angles[0] / 2) ** 12 if deep else band
-        return math.sqrt(np.mean(power * band) / np.mean(band))
-
-    for scale, growth in _SCALES.items():
-        here, coarse = detail(crops, scale), detail(crops, 2 * scale)
-        if coarse.fine.size < _FEWEST:
+    first_crop = crops[0][0]
+    filtered_in_depth = kernel.ndim > 3 and first_crop.shape[1] >= len(_HIGH_PASS)
+    gain = _gain_by_scale(kernel, filtered_in_depth)
+    rounding = _ROUNDING_VARIANCE if first_crop.dtype.kind in "ui" else 0.0
+    for scale, growth in _MIN_GROWTH_AT_SCALE.items():
+        finer = found[-1]
+        here = detail(crops, scale)
+        coarser = detail(crops, 2 * scale)
+        if coarser.fine.size < _MIN_SAMPLES:
             break
-        leaks = coarse.fine.std() * gain(scale) > _LEAK * here.fine.std() * gain(2 * scale)
-        slowing = here.deviation**2 > found[-1].deviation * coarse.deviation
-        if leaks and not (len(found) == 1 and slowing and here.gaussian):
+        may_hold_scene = coarser.fine.std() * gain(
+            scale
+        ) > _MAX_SCENE_SHARE * here.fine.std() * gain(2 * scale)
+        first_step = len(found) == 1
+        growth_slows = here.deviation**2 > finer.deviation * coarser.deviation
+        if may_hold_scene and not (first_step and growth_slows and here.gaussian):
             break
-        # Once it has stopped growing, any more is the scene, under a PSF narrower than stated.
-        before, now = (max(d.deviation**2 - rounding, rounding / 4) for d in (found[-1], here))
-        if now <= growth**2 * before:
-            return found + [here] * (len(found) > 1)
+        if _unrounded_variance(here, rounding) <= growth**2 * _unrounded_variance(finer, rounding):
+            # Once it has stopped growing, any more is the scene, under a PSF narrower than stated.
+            return found if first_step else [*found, here]
         found.append(here)
     return found
 
 
-def photon_noise(fine: Array, level: Array) -> tuple[float, float] | None:
-    """The gain, and the level at which the variance would be 0; None unless it grows in a line.
+def _gain_by_scale(kernel: Array, filtered_in_depth: bool) -> Callable[[int], float]:
+    """Make G(s), the PSF's root-mean-square gain in the band that `detail` passes at the scale s.
 
-    This is the photon transfer curve, variance = gain · (level − zero), fitted to binned local
-    variances as by Foi et al. (2008), by least squares with Cauchy's weights at 3 standard errors.
+    Along an axis a bin's power response is sin²(sω/2) / sin²(ω/2), and that of the sixth
+    differences between bins is sin¹²(sω/2), up to constants. Planes are not binned.
     """
-    if level.size < 2 * _BINS * _FEWEST or not (span := np.ptp(level)):
+    fourier = Fourier((_FREQUENCY_SAMPLES,) * (kernel.ndim - 1), np.dtype(float))
+    power = convolution(kernel, fourier).gram.mean(axis=0)
+    angles = np.meshgrid(*(np.ravel(each) for each in fourier.angles), indexing="ij", sparse=True)
+
+    def gain(scale: int) -> float:
+        band = math.prod(
+            np.sin(scale * w / 2) ** 14 / (np.sin(w / 2) ** 2 + _TINY) for w in angles[-2:]
+        )
+        if filtered_in_depth:
+            band = band * np.sin(angles[0] / 2) ** 12
+        return math.sqrt(np.mean(power * band) / np.mean(band))
+
+    return gain
+
+
+def _unrounded_variance(samples: Detail, rounding: float) -> float:
+    """Subtract the variance of rounding, which is white and so would hide growth with the scale."""
+    return max(samples.deviation**2 - rounding, rounding * _MIN_VARIANCE_SHARE)
+
+
+def photon_noise(fine: Array, level: Array) -> tuple[float, float] | None:
+    """Fit the photon transfer curve, variance = gain · (level − zero), to the fields of a `Detail`.
+
+    The line is fitted to binned local variances as by Foi et al. (2008), by least squares with
+    Cauchy's weights. Returns the gain and the zero, which is the level at which the variance would
+    vanish; or None unless the variance grows significantly and in a line.
+    """
+    if level.size < 2 * _LEVEL_BINS * _MIN_SAMPLES:
         return None
-    height, squares = (level - level.min()) / span, (fine / span) ** 2
-    bins = (_BINS * np.cbrt(height)).astype(int)
-    groups = [own for n in range(_BINS + 1) if (own := bins == n).sum() >= _FEWEST]
-    x, y, counts = np.array([(height[g].mean(), _power(squares[g]), g.sum()) for g in groups]).T
-    if len(groups) < 4 or not y.min() > 0:
+    span = np.ptp(level)
+    if not span:
         return None
-    basis, shares = np.stack([np.ones_like(x), x], axis=1), np.minimum(counts, _MOST) / _SHARING
-    expected, trust = y, np.ones_like(y)
-    for _ in range(8):
-        weighted = basis.T * (trust * shares / expected**2)
+    levels, variances, counts = _binned_variances((level - level.min()) / span, (fine / span) ** 2)
+    if len(levels) < _MIN_BINS or not variances.min() > 0:
+        return None
+    independent_counts = np.minimum(counts, _MAX_SAMPLES) / _CORRELATED_SAMPLES
+    line = _fit_line(levels, variances, independent_counts)
+    grows = line.fitted.max() > _MIN_VARIANCE_RATIO * line.fitted.min()
+    significant = line.slope > _MIN_SLOPE_SIGNIFICANCE * line.slope_variance**0.5
+    if not (grows and significant) or line.inlier_share < _MIN_INLIER_SHARE:
+        return None
+    gain = float(line.slope * span)
+    zero = float(level.min() - span * line.intercept / line.slope)
+    return gain, zero
+
+
+def _binned_variances(levels: Array, squares: Array) -> Array:
+    """Bin samples by the cube root of their level, which runs from 0 to 1.
+
+    Returns three rows: the mean level, the variance and the count of each bin with enough samples.
+    """
+    indices = (_LEVEL_BINS * np.cbrt(levels)).astype(int)
+    rows = []
+    for index in range(_LEVEL_BINS + 1):
+        members = indices == index
+        count = members.sum()
+        if count >= _MIN_SAMPLES:
+            rows.append((levels[members].mean(), _winsorised_mean(squares[members]), count))
+    return np.array(rows).T
+
+
+def _winsorised_mean(squares: Array) -> float:
+    """The mean of squares, with outliers clipped to a multiple of the median unless that is 0."""
+    limit = _OUTLIER_RATIO * np.median(squares) or np.inf
+    return float(np.minimum(squares, limit).mean())
+
+
+class _Line(NamedTuple):
+    """A line through variances against levels."""
+
+    intercept: float
+    slope: float
+    slope_variance: float
+    """The square of the slope's standard error."""
+    fitted: Array
+    """The line's value in each bin, kept positive."""
+    inlier_share: float
+    """The mean of the bins' Cauchy weights."""
+
+
+def _fit_line(levels: Array, variances: Array, counts: Array) -> _Line:
+    """Fit by iteratively reweighted least squares, given each bin's count of independent samples.
+
+    A variance's standard error is proportional to its expected value, over the root of its count.
+    """
+    basis = np.stack([np.ones_like(levels), levels], axis=1)
+    fitted = variances
+    cauchy_weights = np.ones_like(variances)
+    for _ in range(_REWEIGHTINGS):
+        weighted = basis.T * (cauchy_weights * counts / fitted**2)
         covariance = np.linalg.pinv(weighted @ basis)
-        least, slope = covariance @ weighted @ y
-        expected = np.maximum(least + slope * x, y.min() / 2)
-        trust = 1 / (1 + shares * np.log(y / expected) ** 2 / 9)
-    grows = (
-        expected.max() > _GROWTH * expected.min() and slope > _CERTAINTY * covariance[1, 1] ** 0.5
-    )
-    if not grows or np.average(trust, weights=shares) < _INLIERS:
-        return None
-    return float(slope * span), float(level.min() - span * least / slope)
-
-
-def _power(squares: Array) -> float:
-    """Their mean, unless a few are wild."""
-    return float(np.minimum(squares, _WILD * np.median(squares) or np.inf).mean())
+        intercept, slope = covariance @ weighted @ variances
+        fitted = np.maximum(intercept + slope * levels, variances.min() / 2)
+        cauchy_weights = 1 / (1 + counts * np.log(variances / fitted) ** 2 / _CAUCHY_SCALE**2)
+    inlier_share = np.average(cauchy_weights, weights=counts)
+    return _Line(intercept, slope, covariance[1, 1], fitted, inlier_share)
