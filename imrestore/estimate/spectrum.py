@@ -184,9 +184,9 @@ def _fit(observed: Array, transfer: Array, noise: Array, basis: Array) -> tuple[
     ring_means = [(np.bincount(ring, row) / np.bincount(ring).clip(1))[ring] for row in transfer]
     leaks = (_LEAKS[:, None] * np.stack([np.ones_like(transfer), ring_means], 1)).astype(SINGLE)
     leaks[_NULL] = 0
-    model = whittle.Model(transfer, leaks, noise, basis, noise_basis=basis[:0])
+    model = whittle.SpectrumModel(transfer, leaks, noise, basis, noise_basis=basis[:0])
     upper = np.r_[np.full(len(basis), np.inf), np.log(_LARGEST_LEAKS / _LEAKS)]
-    prior = whittle.Prior(np.array([0, _SLOPE, 0, 0, 0, 0, 0, 0]), _PRECISION, upper)
+    prior = whittle.ParameterPrior(np.array([0, _SLOPE, 0, 0, 0, 0, 0, 0]), _PRECISION, upper)
     cost, theta = whittle.fit(observed, model, prior, np.ones_like(observed), _SCORING_STEPS)
     steep = _STEEP_COST * np.maximum(_STEEPEST - theta[:, 1], 0) ** 2
     return *model.parts(theta)[:2], cost * (_PER / observed.size) + steep

@@ -40,7 +40,7 @@ def power_law_basis(radius: Array, angle: Array) -> Array:
     return np.array([np.ones_like(radius), np.log(radius / _PIVOT + 1e-3), *waves], SINGLE)
 
 
-class Prior(NamedTuple):
+class ParameterPrior(NamedTuple):
     """A Gaussian on θ, cut off above."""
 
     mean: Array
@@ -48,7 +48,7 @@ class Prior(NamedTuple):
     upper: Array | float = np.inf
 
 
-class Model(NamedTuple):
+class SpectrumModel(NamedTuple):
     """|K|², L, N, B and C, with frequency along the last axis.
 
     Many kernels are fitted at once, each with its own θ. They lie along the first axis of
@@ -71,7 +71,7 @@ class Model(NamedTuple):
 
 
 def fit(
-    power: Array, model: Model, prior: Prior, weights: Array, steps: int
+    power: Array, model: SpectrumModel, prior: ParameterPrior, weights: Array, steps: int
 ) -> tuple[Array, Array]:
     """For each kernel, the cost and θ after some scoring steps on the periodogram `power`.
 
@@ -100,7 +100,7 @@ def fit(
     return misfit @ weights + (theta - prior.mean) ** 2 @ prior.precision / 2, theta
 
 
-def _start(power: Array, model: Model, prior: Prior) -> Array:
+def _start(power: Array, model: SpectrumModel, prior: ParameterPrior) -> Array:
     """The prior's mean, with the level that suits the lowest frequencies."""
     theta = np.tile(prior.mean, (len(model.transfer), 1))
     low = model.basis[1] <= np.quantile(model.basis[1], _START_SHARE)

@@ -15,7 +15,7 @@ from unknown_blurs import likeness, wandering
 
 import imrestore
 from imrestore.estimate import crops
-from imrestore.estimate.blind.level import Grey, Level
+from imrestore.estimate.blind.level import Grey, PyramidLevel
 from imrestore.estimate.periodogram import power
 from imrestore.functions.base import Steps
 from imrestore.functions.fused import EdgeCount
@@ -194,7 +194,7 @@ def test_refusals(cli, words, named):
 
 
 def test_the_kernel_step_is_non_negative_least_squares(rng):
-    level = Level(Grey(np.zeros((25, 25), "f4"), np.zeros((25, 25), bool), 0.0), 5)
+    level = PyramidLevel(Grey(np.zeros((25, 25), "f4"), np.zeros((25, 25), bool), 0.0), 5)
     sharp, true = rng.normal(size=level.fourier.shape).astype("f4"), rng.normal(0.3, 1, (5, 5))
     seen = ndimage.convolve(sharp, true, mode="wrap").astype("f4")
     a, b = level.fourier.forward(np.stack([sharp, seen]))

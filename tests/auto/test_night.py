@@ -8,7 +8,7 @@ from scipy import ndimage
 from unknown_blurs import at_night, likeness, wandering
 
 import imrestore
-from imrestore.estimate.blind.streaks import streaks
+from imrestore.estimate.blind.streaks import find_streaks
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -17,7 +17,7 @@ def test_a_lamps_streak_is_the_kernel(seed):
     kernel = wandering(rng, 22)
     seen = at_night(skimage.data.coffee().astype(float), kernel, rng)[1]
     trace = ndimage.gaussian_filter(np.pad(kernel, 3), 0.9)  # The lamps have this size.
-    found = streaks(seen.mean(axis=2, dtype="f4") / 255, 80)
+    found = find_streaks(seen.mean(axis=2, dtype="f4") / 255, 80)
     assert max(likeness(each, trace) for each in found) > 0.8
 
 

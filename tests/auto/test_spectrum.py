@@ -57,7 +57,7 @@ def drawn(rng):
     radius, angle = np.geomspace(0.1, 3, 20_000), rng.uniform(0, np.pi, 20_000)
     basis, theta = whittle.power_law_basis(radius, angle), np.array([8, -2, 0.5, 0, 0, -0.3, 2, 1])
     transfer = np.sinc([1.5 * radius, radius]) ** 2
-    model = whittle.Model(transfer, np.full((2, 1, 1), 0.002), basis[0], basis, basis[:1])
+    model = whittle.SpectrumModel(transfer, np.full((2, 1, 1), 0.002), basis[0], basis, basis[:1])
     sharp = np.exp(theta[:6] @ basis)
     expected = (transfer[0] + 0.002 * np.exp(theta[6])) * sharp + np.exp(theta[7])
     return rng.exponential(expected), model, theta
@@ -65,7 +65,7 @@ def drawn(rng):
 
 def test_whittles_fit_recovers_the_parameters_and_the_kernel(drawn):
     power, model, true = drawn
-    prior = whittle.Prior(np.array([0, -1.5, 0, 0, 0, 0, 0, 0]), np.full(8, 0.01))
+    prior = whittle.ParameterPrior(np.array([0, -1.5, 0, 0, 0, 0, 0, 0]), np.full(8, 0.01))
     cost, theta = whittle.fit(power, model, prior, np.ones_like(power), 9)
     np.testing.assert_allclose(theta[0], true, atol=0.1)
     assert cost[0] < cost[1]
@@ -74,8 +74,8 @@ def test_whittles_fit_recovers_the_parameters_and_the_kernel(drawn):
 def test_whittles_fit_stops_at_a_bound_as_if_held_there(drawn):
     power, model, _ = drawn
     leak, weights = np.arange(8) == 6, np.ones_like(power)
-    bounded = whittle.Prior(np.zeros(8), np.full(8, 0.01), np.where(leak, 0.5, np.inf))
-    held = whittle.Prior(0.5 * leak, np.where(leak, 1e9, 0.01))
+    bounded = whittle.ParameterPrior(np.zeros(8), np.full(8, 0.01), np.where(leak, 0.5, np.inf))
+    held = whittle.ParameterPrior(0.5 * leak, np.where(leak, 1e9, 0.01))
     ours, theirs = (whittle.fit(power, model, p, weights, 20)[1][0] for p in (bounded, held))
     np.testing.assert_allclose(ours, theirs, atol=0.01)
 

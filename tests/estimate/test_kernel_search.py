@@ -10,9 +10,9 @@ from unknown_blurs import at_night, wandering
 from imrestore.estimate.blind import choice, shake, shapes
 from imrestore.estimate.blind.evidence import Evidence
 from imrestore.estimate.blind.families import disk_transfer
-from imrestore.estimate.blind.finish import finished
+from imrestore.estimate.blind.finish import finish_kernel
 from imrestore.estimate.blind.parts import as_grey
-from imrestore.estimate.blind.polish import polished
+from imrestore.estimate.blind.polish import polish_kernel
 from imrestore.measurements.picture.moments import moments
 from imrestore.measurements.picture.pixels import Pixels
 
@@ -60,11 +60,11 @@ def test_a_search_that_diverges_starts_afresh(monkeypatch):
 def test_polishing_thins_a_kernel_to_its_path():
     thick = ndimage.gaussian_filter(np.pad(SHAKE, 3), 1)
     assert likeness(thick, SHAKE) < 0.81
-    assert likeness(polished(grey(SHAKE), thick, 41), SHAKE) > 0.88
+    assert likeness(polish_kernel(grey(SHAKE), thick, 41), SHAKE) > 0.88
 
 
 def test_polishing_does_not_take_the_images_own_softness_for_a_halo():
-    found = polished(grey(SHAKE, ndimage.gaussian_filter(SHARP, 1.5)), SHAKE, 41)
+    found = polish_kernel(grey(SHAKE, ndimage.gaussian_filter(SHARP, 1.5)), SHAKE, 41)
     assert np.count_nonzero(found) <= np.count_nonzero(SHAKE)
 
 
@@ -120,7 +120,7 @@ def test_moments_are_the_weighted_mean_and_covariance(rng, shape):
 
 
 def finish(picture, kernel):
-    return finished(picture, Evidence(picture), kernel, 41)
+    return finish_kernel(picture, Evidence(picture), kernel, 41)
 
 
 def test_the_network_thins_a_kernel_under_noise():

@@ -6,7 +6,7 @@ Both exaggerate the image's strongest edges, since the most probable image would
 import numpy as np
 
 from imrestore.arrays import Array, energy
-from imrestore.estimate.blind.level import Level
+from imrestore.estimate.blind.level import PyramidLevel
 from imrestore.estimate.blind.shapes import pruned
 from imrestore.estimate.periodogram import power
 from imrestore.functions.base import Term
@@ -28,7 +28,9 @@ _FIRST_CG_STEPS, _CG_STEPS, _KERNEL_STEPS, _ROUND_THRESHOLD, _LAST_THRESHOLD = 5
 """Variational Bayes's inner iterations, and the shares of the peak under which entries go."""
 
 
-def l0_rounds(level: Level, kernel: Array, weight: float, rounds: int, threshold: float) -> Array:
+def l0_rounds(
+    level: PyramidLevel, kernel: Array, weight: float, rounds: int, threshold: float
+) -> Array:
     """Fit to an image of clean steps (Xu, Zheng and Jia, 2013). Quick, and apt to diverge.
 
         x ← argmin ‖k ⊛ x − b‖² + weight·‖∇x‖₀,
@@ -62,7 +64,7 @@ def _l0_image(data: Term, edges: EdgeCount, x: Array) -> Array:
     return x
 
 
-def variational_rounds(level: Level, kernel: Array, rounds: int) -> Array:
+def variational_rounds(level: PyramidLevel, kernel: Array, rounds: int) -> Array:
     """Variational Bayes on the gradients (Wipf and Zhang, 2014). It copes with texture.
 
     Each sharp gradient is Gaussian with its own variance γ, and the noise has the variance λ. With

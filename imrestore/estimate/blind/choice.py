@@ -19,10 +19,10 @@ from imrestore.compiled.threads import thread_map
 from imrestore.estimate.blind.alternations import l0_rounds
 from imrestore.estimate.blind.evidence import Evidence
 from imrestore.estimate.blind.families import Candidate, best_disk, best_gaussian, best_motion
-from imrestore.estimate.blind.finish import finished
-from imrestore.estimate.blind.level import Grey, Level
+from imrestore.estimate.blind.finish import finish_kernel
+from imrestore.estimate.blind.level import Grey, PyramidLevel
 from imrestore.estimate.blind.parts import as_grey, brightness_of, in_logarithms
-from imrestore.estimate.blind.polish import polished
+from imrestore.estimate.blind.polish import polish_kernel
 from imrestore.estimate.blind.shake import LARGEST, LARGEST_SHARE, find_shake
 from imrestore.estimate.blind.shapes import (
     centred_on,
@@ -32,7 +32,7 @@ from imrestore.estimate.blind.shapes import (
     subpixel_aligned,
     support,
 )
-from imrestore.estimate.blind.streaks import streaks
+from imrestore.estimate.blind.streaks import find_streaks
 from imrestore.estimate.blind.symptoms import crispness, ringing
 from imrestore.estimate.crops import spread_tiles
 from imrestore.measurements.picture.moments import moments
@@ -106,7 +106,7 @@ def estimate_kernel(
     if found.spec:
         return found
     progress("refining the kernel")
-    return Candidate(centred_on(finished(grey, evidence, found.kernel, largest or LARGEST)))
+    return Candidate(centred_on(finish_kernel(grey, evidence, found.kernel, largest or LARGEST)))
 
 
 def _best(
@@ -141,7 +141,7 @@ def _best(
     found = [first := (rough := find_shake(grey, largest, progress))]
     if evidence.gain(rough) >= rival - _HOPELESS and principal_axes(rough)[0] >= _NATURAL_SHAKE:
         progress("refining the kernel")
-        found.append(kernel := polished(grey, rough, largest))
+        found.append(kernel := polish_kernel(grey, rough, largest))
         if all(map(strong, found)) and not rings(kernel):
             first = kernel
             if max(map(worth, found)) > rival + max(_MARGIN, _CLEAR_LEAD * rival):
@@ -170,7 +170,7 @@ def _best(
 def _best_streak(part: Pixels, evidence: Evidence, largest: int) -> list[Array]:
     """One or none."""
     longest = min(largest, LARGEST_SHARE * min(part.shape[1:])) - _PADDING
-    cut = sorted(streaks(brightness_of(part), longest), key=evidence.gain)[-_BEST_STREAKS:]
+    cut = sorted(find_streaks(brightness_of(part), longest), key=evidence.gain)[-_BEST_STREAKS:]
     best = sorted(cut, key=evidence.cost)[:1]
     return [resized(k, min(support(k) + _PADDING, largest - 1 | 1)) for k in best]
 
@@ -182,7 +182,7 @@ def _other_candidates(
     searches: list[Callable[[], list[Array]]] = [
         lambda: [find_shake(in_logarithms(part), largest, progress)],
         lambda: [find_shake(grey, largest, progress, l0_only=True)],
-        lambda: [l0_rounds(Level(grey, len(k)), k, *_L0_SETTINGS) for k in seen],
+        lambda: [l0_rounds(PyramidLevel(grey, len(k)), k, *_L0_SETTINGS) for k in seen],
     ]
     return list(chain(*thread_map(lambda search: search(), searches, 100 * grey.values.size)))
 
@@ -198,8 +198,8 @@ def refine_kernel(grey: Grey, guess: Array, progress: Callable[[str], None]) -> 
     evidence, side = Evidence(grey), odd(_GROWTH * max(guess.shape) + _PADDING)
     guess = resized(guess, side)
     centre = moments(guess)[0]
-    kernel = l0_rounds(Level(grey, side), guess.clip(0), *_L0_SETTINGS)
-    kernel = polished(grey, subpixel_aligned(kernel, centre), side + _PADDING)
+    kernel = l0_rounds(PyramidLevel(grey, side), guess.clip(0), *_L0_SETTINGS)
+    kernel = polish_kernel(grey, subpixel_aligned(kernel, centre), side + _PADDING)
     best = _isotropic(evidence, grey, None, _ISOTROPIC_GROWTH * side)
     if evidence.gain(kernel) > evidence.gain(best.kernel) + _MARGIN:
         best = _simplest(evidence, kernel, centre)

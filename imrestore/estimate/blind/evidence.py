@@ -23,7 +23,7 @@ _MOST_RINGS, _BORDER = 256, 16
 """The rings of the radial fit, and the fraction 1/n of each side that the sparsity leaves out."""
 _NULL_FILL = 0.002
 """The leak: this share of the kernel's mean power fills its nulls, by compression or by error."""
-_PRIOR = whittle.Prior(
+_PRIOR = whittle.ParameterPrior(
     mean=np.array([0, -0.4, 0, 0, 0, 0, 0, 0, 0]),
     precision=0.003 * np.array([1e-4, 1, 2, 2, 2, 2, 0.2, 0.3, 1]),
 )
@@ -36,13 +36,15 @@ _SPARSITY_WEIGHT, _SCORING_STEPS = 0.15, 7
 """The weight of the phase against the spectrum in `Evidence.cost`, and the steps of each fit."""
 
 
-def _model(transfer: Array, mean_transfer: Array, noise: Array, basis: Array) -> whittle.Model:
+def _model(
+    transfer: Array, mean_transfer: Array, noise: Array, basis: Array
+) -> whittle.SpectrumModel:
     """The noise is a power law too, whose level is taken e times higher in frequency."""
     leak = (_NULL_FILL * mean_transfer).astype(SINGLE).reshape(-1, 1, 1)
-    return whittle.Model(transfer, leak, noise, basis, np.array([basis[0], basis[1] - 1]))
+    return whittle.SpectrumModel(transfer, leak, noise, basis, np.array([basis[0], basis[1] - 1]))
 
 
-def _fit(observed: Array, model: whittle.Model, weights: Array) -> tuple[Array, Array]:
+def _fit(observed: Array, model: whittle.SpectrumModel, weights: Array) -> tuple[Array, Array]:
     cost, theta = whittle.fit(observed, model, _PRIOR, weights / weights.sum(), _SCORING_STEPS)
     return cost + _STEEP_COST * np.maximum(_STEEPEST - theta[:, 1], 0) ** 2, theta
 

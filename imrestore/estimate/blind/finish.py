@@ -22,7 +22,7 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.estimate.blind.evidence import Evidence
-from imrestore.estimate.blind.level import Grey, Level
+from imrestore.estimate.blind.level import Grey, PyramidLevel
 from imrestore.estimate.blind.shapes import pruned, with_room
 from imrestore.estimate.periodogram import SINGLE, power
 from imrestore.functions import network
@@ -41,7 +41,7 @@ _MOST_LOST = 0.25
 more. A better kernel may lose a seventh, as it no longer fits the scene's own spectrum."""
 
 
-def finished(grey: Grey, evidence: Evidence, kernel: Array, largest: int) -> Array:
+def finish_kernel(grey: Grey, evidence: Evidence, kernel: Array, largest: int) -> Array:
     """The refined kernel, of a side up to `largest`; or this one, if that explains much less."""
     better = _refitted(grey, with_room(kernel, largest))
     lost = evidence.merit(kernel) - evidence.merit(better)
@@ -49,7 +49,7 @@ def finished(grey: Grey, evidence: Evidence, kernel: Array, largest: int) -> Arr
 
 
 def _refitted(grey: Grey, kernel: Array) -> Array:
-    level, noise = Level(grey, len(kernel)), grey.sigma**2 + _MODEL_ERROR**2
+    level, noise = PyramidLevel(grey, len(kernel)), grey.sigma**2 + _MODEL_ERROR**2
     fourier, b = level.fourier, level.b
     z = fourier.forward(b)
     u = np.zeros_like(z)
@@ -74,7 +74,7 @@ def _refitted(grey: Grey, kernel: Array) -> Array:
     return pruned(kernel, _THRESHOLD, _ISLAND)
 
 
-def _passed(level: Level, denoise: Denoise, noisy: Array, cleaned: Array, s: float) -> Array:
+def _passed(level: PyramidLevel, denoise: Denoise, noisy: Array, cleaned: Array, s: float) -> Array:
     """α at each frequency, given the transform of the denoised picture."""
     probe = _PROBE * s * np.random.default_rng(0).standard_normal(noisy.shape, SINGLE)
     sent, gram = level.fourier.forward(probe), level.gradient.gram

@@ -36,7 +36,7 @@ class Grey(NamedTuple):
         return type(self)(values, clipped, self.sigma * scale)
 
 
-class Level:
+class PyramidLevel:
     """The image on a canvas that wraps, with room for kernels of one `side`.
 
     The margin and the clipped pixels are unknown. Users of `b` fill them from their own estimate.

@@ -25,7 +25,7 @@ holds both of its components: the image's transform times the magnitude of the g
 import numpy as np
 
 from imrestore.arrays import Array, box_mean, energy
-from imrestore.estimate.blind.level import Grey, Level
+from imrestore.estimate.blind.level import Grey, PyramidLevel
 from imrestore.estimate.blind.shapes import pruned, with_room
 from imrestore.estimate.periodogram import SINGLE, power
 
@@ -45,10 +45,10 @@ _OWN_SHARE, _ALPHA_RANGE = 0.6, (0.02, 0.9)
 """About this share of a pixel's smoothed power is its own. Messages degenerate at α = 0 or 1."""
 
 
-def polished(grey: Grey, kernel: Array, largest: int) -> Array:
+def polish_kernel(grey: Grey, kernel: Array, largest: int) -> Array:
     """The refined kernel, whose side is at most `largest`."""
     kernel = with_room(kernel, largest)
-    level, peak = Level(grey, len(kernel)), kernel.max()
+    level, peak = PyramidLevel(grey, len(kernel)), kernel.max()
     l1 = _L1_WEIGHT * peak / (1 + (box_mean(kernel, 3) / (_ON_PATH * peak)) ** 2)
     fourier, gradient, b = level.fourier, level.gradient, level.b
     to_gradient = np.sqrt(gradient.gram / b.size)

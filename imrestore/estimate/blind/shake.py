@@ -14,7 +14,7 @@ from imrestore.arrays import Array
 from imrestore.compiled.threads import thread_map
 from imrestore.estimate.blind.alternations import l0_rounds, variational_rounds
 from imrestore.estimate.blind.evidence import Evidence
-from imrestore.estimate.blind.level import Grey, Level
+from imrestore.estimate.blind.level import Grey, PyramidLevel
 from imrestore.estimate.blind.shapes import delta, enlarged, odd, recentred, support
 
 LARGEST, LARGEST_SHARE = 161, 0.25
@@ -50,13 +50,13 @@ def find_shake(
         i: Evidence(pyramid[i]) for i, side in sides if side in _CHECKED_SIDES and not l0_only
     }
 
-    def enter(i: int, kernel: Array) -> tuple[Level, Array]:
-        """Level i, and the kernel of the level below brought up to it."""
+    def enter(i: int, kernel: Array) -> tuple[PyramidLevel, Array]:
+        """PyramidLevel i, and the kernel of the level below brought up to it."""
         progress(f"finding the kernel, scale {i + 1} of {len(pyramid)}")
         wanted = max(odd(_GROWTH * _RATIO * support(kernel) + _MARGIN), _FIRST_SIDE)
         side = min(wanted, max(odd(most * scales[i]), _LEAST_SIDE), largest - 1 | 1)
         kernel = enlarged(kernel, _RATIO, side) if len(kernel) > 1 else delta(side)
-        return Level(pyramid[i], side), kernel
+        return PyramidLevel(pyramid[i], side), kernel
 
     def search(with_l0: bool) -> Array:
         kernel = delta()

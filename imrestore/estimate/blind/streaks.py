@@ -22,7 +22,7 @@ _MOST_PIECES, _COUNT, _THRESHOLD = 400, 20, 0.1
 """The pieces examined at each level, those returned, and how they are `pruned`."""
 
 
-def streaks(brightness: Array, longest: float) -> list[Array]:
+def find_streaks(brightness: Array, longest: float) -> list[Array]:
     """As kernels, the most isolated first. `brightness` is as stored, from 0 to 1."""
     light = brightness**2  # Near enough to any tone curve.
     thin = light - ndimage.grey_opening(light, _THICKEST)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from imrestore.arrays import Array, box_mean
-from imrestore.estimate.blind.level import Grey, Level
+from imrestore.estimate.blind.level import Grey, PyramidLevel
 
 _DIRECTIONS, _LAGS, _STRONGEST = ((0, 1), (1, 0), (1, 1), (1, -1)), (2, 12), 0.998
 """Steps are compared over these two distances, at this quantile."""
@@ -30,7 +30,7 @@ def ringing(brightness: Grey, kernel: Array) -> float:
 
     `brightness` runs from 0 to 1. A kernel that has absorbed the scene's edges leaves many.
     """
-    level = Level(brightness, len(kernel))
+    level = PyramidLevel(brightness, len(kernel))
     blur, b, fourier = level.blur(kernel), level.b, level.fourier
     darkest = ndimage.minimum_filter(box_mean(b[0], 3), len(kernel) // 2 | 1)
     inverse = blur.symbol.conj() / (blur.gram + _SMOOTHNESS * level.gradient.gram)
