@@ -1,4 +1,7 @@
-"""Small parts of a picture that can stand for the whole."""
+"""Small parts of a picture that can stand for the whole.
+
+The constants were chosen by trial. No script fits them.
+"""
 
 from collections.abc import Callable
 from itertools import product
@@ -9,18 +12,81 @@ from imrestore.arrays import evenly_spread
 from imrestore.measurements.base import Window
 from imrestore.measurements.picture.pixels import Pixels
 
-_MOST_CROPS, _DETAIL_STRIDE, _EDGE_STRIDE = 12, 4, 8
-"""These bound the time: crops along each axis, and the pixels that the two scores step by."""
-_SIDE, _APART = 1024, 0.7
-"""The side of a crop in which a kernel is sought, and the least offset of two, in sides."""
-_TILES, _TILE, _TILE_IN_KERNELS, _SMALLEST_TILE, _RIM = 3, 200, 4, 120, 0.05
-"""Of `spread_tiles`: how many along each axis, their side, and the border that they avoid."""
+_MOST_CROPS = 12
+"""The most crops that are scored along each axis. This bounds the time."""
+_DETAIL_STRIDE = 4
+"""The total variation is taken of pixels this far apart, to save time."""
+_EDGE_STRIDE = 8
+"""The edge score is taken of pixels this far apart, to save time."""
 _CLIPPING_POWER = 4
-"""An edge score is multiplied by this power of the unclipped share, as clipping hides blur.
-No script fits these numbers."""
+"""The edge score is multiplied by this power of the unclipped share, as clipping hides blur."""
+_SIDE = 1024
+"""The usual side of a crop in which a kernel is sought, in pixels."""
+_LEAST_OFFSET = 0.7
+"""Two such crops are offset by more than this share of their side, along some axis."""
+
+_TILES_PER_AXIS = 3
+"""The rows and the columns in the grid of `spread_tiles`."""
+_TILE_SIDE = 200
+"""A tile's side in pixels, unless the kernel needs more or the picture is small."""
+_TILE_SIDE_IN_KERNELS = 4
+"""The side that a kernel needs, in its own sides."""
+_LEAST_TILE_SIDE = 120
+"""Tiles of fewer pixels a side are not used."""
+_LEAST_TILE_SIDE_IN_KERNELS = 2
+"""Nor are tiles of fewer of the kernel's sides."""
+_TILE_BORDER = 0.05
+"""The share of the picture's side that the tiles avoid at each border."""
 
 
-def _ranked(
+def crops_by_detail(page: Pixels, side: int) -> list[Pixels]:
+    """Cut the picture into crops of about `side` pixels, in rising order of total variation."""
+    windows = _ranked_windows(page, side, per_side=1, score=_total_variation)
+    return [page.crop(window) for window in windows]
+
+
+def representative_crops(page: Pixels, side: int, count: int) -> list[Pixels]:
+    """Up to `count` crops at even quantiles of detail, among those that have a measured pixel."""
+    crops = crops_by_detail(page, side)
+    measured = [crop for crop in crops if crop.known is None or crop.known.any()]
+    return evenly_spread(measured or [page], count)
+
+
+def informative_windows(page: Pixels, count: int, side: int | None = None) -> list[Window]:
+    """Up to `count` windows that overlap little, the best for estimating a kernel first.
+
+    The best have strong edges in every direction, and little clipping.
+    """
+    side = side or _SIDE
+    chosen: list[Window] = []
+    for window in _ranked_windows(page, side, per_side=2, score=lambda crop: -_edge_score(crop)):
+        if all(_offset(window, other) > _LEAST_OFFSET * side for other in chosen):
+            chosen.append(window)
+    return chosen[:count]
+
+
+def informative_crops(page: Pixels, count: int, side: int | None = None) -> list[Pixels]:
+    """The picture's crops at its `informative_windows`."""
+    return [page.crop(window) for window in informative_windows(page, count, side)]
+
+
+def spread_tiles(page: Pixels, reach: int) -> list[Window]:
+    """A grid of windows across the picture, in which to test a kernel whose side is `reach`.
+
+    The list is empty if the picture is too small.
+    """
+    shape = page.shape[1:]
+    side = min(max(_TILE_SIDE, _TILE_SIDE_IN_KERNELS * reach), min(shape) // 2)
+    if side < max(_LEAST_TILE_SIDE, _LEAST_TILE_SIDE_IN_KERNELS * reach):
+        return []
+    starts = [
+        np.linspace(_TILE_BORDER * n, (1 - _TILE_BORDER) * n - side, _TILES_PER_AXIS, dtype=int)
+        for n in shape
+    ]
+    return [np.s_[top : top + side, left : left + side] for top, left in product(*starts)]
+
+
+def _ranked_windows(
     page: Pixels, side: int, per_side: int, score: Callable[[Pixels], float]
 ) -> list[Window]:
     """A grid of windows by rising score, `per_side` of them starting within each `side` pixels.
@@ -31,56 +97,33 @@ def _ranked(
     for size in page.shape[1:]:
         length = size if size < side + side / per_side / 2 else side
         count = min(round(per_side * size / length) - per_side + 1, _MOST_CROPS)
-        spans.append(
-            [slice(i, i + length) for i in np.linspace(0, size - length, count, dtype=int)]
-        )
+        starts = np.linspace(0, size - length, count, dtype=int)
+        spans.append([slice(start, start + length) for start in starts])
     return sorted(product(*spans), key=lambda window: score(page.crop(window)))
 
 
-def crops_by_detail(page: Pixels, side: int) -> list[Pixels]:
-    """Crops of about `side` pixels, in rising order of total variation."""
-    return [page.crop(window) for window in _ranked(page, side, 1, _total_variation)]
-
-
-def representative_crops(page: Pixels, side: int, count: int) -> list[Pixels]:
-    """Crops at even quantiles of detail, among those that have something measured."""
-    crops = [c for c in crops_by_detail(page, side) if c.known is None or c.known.any()] or [page]
-    return evenly_spread(crops, count)
-
-
-def informative_windows(page: Pixels, count: int, side: int | None = None) -> list[Window]:
-    """Up to `count` that overlap little, the best for estimating a kernel first."""
-    chosen, side = list[Window](), side or _SIDE
-    for window in _ranked(page, side, 2, lambda crop: -_least_directional_variation(crop)):
-        gaps = (max(abs(a.start - b.start) for a, b in zip(window, w, strict=True)) for w in chosen)
-        if min(gaps, default=side) > _APART * side:
-            chosen.append(window)
-    return chosen[:count]
-
-
-def informative_crops(page: Pixels, count: int, side: int | None = None) -> list[Pixels]:
-    return [page.crop(window) for window in informative_windows(page, count, side)]
-
-
-def spread_tiles(page: Pixels, reach: int) -> list[Window]:
-    """A grid of them across the picture, to test a kernel of this side; none if it is too small."""
-    shape = page.shape[1:]
-    side = min(max(_TILE, _TILE_IN_KERNELS * reach), min(shape) // 2)
-    starts = (np.linspace(_RIM * n, (1 - _RIM) * n - side, _TILES, dtype=int) for n in shape)
-    windows: list[Window] = [np.s_[i : i + side, j : j + side] for i, j in product(*starts)]
-    return windows if side >= max(_SMALLEST_TILE, 2 * reach) else []
+def _offset(first: Window, second: Window) -> int:
+    """How far apart two windows start, in pixels, along the axis where that is most."""
+    return max(abs(a.start - b.start) for a, b in zip(first, second, strict=True))
 
 
 def _total_variation(crop: Pixels) -> float:
+    """The sum of absolute differences down and across, on a coarse grid."""
     coarse = crop.data[..., ::_DETAIL_STRIDE, ::_DETAIL_STRIDE].astype(np.float64)
     return float(abs(np.diff(coarse, axis=-2)).sum() + abs(np.diff(coarse, axis=-1)).sum())
 
 
-def _least_directional_variation(crop: Pixels) -> float:
-    """The least over four directions, since an edge says nothing of blur along it."""
+def _edge_score(crop: Pixels) -> float:
+    """The variation of the unclipped pixels, in whichever of four directions it is least.
+
+    The least is taken since an edge says nothing of blur along it.
+    """
     coarse = crop.data[:, ::_EDGE_STRIDE, ::_EDGE_STRIDE]
-    grey, clipped = coarse.mean(axis=0), (coarse >= crop.extremes[1]).mean(axis=0) > 0.5
-    corner, usable = grey[:-1, :-1], ~(clipped[:-1, :-1] | clipped[1:, :-1] | clipped[:-1, 1:])
-    down, across = grey[1:, :-1] - corner, grey[:-1, 1:] - corner
-    steps = down, across, (down + across) / 2**0.5, (down - across) / 2**0.5
-    return float(min(np.sum(abs(s) * usable) for s in steps) * usable.mean() ** _CLIPPING_POWER)
+    clipped = (coarse >= crop.extremes[1]).mean(axis=0) > 0.5  # In most of the channels.
+    usable = ~(clipped[:-1, :-1] | clipped[1:, :-1] | clipped[:-1, 1:])
+    grey = coarse.mean(axis=0)
+    down = grey[1:, :-1] - grey[:-1, :-1]
+    across = grey[:-1, 1:] - grey[:-1, :-1]
+    differences = down, across, (down + across) / 2**0.5, (down - across) / 2**0.5
+    least = min(np.sum(abs(difference) * usable) for difference in differences)
+    return float(least * usable.mean() ** _CLIPPING_POWER)

@@ -11,9 +11,13 @@ from imrestore.operators.fourier import Fourier, fast_length
 from imrestore.operators.gradient import PlaneGradient
 
 SINGLE = np.dtype(np.float32)
+"""The precision in which spectra and kernels are estimated."""
+_WHITE_FLOOR = np.float32(1e-9)
+"""Added to `Periodogram.white`, so that one can divide by it at zero frequency."""
 
 
 def power(spectrum: Array) -> Array:
+    """The squared magnitude of each entry of a complex array."""
     return spectrum.real**2 + spectrum.imag**2
 
 
@@ -24,20 +28,28 @@ def tukey_window(unusable: Array, taper: float, fade: int = 5) -> Array:
     zero round holes and clipped pixels, whose edges are sharp whatever the blur, by two box filters
     of side `fade`.
     """
-    places = ((np.arange(n - 1, dtype=SINGLE) + 0.5) / (n - 1) for n in unusable.shape)
-    rises = (np.minimum(np.minimum(t, 1 - t) / taper, 1) for t in places)
-    window = np.outer(*(np.sin(np.pi / 2 * rise) ** 2 for rise in rises))
+    rows, columns = unusable.shape
+    window = np.outer(_tukey_profile(rows - 1, taper), _tukey_profile(columns - 1, taper))
     if unusable.any():
         clear = box_mean(unusable[:-1, :-1], 2 * fade - 1) == 0
         window *= box_mean(box_mean(clear, fade), fade)
     return window
 
 
+def _tukey_profile(length: int, taper: float) -> Array:
+    """The Tukey window along one axis, sampled at the pixels' centres."""
+    position = (np.arange(length, dtype=SINGLE) + 0.5) / length
+    rise = np.minimum(np.minimum(position, 1 - position) / taper, 1)
+    return np.sin(np.pi / 2 * rise) ** 2
+
+
 class Periodogram:
-    """Of the last two axes of `values`.
+    """The periodogram of the gradient of `values` along its last two axes, under a `tukey_window`.
 
     Attributes
     ----------
+    fourier
+        The real transform, on the window's shape padded to a fast size.
     spectra
         The transforms of the windowed differences, down and across.
     power
@@ -49,21 +61,27 @@ class Periodogram:
     """
 
     def __init__(self, values: Array, window: Array) -> None:
-        self.window, (rows, columns) = window, window.shape
+        rows, columns = window.shape
+        self.window = window
         self.fourier = Fourier((fast_length(rows), fast_length(columns)), SINGLE)
-        steps = np.zeros((2, *values.shape[:-2], *self.fourier.shape), SINGLE)
-        for step, ahead in zip(steps, (values[..., 1:, :-1], values[..., :-1, 1:]), strict=True):
-            step[..., :rows, :columns] = (ahead - values[..., :-1, :-1]) * window
-        self.spectra = self.fourier.forward(steps)
+
+        corner = values[..., :-1, :-1]
+        differences = np.zeros((2, *values.shape[:-2], *self.fourier.shape), SINGLE)
+        differences[0, ..., :rows, :columns] = (values[..., 1:, :-1] - corner) * window
+        differences[1, ..., :rows, :columns] = (values[..., :-1, 1:] - corner) * window
+        self.spectra = self.fourier.forward(differences)
         self.power = power(self.spectra).sum(axis=0) / (energy(window) or 1)
-        self.white = PlaneGradient(self.fourier).gram + np.float32(1e-9)
+        self.white = PlaneGradient(self.fourier).gram + _WHITE_FLOOR
+
         down, across = (angle.astype(SINGLE) for angle in self.fourier.angles)
-        self.radius, self.angle = np.sqrt(down**2 + across**2), np.arctan2(down, across)
+        self.radius = np.sqrt(down**2 + across**2)
+        self.angle = np.arctan2(down, across)
 
     def sample(self, lowest: float, dense: int) -> tuple[tuple[Array, ...], Array]:
-        """The indices of some frequencies above `lowest`, and how many each one stands for.
+        """Draw frequencies above `lowest`. Returns their indices, and how many each stands for.
 
         Beyond `dense` steps from DC they are thinned at random, so that each octave counts alike.
+        The seed is fixed.
         """
         area = np.maximum(self.radius * (min(self.window.shape) / (2 * np.pi * dense)), 1) ** 2
         drawn = np.random.default_rng(0).random(area.shape, SINGLE) * area < 1

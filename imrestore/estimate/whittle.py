@@ -21,27 +21,43 @@ import numpy as np
 from imrestore.arrays import Array
 from imrestore.estimate.periodogram import SINGLE
 
-_TAILS, _MEAN_SCORE, _INFORMATION = 4, 0.87, 0.6
-"""t, and for r exponential of mean 1 the means of s = (t + 1)·r / (t + r) and of r·ds/dr.
-
-The first mean keeps the fit unbiased, and the second is Fisher's information about log P.
-"""
+_TAILS = 4
+"""t in the cost, by trial. The less it is, the heavier the tails."""
+_MEAN_SCORE = 0.87
+"""m, the mean of s = (t + 1)·r / (t + r) for r exponential of mean 1. It keeps the fit unbiased."""
+_INFORMATION = 0.6
+"""The mean of r·ds/dr for the same r, which is Fisher's information about log P."""
 _LONGEST_STEP = 2.0
 """How far one step may move a parameter. Far from the fit, scoring overshoots."""
-_START_SHARE, _START_FLOOR = 0.1, 0.01
-"""The level starts from this share of lowest frequencies, with the floor added to |K|²."""
+_START_SHARE = 0.1
+"""The level is first estimated from this share of the frequencies, the lowest."""
+_START_TRANSFER_FLOOR = 0.01
+"""Added to |K|² in that estimate, which divides by it."""
+_POWER_FLOOR = 1e-20
+"""Keeps the logarithm of a power finite."""
 _PIVOT = 0.5
 """The frequency at which the power law has its level, in radians a pixel."""
+_FREQUENCY_FLOOR = 1e-3
+"""Keeps the logarithm of zero frequency finite. In units of `_PIVOT`."""
+
+LEVEL = 0
+"""The index of the power law's level, in B and in θ."""
+SLOPE = 1
+"""The index of its slope in θ, and of the log frequency in B. The terms of direction follow."""
 
 
 def power_law_basis(radius: Array, angle: Array) -> Array:
-    """B: the level, the slope in log frequency, and two harmonics of the direction."""
-    waves = (wave(n * angle) for n in (2, 4) for wave in (np.cos, np.sin))
-    return np.array([np.ones_like(radius), np.log(radius / _PIVOT + 1e-3), *waves], SINGLE)
+    """B at these frequencies, in six rows: level, slope in log frequency, and direction.
+
+    The direction has two harmonics: the cosine and sine of twice and of four times the angle.
+    """
+    log_frequency = np.log(radius / _PIVOT + _FREQUENCY_FLOOR)
+    harmonics = [wave(n * angle) for n in (2, 4) for wave in (np.cos, np.sin)]
+    return np.array([np.ones_like(radius), log_frequency, *harmonics], SINGLE)
 
 
 class ParameterPrior(NamedTuple):
-    """A Gaussian on θ, cut off above."""
+    """Independent Gaussians on the parameters θ, each cut off above at `upper`."""
 
     mean: Array
     precision: Array
@@ -49,46 +65,52 @@ class ParameterPrior(NamedTuple):
 
 
 class SpectrumModel(NamedTuple):
-    """|K|², L, N, B and C, with frequency along the last axis.
+    """The known terms of the expected periodogram, with frequency along the last axis.
 
     Many kernels are fitted at once, each with its own θ. They lie along the first axis of
     `transfer` and `leaks`, and of `noise` if it has two.
     """
 
     transfer: Array
+    """|K|²."""
     leaks: Array
+    """L, with the axes kernel, leak and frequency."""
     noise: Array
+    """N."""
     basis: Array
+    """B."""
     noise_basis: Array
+    """C. It has no rows if the noise is known."""
 
     def parts(self, theta: Array) -> tuple[Array, Array, Array]:
-        """S, the power of each leak, and that of the noise."""
-        first, last = len(self.basis), theta.shape[1] - len(self.noise_basis)
+        """S, the power of each leak, and that of the noise, given a row of θ for each kernel."""
+        leaks_start = len(self.basis)
+        noise_start = theta.shape[1] - len(self.noise_basis)
         theta = theta.astype(SINGLE)
-        sharp = np.exp(theta[:, :first] @ self.basis)
-        leaked = self.leaks * np.exp(theta[:, first:last, None]) * sharp[:, None]
-        return sharp, leaked, self.noise * np.exp(theta[:, last:] @ self.noise_basis)
+        sharp = np.exp(theta[:, :leaks_start] @ self.basis)
+        leaked = self.leaks * np.exp(theta[:, leaks_start:noise_start, None]) * sharp[:, None]
+        noise = self.noise * np.exp(theta[:, noise_start:] @ self.noise_basis)
+        return sharp, leaked, noise
 
 
 def fit(
     power: Array, model: SpectrumModel, prior: ParameterPrior, weights: Array, steps: int
 ) -> tuple[Array, Array]:
-    """For each kernel, the cost and θ after some scoring steps on the periodogram `power`.
+    """Take `steps` of scoring on the periodogram `power`. Returns each kernel's cost and θ.
 
-    With J = ∂ log P / ∂θ, a step solves (information + precision)·Δθ = score, where
+    `weights` has an entry for each frequency. With J = ∂ log P / ∂θ, a step solves
+    (information + precision)·Δθ = score, where
 
         score = Σ weight·J·(s − m) − precision·(θ − mean),    information ∝ Σ weight·J·Jᵀ.
     """
-    theta = _start(power, model, prior)
+    theta = _initial_parameters(power, model, prior)
     for remaining in range(steps, -1, -1):
         sharp, leaked, noise = model.parts(theta)
         expected = model.transfer * sharp + leaked.sum(axis=1) + noise
         ratio = power / expected
-        if not remaining:
+        if remaining == 0:  # The last pass only evaluates the model, for the cost.
             break
-        share = (noise / expected)[:, None]
-        rows = (1 - share) * model.basis, leaked / expected[:, None], share * model.noise_basis
-        jacobian = np.concatenate(rows, axis=1)
+        jacobian = _jacobian(model, expected, leaked, noise)
         residual = weights * ((_TAILS + 1) * ratio / (_TAILS + ratio) - _MEAN_SCORE)
         score = jacobian @ residual[..., None] - (prior.precision * (theta - prior.mean))[..., None]
         # A parameter that presses on its bound is held, or the others would count on its step.
@@ -97,13 +119,24 @@ def fit(
         step = np.linalg.solve(information + np.diag(prior.precision), score)[..., 0]
         theta = np.minimum(theta + step.clip(-_LONGEST_STEP, _LONGEST_STEP), prior.upper)
     misfit = _MEAN_SCORE * np.log(expected) + (_TAILS + 1) * np.log1p(ratio / _TAILS)
-    return misfit @ weights + (theta - prior.mean) ** 2 @ prior.precision / 2, theta
+    cost = misfit @ weights + (theta - prior.mean) ** 2 @ prior.precision / 2
+    return cost, theta
 
 
-def _start(power: Array, model: SpectrumModel, prior: ParameterPrior) -> Array:
-    """The prior's mean, with the level that suits the lowest frequencies."""
+def _jacobian(model: SpectrumModel, expected: Array, leaked: Array, noise: Array) -> Array:
+    """J = ∂ log P / ∂θ, with the axes kernel, parameter and frequency."""
+    noise_share = (noise / expected)[:, None]
+    by_image = (1 - noise_share) * model.basis
+    by_leaks = leaked / expected[:, None]
+    by_noise = noise_share * model.noise_basis
+    return np.concatenate([by_image, by_leaks, by_noise], axis=1)
+
+
+def _initial_parameters(power: Array, model: SpectrumModel, prior: ParameterPrior) -> Array:
+    """θ for each kernel: the prior's mean, with the level that suits the lowest frequencies."""
     theta = np.tile(prior.mean, (len(model.transfer), 1))
-    low = model.basis[1] <= np.quantile(model.basis[1], _START_SHARE)
-    ratio = power[low] / (model.transfer[:, low] + _START_FLOOR) + 1e-20
-    theta[:, 0] = np.median(np.log(ratio) - prior.mean[1] * model.basis[1, low], axis=1)
+    log_frequency = model.basis[SLOPE]
+    low = log_frequency <= np.quantile(log_frequency, _START_SHARE)
+    sharp = power[low] / (model.transfer[:, low] + _START_TRANSFER_FLOOR) + _POWER_FLOOR
+    theta[:, LEVEL] = np.median(np.log(sharp) - prior.mean[SLOPE] * log_frequency[low], axis=1)
     return theta
