@@ -17,96 +17,67 @@ from imrestore.estimate.blind.shapes import delta
 from imrestore.estimate.periodogram import SINGLE, Periodogram, power, tukey_window
 from imrestore.operators.filters import convolution
 
-_TAPER, _LOWEST, _DENSE = 0.08, 0.08, 32
-"""For the periodogram. Lower frequencies say more of the lighting than of the blur."""
-_MOST_RINGS, _BORDER = 256, 16
-"""The rings of the radial fit, and the fraction 1/n of each side that the sparsity leaves out."""
+_TAPER = 0.08
+"""The share of each side over which the periodogram's window rises."""
+_LOWEST_FREQUENCY = 0.08
+"""In radians a pixel. Lower frequencies say more of the lighting than of the blur."""
+_DENSE_STEPS = 32
+"""Every frequency within so many steps of DC is used. See `Periodogram.sample`."""
+_MOST_RINGS = 256
+"""The most rings into which `Evidence.radial_costs` divides the spectrum."""
 _NULL_FILL = 0.002
 """The leak: this share of the kernel's mean power fills its nulls, by compression or by error."""
 _PRIOR = whittle.ParameterPrior(
     mean=np.array([0, -0.4, 0, 0, 0, 0, 0, 0, 0]),
     precision=0.003 * np.array([1e-4, 1, 2, 2, 2, 2, 0.2, 0.3, 1]),
 )
-"""On the gradients' level, slope and direction; the leak; and the noise's level and slope."""
-_STEEPEST, _STEEP_COST = -1.4, 0.05
-"""Gradients whose power falls faster than this are more likely blurred than sharp."""
-_PATH_AREA, _AREA_COST = 0.3, 0.25
-"""A hand's path covers up to this many pixels for each along the image's side; the cost of more."""
-_SPARSITY_WEIGHT, _SCORING_STEPS = 0.15, 7
-"""The weight of the phase against the spectrum in `Evidence.cost`, and the steps of each fit."""
-
-
-def _model(
-    transfer: Array, mean_transfer: Array, noise: Array, basis: Array
-) -> whittle.SpectrumModel:
-    """The noise is a power law too, whose level is taken e times higher in frequency."""
-    leak = (_NULL_FILL * mean_transfer).astype(SINGLE).reshape(-1, 1, 1)
-    return whittle.SpectrumModel(transfer, leak, noise, basis, np.array([basis[0], basis[1] - 1]))
-
-
-def _fit(observed: Array, model: whittle.SpectrumModel, weights: Array) -> tuple[Array, Array]:
-    cost, theta = whittle.fit(observed, model, _PRIOR, weights / weights.sum(), _SCORING_STEPS)
-    return cost + _STEEP_COST * np.maximum(_STEEPEST - theta[:, 1], 0) ** 2, theta
+"""On the gradients' level, slope and four terms of direction; the leak; and the noise's level and
+slope."""
+_STEEPEST_SLOPE = -1.4
+"""Gradients whose spectrum falls faster than this power are more likely blurred than sharp."""
+_STEEP_COST = 0.05
+"""What they pay, in nats, for each squared unit of slope beyond that."""
+_SCORING_STEPS = 7
+"""The steps of Fisher scoring in each fit."""
+_PATH_AREA = 0.3
+"""The path of a camera shake covers up to this many pixels, for each along the image's side."""
+_AREA_COST = 0.25
+"""What a kernel pays, in nats, for each unit of area beyond that."""
+_SPARSITY_WEIGHT = 0.15
+"""The weight of the phase against the spectrum in `Evidence.cost`."""
+_BORDERS_PER_SIDE = 16
+"""The sparsity leaves out a border as wide as the image's side divided by this."""
+_POWER_FLOOR = 1e-20
+"""Added to the squared gradients, so that a flat image has a finite sparsity."""
 
 
 class Evidence:
-    """Scores kernels against one image."""
+    """Scores kernels against one image.
+
+    `gain` uses the spectrum alone, and is quick. `cost` and `merit` use the phase too.
+    """
 
     def __init__(self, grey: Grey) -> None:
+        periodogram = Periodogram(grey.values, tukey_window(grey.clipped, _TAPER))
+        kept, _ = periodogram.sample(_LOWEST_FREQUENCY, _DENSE_STEPS)
         self._shape = grey.values.shape
-        self._image = image = Periodogram(grey.values, tukey_window(grey.clipped, _TAPER))
-        self._noise, (self._kept, _) = image.white * grey.sigma**2, image.sample(_LOWEST, _DENSE)
-        self._basis = whittle.power_law_basis(image.radius[self._kept], image.angle[self._kept])
+        self._periodogram = periodogram
+        self._kept = kept
+        self._noise = periodogram.white * grey.sigma**2
+        self._basis = whittle.power_law_basis(periodogram.radius[kept], periodogram.angle[kept])
         self._fits: dict[object, tuple[Array, Array]] = {}
 
-    def _symbol(self, kernel: Array) -> Array:
-        return convolution(kernel[None], self._image.fourier).symbol[0]
-
-    def _fitted(self, kernel: Array) -> tuple[Array, Array]:
-        """The cost and the parameters, which are kept since searches ask again."""
-        if (key := (kernel.shape, kernel.tobytes())) not in self._fits:
-            transfer = power(self._symbol(kernel)[self._kept])
-            model = _model(transfer[None], np.sum(kernel**2), self._noise[self._kept], self._basis)
-            self._fits[key] = _fit(self._image.power[self._kept], model, np.ones_like(transfer))
-        return self._fits[key]
-
     def gain(self, kernel: Array) -> float:
-        """The log of the ratio of its likelihood to that of no blur."""
-        return float(self._fitted(delta())[0][0] - self._fitted(kernel)[0][0])
-
-    def radial_costs(self, transfer: Callable[[Array], Array]) -> Array:
-        """Of many isotropic kernels at once, given their |K|² as a function of the frequency."""
-        step = np.pi / min(min(self._shape) / 2, _MOST_RINGS)
-        rings = np.rint(self._image.radius / step).astype(np.intp).ravel()
-        used = np.arange(int(_LOWEST / 2 / step) + 2, int(np.pi / step))
-        observed, noise = (
-            (np.bincount(rings, values.ravel()) / np.bincount(rings).clip(1))[used].astype(SINGLE)
-            for values in (self._image.power, self._noise)
-        )
-        radius, weights = step * used, np.minimum(used / _DENSE, _DENSE / used).astype(SINGLE)
-        basis, rows = whittle.power_law_basis(radius, 0 * radius), transfer(radius).astype(SINGLE)
-        basis[2:] = 0  # A ring has no direction.
-        return _fit(observed, _model(rows, np.average(rows, 1, radius), noise, basis), weights)[0]
+        """The log of the ratio of the kernel's likelihood to that of no blur; more is better."""
+        unblurred_cost, _ = self._spectral_fit(delta())
+        cost, _ = self._spectral_fit(kernel)
+        return float(unblurred_cost[0] - cost[0])
 
     def cost(self, kernel: Array) -> float:
-        """By the spectrum, the phase and the area; less is better.
-
-        The gradients g are restored by a Wiener filter that also whitens them, K*·√S / P. The
-        phase costs log(mean(√|g|)⁴ / mean(|g|²)), which is lower the sparser they are.
-        """
-        image, symbol, (cost, theta) = self._image, self._symbol(kernel), self._fitted(kernel)
-        basis = whittle.power_law_basis(image.radius.ravel(), image.angle.ravel())
-        model = _model(power(symbol), np.sum(kernel**2), self._noise.ravel(), basis)
-        sharp, leaked, noise = (part.reshape(symbol.shape) for part in model.parts(theta))
-        wiener = symbol.conj() * (np.sqrt(sharp) / (sharp * model.transfer + leaked + noise))
-        inside = (slice(n // _BORDER, n - n // _BORDER) for n in self._shape)
-        squares = (image.fourier.inverse(image.spectra * wiener)[:, *inside] ** 2).sum(0) + 1e-20
-        sparsity = np.log(np.sqrt(np.sqrt(squares)).mean() ** 4 / squares.mean())
-        return float(cost[0] + _SPARSITY_WEIGHT * sparsity) + self.area_penalty(kernel)
-
-    @cached_property
-    def _unblurred_cost(self) -> float:
-        return self.cost(delta())
+        """The sum of the kernel's costs by the spectrum, the phase and the area; less is better."""
+        spectral_cost, theta = self._spectral_fit(kernel)
+        phase_cost = _SPARSITY_WEIGHT * self._phase_cost(kernel, theta)
+        return float(spectral_cost[0] + phase_cost) + self.area_penalty(kernel)
 
     def merit(self, kernel: Array) -> float:
         """The mean of the gain and of the fall in `cost`, which is 0 for no blur; more is better.
@@ -116,5 +87,90 @@ class Evidence:
         return (self.gain(kernel) + self._unblurred_cost - self.cost(kernel)) / 2
 
     def area_penalty(self, kernel: Array) -> float:
-        """For an area 1 / Σk² above a path's: such a kernel may have absorbed part of the image."""
-        return _AREA_COST * max(1 / (energy(kernel) * min(self._shape)) - _PATH_AREA, 0)
+        """The cost of an area 1 / Σk² above that of a camera shake's path.
+
+        Such a kernel may have absorbed part of the image.
+        """
+        area_per_side = 1 / (energy(kernel) * min(self._shape))
+        return _AREA_COST * max(area_per_side - _PATH_AREA, 0)
+
+    def radial_costs(self, transfer: Callable[[Array], Array]) -> Array:
+        """The spectral costs of many isotropic kernels at once, from the mean power in each ring.
+
+        `transfer` takes the rings' radii, in radians a pixel, and gives each kernel's |K|² in a
+        row. The costs can be compared only with each other.
+        """
+        ring_width = np.pi / min(min(self._shape) / 2, _MOST_RINGS)
+        rings = np.rint(self._periodogram.radius / ring_width).astype(np.intp).ravel()
+        used = np.arange(int(_LOWEST_FREQUENCY / 2 / ring_width) + 2, int(np.pi / ring_width))
+        observed = _ring_means(self._periodogram.power, rings)[used].astype(SINGLE)
+        noise = _ring_means(self._noise, rings)[used].astype(SINGLE)
+        # A ring counts in proportion to the frequencies that `Periodogram.sample` draws from it.
+        weights = np.minimum(used / _DENSE_STEPS, _DENSE_STEPS / used).astype(SINGLE)
+
+        radius = ring_width * used
+        basis = whittle.power_law_basis(radius, np.zeros_like(radius))
+        basis[whittle.SLOPE + 1 :] = 0  # A ring has no direction.
+        transfers = transfer(radius).astype(SINGLE)
+        model = _model(transfers, np.average(transfers, 1, radius), noise, basis)
+        costs, _ = _fit(observed, model, weights)
+        return costs
+
+    @cached_property
+    def _unblurred_cost(self) -> float:
+        return self.cost(delta())
+
+    def _transform(self, kernel: Array) -> Array:
+        """K, on the periodogram's grid."""
+        return convolution(kernel[None], self._periodogram.fourier).symbol[0]
+
+    def _spectral_fit(self, kernel: Array) -> tuple[Array, Array]:
+        """The cost and the parameters θ, each in one row. They are kept, as searches ask again."""
+        key = (kernel.shape, kernel.tobytes())
+        if key not in self._fits:
+            transfer = power(self._transform(kernel)[self._kept])
+            model = _model(transfer[None], np.sum(kernel**2), self._noise[self._kept], self._basis)
+            observed = self._periodogram.power[self._kept]
+            self._fits[key] = _fit(observed, model, np.ones_like(transfer))
+        return self._fits[key]
+
+    def _phase_cost(self, kernel: Array, theta: Array) -> Array:
+        """log(mean(√|g|)⁴ / mean(|g|²)), which is lower the sparser the gradients g are.
+
+        They are restored by a Wiener filter that also whitens them, K*·√S / P, under the fitted θ.
+        """
+        periodogram = self._periodogram
+        transform = self._transform(kernel)
+        basis = whittle.power_law_basis(periodogram.radius.ravel(), periodogram.angle.ravel())
+        model = _model(power(transform), np.sum(kernel**2), self._noise.ravel(), basis)
+        sharp, leaked, noise = (part.reshape(transform.shape) for part in model.parts(theta))
+        wiener = transform.conj() * (np.sqrt(sharp) / (sharp * model.transfer + leaked + noise))
+
+        gradients = periodogram.fourier.inverse(periodogram.spectra * wiener)
+        inside = (slice(n // _BORDERS_PER_SIDE, n - n // _BORDERS_PER_SIDE) for n in self._shape)
+        squares = (gradients[:, *inside] ** 2).sum(0) + _POWER_FLOOR
+        return np.log(np.sqrt(np.sqrt(squares)).mean() ** 4 / squares.mean())
+
+
+def _ring_means(values: Array, rings: Array) -> Array:
+    """The mean of the values in each ring, given the ring of each. An empty ring has 0."""
+    return np.bincount(rings, values.ravel()) / np.bincount(rings).clip(1)
+
+
+def _model(
+    transfer: Array, mean_transfer: Array, noise: Array, basis: Array
+) -> whittle.SpectrumModel:
+    """The model for kernels with this |K|², and this mean of it over all frequencies.
+
+    The noise is coloured by a power law too, whose level is taken e times higher in frequency.
+    """
+    leak = (_NULL_FILL * mean_transfer).astype(SINGLE).reshape(-1, 1, 1)
+    noise_basis = np.array([basis[whittle.LEVEL], basis[whittle.SLOPE] - 1])
+    return whittle.SpectrumModel(transfer, leak, noise, basis, noise_basis)
+
+
+def _fit(observed: Array, model: whittle.SpectrumModel, weights: Array) -> tuple[Array, Array]:
+    """Each kernel's mean cost over the frequencies, with that of a steep slope; and its θ."""
+    cost, theta = whittle.fit(observed, model, _PRIOR, weights / weights.sum(), _SCORING_STEPS)
+    steepness = np.maximum(_STEEPEST_SLOPE - theta[:, whittle.SLOPE], 0)
+    return cost + _STEEP_COST * steepness**2, theta

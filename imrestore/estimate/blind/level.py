@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from imrestore.arrays import Array
-from imrestore.estimate.blind.shapes import downsampled
+from imrestore.estimate.blind.shapes import downsampled, odd
 from imrestore.estimate.periodogram import SINGLE
 from imrestore.functions.base import Function, Term
 from imrestore.functions.constraints import Box
@@ -17,8 +17,12 @@ from imrestore.operators.fourier import Fourier, fast_length
 from imrestore.operators.gradient import PlaneGradient
 from imrestore.solvers.proximal_gradient import fista
 
-_CLIPPED_SHARE, _SHORTEST_FFT = 0.3, 32
-"""A downsampled pixel counts as clipped if this much of it is. Transforms are padded to this."""
+_CLIPPED_SHARE = 0.3
+"""A downsampled pixel counts as clipped if more than this share of it is."""
+_EXTRA_MARGIN = 2
+"""The canvas exceeds the image by the kernel's side, and at least so many pixels more."""
+_SHORTEST_FFT = 32
+"""The transforms in a kernel's fit are padded to at least this length."""
 
 
 class Grey(NamedTuple):
@@ -29,68 +33,96 @@ class Grey(NamedTuple):
     sigma: float
 
     def scaled(self, scale: float) -> Self:
+        """The image downsampled by a `scale` of at most 1, with its mask and noise to match."""
         values = downsampled(self.values, scale)
-        clipped = np.zeros(values.shape, bool)
         if self.clipped.any():
             clipped = downsampled(self.clipped.astype(SINGLE), scale) > _CLIPPED_SHARE
+        else:
+            clipped = np.zeros(values.shape, bool)
         return type(self)(values, clipped, self.sigma * scale)
 
 
 class PyramidLevel:
-    """The image on a canvas that wraps, with room for kernels of one `side`.
+    """The image on a periodic canvas, with a margin for kernels of one `side`.
 
     The margin and the clipped pixels are unknown. Users of `b` fill them from their own estimate.
+
+    Attributes
+    ----------
+    b
+        The blurred image, as one channel, at the canvas's top left. The margin is interpolated.
+    sigma
+        The standard deviation of its white noise.
+    known
+        Where `b` was measured, and is not clipped.
+    interior
+        Where the sharp image owes little to what is unknown: a quarter of a kernel from it.
+    fourier, gradient
+        The transform and the gradient on the canvas.
     """
 
     def __init__(self, grey: Grey, side: int) -> None:
-        self.side, self.sigma, (rows, columns) = side, grey.sigma, grey.values.shape
-        self.fourier = Fourier(tuple(fast_length(n + side + 2) for n in (rows, columns)), SINGLE)
+        rows, columns = grey.values.shape
+        canvas = tuple(fast_length(n + side + _EXTRA_MARGIN) for n in (rows, columns))
+        self.side = side
+        self.sigma = grey.sigma
+        self.fourier = Fourier(canvas, SINGLE)
         self.gradient = PlaneGradient(self.fourier)
-        self.b = _bridged(_bridged(grey.values.T, self.fourier.shape[1]).T, self.fourier.shape[0])
-        self.b = np.ascontiguousarray(self.b[None])
-        self.known, self.interior = np.zeros((2, *self.fourier.shape), bool)
+
+        widened = _extended_periodically(grey.values.T, canvas[1]).T
+        self.b = np.ascontiguousarray(_extended_periodically(widened, canvas[0])[None])
+
+        self.known = np.zeros(canvas, bool)
         self.known[:rows, :columns] = ~grey.clipped
-        rim = side // 4 + 1
-        self.interior[rim : rows - rim, rim : columns - rim] = True
-        """Where the sharp image owes little to what is unknown: a quarter of a kernel from it."""
+
+        border = side // 4 + 1
+        self.interior = np.zeros(canvas, bool)
+        self.interior[border : rows - border, border : columns - border] = True
         if grey.clipped.any():
-            self.interior[:rows, :columns] &= ~scipy.ndimage.maximum_filter(
-                grey.clipped, side // 2 | 1
-            )
+            near_clipped = scipy.ndimage.maximum_filter(grey.clipped, odd(side // 2))
+            self.interior[:rows, :columns] &= ~near_clipped
 
     def blur(self, kernel: Array) -> Filter:
+        """The operator that convolves the canvas with this kernel."""
         return convolution(kernel[None], self.fourier)
 
     def fitted(
         self, kernel: Array, auto: Array, cross: Array, steps: int, l1: Array | float = 0.0
     ) -> Array:
-        """Steps of FISTA from `kernel` towards argmin Σ ½ auto·|K|² − Re(cross·K*) over k ≥ 0.
+        """Take steps of FISTA from `kernel` towards argmin Σ ½ auto·|K|² − Re(cross·K*) over k ≥ 0.
 
         For the least squares ‖k ⊛ x − b‖², `auto` is the power spectrum |X|², and `cross` the cross
-        spectrum X*·B. `l1` is each entry's ℓ1 weight, against a mean `auto` of 1. The result sums
-        to 1. If the image has no edges, the kernel stays as it is.
+        spectrum X*·B. `l1` is each entry's ℓ1 weight, against a mean `auto` of 1. Returns a kernel
+        that sums to 1. If the image has no edges, the kernel stays as it is.
         """
-        auto, cross = self.fourier.inverse(np.stack([auto, cross], dtype=np.complex64))
-        if not (unit := auto[0, 0]) > 0:
+        spectra = np.stack([auto, cross], dtype=np.complex64)
+        autocorrelation, correlation = self.fourier.inverse(spectra)
+        unit = autocorrelation[0, 0]
+        if not unit > 0:  # Also if it is NaN.
             return kernel
-        lags, offsets = np.arange(1 - self.side, self.side), np.arange(self.side) - self.side // 2
-        misfit = _Toeplitz(auto[lags][:, lags] / unit, cross[offsets][:, offsets] / unit - l1)
-        solver = fista(Problem([Term(misfit), Term(Box(0.0))], kernel), 1 / misfit.lipschitz)
-        found = next(islice(solver, steps - 1, None)).x
+        lags = np.arange(1 - self.side, self.side)
+        offsets = np.arange(self.side) - self.side // 2
+        misfit = _ToeplitzQuadratic(
+            autocorrelation[lags][:, lags] / unit, correlation[offsets][:, offsets] / unit - l1
+        )
+        iterates = fista(Problem([Term(misfit), Term(Box(0.0))], kernel), 1 / misfit.lipschitz)
+        found = next(islice(iterates, steps - 1, None)).x
         return found / found.sum() if found.max() > 0 else kernel
 
 
-def _bridged(image: Array, rows: int) -> Array:
-    """With more rows, that lead from its last back to its first."""
-    way = np.linspace(0, 1, rows - len(image) + 2, dtype=SINGLE)[1:-1, None]
-    return np.concatenate([image, (1 - way) * image[-1] + way * image[0]])
+def _extended_periodically(image: Array, rows: int) -> Array:
+    """The image extended to this many rows, by a linear ramp from its last row to its first."""
+    ramp = np.linspace(0, 1, rows - len(image) + 2, dtype=SINGLE)[1:-1, None]
+    return np.concatenate([image, (1 - ramp) * image[-1] + ramp * image[0]])
 
 
-class _Toeplitz(Function):
+class _ToeplitzQuadratic(Function):
     """½ k·(a ⊛ k) − b·k. Only the lags within a kernel matter, so its transforms are small."""
 
     def __init__(self, a: Array, b: Array) -> None:
-        self._b, self._fourier = b, Fourier((fast_length(max(len(a), _SHORTEST_FFT)),) * 2, SINGLE)
+        length = fast_length(max(len(a), _SHORTEST_FFT))
+        self._b = b
+        self._fourier = Fourier((length, length), SINGLE)
         self._symbol = convolution(a[None], self._fourier).symbol[0].real.copy()
         self._padded = np.zeros(self._fourier.shape, SINGLE)
         self.lipschitz = float(self._symbol.max())
@@ -102,7 +134,8 @@ class _Toeplitz(Function):
         raise NotImplementedError("only gradient methods use this")
 
     def gradient(self, y: Array) -> Array:
-        own = np.s_[: len(y), : len(y)]
-        self._padded[own] = y
+        """a ⊛ y − b, for a kernel y."""
+        window = np.s_[: len(y), : len(y)]
+        self._padded[window] = y
         spectrum = self._fourier.forward(self._padded)
-        return self._fourier.inverse(spectrum * self._symbol)[own] - self._b
+        return self._fourier.inverse(spectrum * self._symbol)[window] - self._b
