@@ -15,7 +15,7 @@ and k ← argmin over k ≥ 0 of Σ |B − K·R|² / (|K|²·τ + σ²). One ran
 (Ramani, Blu and Unser, "Monte-Carlo SURE", 2008).
 
 The constants are by sweeps on shakes of the half "fit" of benchmarks/unknown_blurs.py, with Levin
-et al.'s captures in view. Levels are in `Grey`'s units.
+et al.'s captures in view. Noise levels are in `Grey`'s units.
 """
 
 import numpy as np
@@ -28,57 +28,102 @@ from imrestore.estimate.periodogram import SINGLE, power
 from imrestore.functions import network
 from imrestore.functions.denoisers import Denoise, flipped
 
-_FIRST, _LAST, _ROUNDS, _SETTLING = 0.14, 0.06, 14, 2
-"""The levels s, their number, and how many rounds pass before the kernel moves."""
+_FIRST_NOISE_LEVEL = 0.14
+"""The denoiser's level s in the first round."""
+_LAST_NOISE_LEVEL = 0.06
+"""s in the last round. It falls geometrically."""
+_ROUNDS = 14
+"""The steps of ADMM."""
+_SETTLING_ROUNDS = 2
+"""So many rounds pass before α is measured and the kernel first moves."""
 _MODEL_ERROR = 0.02
-"""It adds to the noise, since no kernel fits a real picture exactly."""
-_PROBE, _RINGS, _ALPHA_RANGE = 0.1, 24, (1e-3, 0.88)
-"""The probe's size as a share of s. Low frequencies have α near 1, where R would be all noise."""
-_KERNEL_STEPS, _MOMENTUM, _THRESHOLD, _ISLAND = 20, 0.4, 0.02, 0.02
-"""Each update's FISTA steps, the share by which it is carried on, and how the result is pruned."""
-_MOST_LOST = 0.25
-"""Of a kernel's gain. Lamps' streaks mislead the network, and the merit then falls by half of it or
-more. A better kernel may lose a seventh, as it no longer fits the scene's own spectrum."""
+"""A deviation that adds to the noise's, since no kernel fits a real picture exactly."""
+_PROBE_SIZE = 0.1
+"""The deviation of the random probe, as a share of s."""
+_RINGS = 24
+"""α is measured in about so many rings of frequency."""
+_RING_POWER = 0.25
+"""They are evenly spaced in this power of the gradient's |symbol|², so narrow near the centre."""
+_ALPHA_RANGE = (1e-3, 0.88)
+"""α is clipped to this range. Low frequencies have α near 1, where R would be all noise."""
+_KERNEL_STEPS = 20
+"""The FISTA steps of each kernel update."""
+_MOMENTUM = 0.4
+"""Each update is extrapolated by this share of itself."""
+_THRESHOLD = 0.02
+"""At the end, entries under this share of the kernel's peak are dropped."""
+_LEAST_ISLAND = 0.02
+"""So are connected components with under this share of its mass."""
+_MOST_MERIT_LOST = 0.25
+"""As a share of the kernel's gain. Lamps' streaks mislead the network, and the merit then falls by
+half of it or more. A better kernel may lose a seventh, as it no longer fits the scene's own
+spectrum."""
 
 
 def finish_kernel(grey: Grey, evidence: Evidence, kernel: Array, largest: int) -> Array:
-    """The refined kernel, of a side up to `largest`; or this one, if that explains much less."""
-    better = _refitted(grey, with_room(kernel, largest))
-    lost = evidence.merit(kernel) - evidence.merit(better)
-    return better if lost < _MOST_LOST * evidence.gain(kernel) else kernel
+    """Refine a kernel with the network as the image's prior, to a side of at most `largest`.
+
+    `evidence` is that of `grey`. Returns the given kernel if the refined one explains much less.
+    """
+    refined = _refit_with_network(grey, with_room(kernel, largest))
+    lost = evidence.merit(kernel) - evidence.merit(refined)
+    return refined if lost < _MOST_MERIT_LOST * evidence.gain(kernel) else kernel
 
 
-def _refitted(grey: Grey, kernel: Array) -> Array:
-    level, noise = PyramidLevel(grey, len(kernel)), grey.sigma**2 + _MODEL_ERROR**2
-    fourier, b = level.fourier, level.b
+def _refit_with_network(grey: Grey, kernel: Array) -> Array:
+    """The iteration of the module's docstring. Here x, z, u and r are Fourier transforms."""
+    level = PyramidLevel(grey, len(kernel))
+    fourier = level.fourier
+    noise = grey.sigma**2 + _MODEL_ERROR**2
+    b = level.b
     z = fourier.forward(b)
     u = np.zeros_like(z)
-    for i, s in enumerate(np.geomspace(_FIRST, _LAST, _ROUNDS).tolist()):
-        blur, observed, prior = level.blur(kernel), fourier.forward(b), z - u
+    for i, s in enumerate(np.geomspace(_FIRST_NOISE_LEVEL, _LAST_NOISE_LEVEL, _ROUNDS).tolist()):
+        blur = level.blur(kernel)
+        observed = fourier.forward(b)
+        denoise = flipped(network.denoise, i)
+
+        # One step of ADMM, which also fills in the unknown pixels of b.
+        prior = z - u
         wiener = blur.symbol.conj() / (blur.gram + noise / s**2)
         x = prior + wiener * (observed - blur.symbol * prior)
-        noisy, denoise = fourier.inverse(x + u), flipped(network.denoise, i)
+        noisy = fourier.inverse(x + u)
         z = fourier.forward(denoise(noisy, s))
         u += x - z
         b = np.where(level.known, b, fourier.inverse(blur.symbol * z))
-        if i == _SETTLING:
-            alpha = _passed(level, denoise, noisy, z, s)
+
+        if i < _SETTLING_ROUNDS:
+            continue
+        if i == _SETTLING_ROUNDS:
+            alpha = _denoiser_response(level, denoise, noisy, z, s)
             odds = alpha / (1 - alpha)
-        if i >= _SETTLING:
-            r, precision = z - odds * u, 1 / (blur.gram * s**2 * odds + noise)
-            precision[0, 0, 0] = 0  # The mean says nothing of the kernel.
-            auto, cross = precision * power(r), precision * r.conj() * observed
-            better = level.fitted(kernel, auto[0], cross[0], _KERNEL_STEPS)
-            kernel = (better + _MOMENTUM * (better - kernel)).clip(0)
-            kernel /= kernel.sum()
-    return pruned(kernel, _THRESHOLD, _ISLAND)
+
+        # Fit the kernel to the extrinsic message.
+        r = z - odds * u
+        precision = 1 / (blur.gram * s**2 * odds + noise)
+        precision[0, 0, 0] = 0  # The mean says nothing of the kernel.
+        auto = precision * power(r)
+        cross = precision * r.conj() * observed
+        fitted = level.fitted(kernel, auto[0], cross[0], _KERNEL_STEPS)
+        kernel = (fitted + _MOMENTUM * (fitted - kernel)).clip(0)
+        kernel /= kernel.sum()
+    return pruned(kernel, _THRESHOLD, _LEAST_ISLAND)
 
 
-def _passed(level: PyramidLevel, denoise: Denoise, noisy: Array, cleaned: Array, s: float) -> Array:
-    """α at each frequency, given the transform of the denoised picture."""
-    probe = _PROBE * s * np.random.default_rng(0).standard_normal(noisy.shape, SINGLE)
-    sent, gram = level.fourier.forward(probe), level.gradient.gram
-    answer = level.fourier.forward(denoise(noisy + probe, s)) - cleaned
-    rings = np.rint(_RINGS * (gram / gram.max()) ** 0.25).astype(np.intp)  # Narrow near the centre.
-    both, own = (np.bincount(rings.ravel(), (x * sent.conj()).real.ravel()) for x in (answer, sent))
-    return (both / np.where(own, own, 1)).clip(*_ALPHA_RANGE).astype(SINGLE)[rings]
+def _denoiser_response(
+    level: PyramidLevel, denoise: Denoise, noisy: Array, denoised_spectrum: Array, s: float
+) -> Array:
+    """α at each frequency: the share of a small random change to `noisy` that the denoiser passes.
+
+    `denoised_spectrum` is the transform of `denoise(noisy, s)`.
+    """
+    probe = _PROBE_SIZE * s * np.random.default_rng(0).standard_normal(noisy.shape, SINGLE)
+    probe_spectrum = level.fourier.forward(probe)
+    response = level.fourier.forward(denoise(noisy + probe, s)) - denoised_spectrum
+
+    gram = level.gradient.gram
+    rings = np.rint(_RINGS * (gram / gram.max()) ** _RING_POWER).astype(np.intp)
+    cross = np.bincount(rings.ravel(), (response * probe_spectrum.conj()).real.ravel())
+    auto = np.bincount(rings.ravel(), (probe_spectrum * probe_spectrum.conj()).real.ravel())
+    alpha = cross / np.where(auto, auto, 1)
+    return alpha.clip(*_ALPHA_RANGE).astype(SINGLE)[rings]

@@ -15,70 +15,163 @@ from imrestore.compiled.threads import thread_map
 from imrestore.estimate.blind.alternations import l0_rounds, variational_rounds
 from imrestore.estimate.blind.evidence import Evidence
 from imrestore.estimate.blind.level import Grey, PyramidLevel
-from imrestore.estimate.blind.shapes import delta, enlarged, odd, recentred, support
+from imrestore.estimate.blind.shapes import delta, enlarged, odd, odd_at_most, recentred, support
 
-LARGEST, LARGEST_SHARE = 161, 0.25
-"""No kernel is longer than this many pixels, or this share of the image's side."""
-_RATIO, _FIRST_SIDE, _LEAST_SIDE, _GROWTH, _MARGIN = 2**0.5, 7, 5, 1.15, 3
-"""The pyramid's ratio, and the kernel's window: at first, at least, and its room to grow."""
-_L0_WEIGHT, _L0_DECAY = 8e-3, 1.22
-"""At the coarsest level, and its fall from one level to the next, which admits weaker edges."""
-_COARSE, _FINE = (10, 0.07), (6, 0.035)
-"""The rounds of variational Bayes alone, and the threshold after an ℓ0 round. The two finest levels
-are slow, and show the faint parts of a path."""
-_VARIATIONAL_ROUNDS, _L0_ROUNDS, _LAST_ROUNDS = 5, 3, 2
-"""Of the search that uses both methods, and of ℓ0 at the finest level."""
-_L0_ALONE, _L0_THRESHOLD = 5, 0.05
-"""The rounds and the threshold of the search by ℓ0 alone."""
+LARGEST = 161
+"""No kernel is longer than this many pixels."""
+LARGEST_SHARE = 0.25
+"""Nor is one longer than this share of the image's shorter side."""
+SEARCH_PASSES = 100
+"""A search makes about so many passes over the image. It tells `thread_map` how much work it is."""
+
+# The pyramid, and the window in which each level's kernel is sought.
+_RATIO = 2**0.5
+"""The ratio of each level's side to that of the next coarser."""
+_FIRST_SIDE = 7
+"""At the coarsest level the longest kernel spans about so many pixels, as does the first window."""
+_LEAST_SIDE = 5
+"""A level's bound on the window's side is at least so many pixels."""
+_ROOM_FACTOR = 1.15
+"""The window is this many times the support of the enlarged kernel, so that it can grow."""
+_ROOM_MARGIN = 3
+"""The pixels that are added to that window's side."""
+
+# The rounds at each level. The two finest levels are slow, and show the faint parts of a path, so
+# they have fewer rounds and a lower threshold. A threshold is a share of the kernel's peak.
+_L0_WEIGHT = 8e-3
+"""The weight of ‖∇x‖₀ at the coarsest level."""
+_L0_DECAY = 1.22
+"""It is divided by this from one level to the next, which admits weaker edges."""
+_COARSE_VARIATIONAL_ROUNDS = 10
+"""The rounds of the search by variational Bayes alone, at a coarse level."""
+_FINE_VARIATIONAL_ROUNDS = 6
+"""Its rounds at the finest level but one."""
+_MIXED_VARIATIONAL_ROUNDS = 5
+"""The rounds of variational Bayes at each level of the search that uses both methods."""
+_MIXED_L0_ROUNDS = 3
+"""The ℓ0 rounds that follow them."""
 _FLATTENING = 0.6
 """That search raises its start to this power, to escape a common trap: a spike with two arms."""
-_DIVERGED, _CHECKED_SIDES = 0.01, range(48, 300)
-"""A kernel that explains a level this much worse than no blur has diverged, and starts afresh.
-Smaller levels are too small to tell, and larger ones are slow."""
+_COARSE_THRESHOLD = 0.07
+"""The threshold after an ℓ0 round at a coarse level."""
+_FINE_THRESHOLD = 0.035
+"""That at the two finest levels."""
+_LAST_ROUNDS = 2
+"""The ℓ0 rounds that the better of those two searches gets at the finest level."""
+_L0_ONLY_ROUNDS = 5
+"""The rounds of the search by ℓ0 alone, below the finest level."""
+_L0_ONLY_LAST_ROUNDS = 3
+"""Its rounds at the finest level."""
+_L0_ONLY_THRESHOLD = 0.05
+"""Its threshold at every level."""
+
+_DIVERGED_LOSS = 0.01
+"""A kernel that explains a level worse than no blur by so many nats has diverged."""
+_CHECKED_SIDES = range(48, 300)
+"""The sides, in pixels, of the levels at which that is checked. Smaller levels are too small to
+tell, and larger ones are slow."""
 
 
 def find_shake(
     grey: Grey, largest: int, progress: Callable[[str], None], l0_only: bool = False
 ) -> Array:
-    """No side of it exceeds `largest`."""
-    most = min(largest, LARGEST, LARGEST_SHARE * min(grey.values.shape))
-    finest = max(math.ceil(math.log(most / _FIRST_SIDE, _RATIO)), 1)
-    scales = [_RATIO ** (i - finest) for i in range(finest + 1)]
-    pyramid = [grey.scaled(scale) for scale in scales]
-    sides = enumerate(min(each.values.shape) for each in pyramid[:-1])
-    judges = {
-        i: Evidence(pyramid[i]) for i, side in sides if side in _CHECKED_SIDES and not l0_only
+    """Estimate a rough free-form kernel, whose side is at most `largest`.
+
+    `l0_only` asks for the search by ℓ0 rounds alone. `progress` is told of each level.
+    """
+    pyramid = _Pyramid(grey, largest, progress)
+    if l0_only:
+        return _l0_search(pyramid)
+
+    checks = _divergence_checks(pyramid)
+    kernels = thread_map(
+        lambda search: search(pyramid, checks),
+        [_mixed_search, _variational_search],
+        SEARCH_PASSES * grey.values.size,
+    )
+    last = pyramid.finest - 1
+    evidence = checks.get(last) or Evidence(pyramid.images[last])
+    with_mirrors = [each for kernel in kernels for each in (kernel, kernel[::-1, ::-1])]
+    best = min(with_mirrors, key=evidence.cost)
+
+    level, kernel = pyramid.enter(pyramid.finest, best)
+    return l0_rounds(level, kernel, _l0_weight(pyramid.finest), _LAST_ROUNDS, _FINE_THRESHOLD)
+
+
+class _Pyramid:
+    """The image at each scale. `images[0]` is the coarsest, and `images[finest]` is full size."""
+
+    def __init__(self, grey: Grey, largest: int, progress: Callable[[str], None]) -> None:
+        self._largest = largest
+        self._progress = progress
+        self._longest = min(largest, LARGEST, LARGEST_SHARE * min(grey.values.shape))
+        self.finest = max(math.ceil(math.log(self._longest / _FIRST_SIDE, _RATIO)), 1)
+        self._scales = [_RATIO ** (i - self.finest) for i in range(self.finest + 1)]
+        self.images = [grey.scaled(scale) for scale in self._scales]
+
+    def enter(self, i: int, kernel: Array) -> tuple[PyramidLevel, Array]:
+        """Start level i from the coarser level's kernel. Returns the level and that, enlarged."""
+        self._progress(f"finding the kernel, scale {i + 1} of {len(self.images)}")
+        wanted = max(odd(_ROOM_FACTOR * _RATIO * support(kernel) + _ROOM_MARGIN), _FIRST_SIDE)
+        allowed = max(odd(self._longest * self._scales[i]), _LEAST_SIDE)
+        side = min(wanted, allowed, odd_at_most(self._largest))
+        kernel = enlarged(kernel, _RATIO, side) if len(kernel) > 1 else delta(side)
+        return PyramidLevel(self.images[i], side), kernel
+
+
+def _l0_weight(i: int) -> float:
+    """The weight of ‖∇x‖₀ at level i."""
+    return _L0_WEIGHT / _L0_DECAY**i
+
+
+def _variational_search(pyramid: _Pyramid, checks: dict[int, Evidence]) -> Array:
+    """The kernel at the finest level but one, by variational Bayes alone."""
+    kernel = delta()
+    for i in range(pyramid.finest):
+        is_fine = i == pyramid.finest - 1
+        rounds = _FINE_VARIATIONAL_ROUNDS if is_fine else _COARSE_VARIATIONAL_ROUNDS
+        level, kernel = pyramid.enter(i, kernel)
+        kernel = variational_rounds(level, kernel, rounds)
+        kernel = _reset_if_diverged(recentred(kernel), checks.get(i))
+    return kernel
+
+
+def _mixed_search(pyramid: _Pyramid, checks: dict[int, Evidence]) -> Array:
+    """The kernel at the finest level but one, by variational Bayes and then ℓ0 at each level."""
+    kernel = delta()
+    for i in range(pyramid.finest):
+        is_fine = i == pyramid.finest - 1
+        threshold = _FINE_THRESHOLD if is_fine else _COARSE_THRESHOLD
+        level, kernel = pyramid.enter(i, kernel**_FLATTENING)
+        kernel = variational_rounds(level, kernel, _MIXED_VARIATIONAL_ROUNDS)
+        kernel = l0_rounds(level, kernel, _l0_weight(i), _MIXED_L0_ROUNDS, threshold)
+        kernel = _reset_if_diverged(recentred(kernel), checks.get(i))
+    return kernel
+
+
+def _l0_search(pyramid: _Pyramid) -> Array:
+    """The kernel at the finest level, by ℓ0 rounds alone."""
+    kernel = delta()
+    for i in range(pyramid.finest + 1):
+        rounds = _L0_ONLY_ROUNDS if i < pyramid.finest else _L0_ONLY_LAST_ROUNDS
+        level, kernel = pyramid.enter(i, kernel)
+        kernel = recentred(l0_rounds(level, kernel, _l0_weight(i), rounds, _L0_ONLY_THRESHOLD))
+    return kernel
+
+
+def _divergence_checks(pyramid: _Pyramid) -> dict[int, Evidence]:
+    """The evidence of each level at which kernels are checked, by the level's index."""
+    return {
+        i: Evidence(image)
+        for i, image in enumerate(pyramid.images[:-1])
+        if min(image.values.shape) in _CHECKED_SIDES
     }
 
-    def enter(i: int, kernel: Array) -> tuple[PyramidLevel, Array]:
-        """PyramidLevel i, and the kernel of the level below brought up to it."""
-        progress(f"finding the kernel, scale {i + 1} of {len(pyramid)}")
-        wanted = max(odd(_GROWTH * _RATIO * support(kernel) + _MARGIN), _FIRST_SIDE)
-        side = min(wanted, max(odd(most * scales[i]), _LEAST_SIDE), largest - 1 | 1)
-        kernel = enlarged(kernel, _RATIO, side) if len(kernel) > 1 else delta(side)
-        return PyramidLevel(pyramid[i], side), kernel
 
-    def search(with_l0: bool) -> Array:
-        kernel = delta()
-        for i in range(finest):
-            level, kernel = enter(i, kernel**_FLATTENING if with_l0 else kernel)
-            rounds, threshold = _FINE if i == finest - 1 else _COARSE
-            kernel = variational_rounds(level, kernel, _VARIATIONAL_ROUNDS if with_l0 else rounds)
-            if with_l0:
-                kernel = l0_rounds(level, kernel, _L0_WEIGHT / _L0_DECAY**i, _L0_ROUNDS, threshold)
-            kernel = recentred(kernel)
-            if i in judges and judges[i].gain(kernel) < judges[i].area_penalty(kernel) - _DIVERGED:
-                kernel = delta()
+def _reset_if_diverged(kernel: Array, evidence: Evidence | None) -> Array:
+    """The kernel, or that of no blur if the evidence shows that the search must start afresh."""
+    if evidence is None:
         return kernel
-
-    if l0_only:
-        kernel = delta()
-        for i in range(finest + 1):
-            rounds = _L0_ALONE if i < finest else _L0_ROUNDS
-            kernel = l0_rounds(*enter(i, kernel), _L0_WEIGHT / _L0_DECAY**i, rounds, _L0_THRESHOLD)
-            kernel = recentred(kernel)
-        return kernel
-    found = thread_map(search, [True, False], 100 * grey.values.size)  # Some 100 passes over it.
-    judge = judges.get(finest - 1) or Evidence(pyramid[-2])
-    best = min((k[::n, ::n] for k in found for n in (1, -1)), key=judge.cost)
-    return l0_rounds(*enter(finest, best), _L0_WEIGHT / _L0_DECAY**finest, _LAST_ROUNDS, _FINE[1])
+    if evidence.gain(kernel) < evidence.area_penalty(kernel) - _DIVERGED_LOSS:
+        return delta()
+    return kernel

@@ -4,50 +4,107 @@ A top-hat of the light keeps what is thin and bright. Its connected pieces are r
 they stand out from what lies round them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
 from imrestore.arrays import Array, around
 from imrestore.estimate.blind.shapes import odd, pruned, recentred, resized
 
-_THICKEST, _SMOOTHING, _LEVELS = 11, 0.7, (0.04, 0.08, 0.16, 0.32)
-"""The top-hat's side and its smoothing, in pixels; and the shares of white at which it is cut."""
-_PEAK, _BODY = 1.5, 3
-"""A piece belongs to a level if its peak is this many times that, and its median at most this."""
-_SHORTEST, _TELLING = 7, 12
-"""In pixels. A piece under the second length may be a mere spot, and ranks lower."""
-_SKIRT, _RING, _CALMEST = 2, 3, 0.003
-"""The widths of a piece's faint edge and of the ring beyond it, and the least clutter there."""
-_MOST_PIECES, _COUNT, _THRESHOLD = 400, 20, 0.1
-"""The pieces examined at each level, those returned, and how they are `pruned`."""
+_GAMMA = 2
+"""Light is taken to be this power of the stored brightness. It is near enough to any tone curve."""
+_TOP_HAT_SIDE = 11
+"""In pixels. Anything thicker is no streak."""
+_SMOOTHING = 0.7
+"""The deviation in pixels of the Gaussian that smooths the top-hat."""
+_LEVELS = (0.04, 0.08, 0.16, 0.32)
+"""The shares of white at which the top-hat is cut into pieces."""
+_LEAST_PEAK = 1.5
+"""A piece belongs to a level only if its peak is at least this many times the level."""
+_MOST_MEDIAN = 3
+"""And only if its median is at most this many times the level."""
+_SHORTEST = 7
+"""The least length of a piece, in pixels."""
+_SPOT_LENGTH = 12
+"""A piece of fewer pixels may be a mere spot, and ranks lower."""
+_EDGE_WIDTH = 2
+"""The width of a piece's faint edge, in pixels, which is kept with it."""
+_RING_WIDTH = 3
+"""The width of the ring beyond that edge, in pixels, in which the background is measured."""
+_LEAST_CLUTTER = 0.003
+"""The least clutter that a ring is taken to have, as a share of white."""
+_MOST_PIECES = 400
+"""The most pieces that are examined at each level."""
+_MOST_STREAKS = 20
+"""The most streaks that are returned."""
+_THRESHOLD = 0.1
+"""Entries under this share of a streak's peak are dropped."""
+
+
+class _Piece(NamedTuple):
+    """A connected component of the thresholded top-hat."""
+
+    box: tuple[slice, ...]
+    """Its bounding box, with room for its edge and its ring."""
+    mask: Array
+    """Its pixels within `box`."""
+    length: int
+    """The longer side of its own bounding box."""
 
 
 def find_streaks(brightness: Array, longest: float) -> list[Array]:
-    """As kernels, the most isolated first. `brightness` is as stored, from 0 to 1."""
-    light = brightness**2  # Near enough to any tone curve.
-    thin = light - ndimage.grey_opening(light, _THICKEST)
-    smooth, found = ndimage.gaussian_filter(thin, _SMOOTHING), []
+    """Find light streaks of up to `longest` pixels. Returns them as kernels, most isolated first.
+
+    `brightness` is as stored, from 0 to 1.
+    """
+    light = brightness**_GAMMA
+    top_hat = light - ndimage.grey_opening(light, _TOP_HAT_SIDE)
+    smooth = ndimage.gaussian_filter(top_hat, _SMOOTHING)
+    scored = []
     for level in _LEVELS:
-        for box, own, length in _pieces(smooth > level, longest):
-            heights, values = smooth[box][own], thin[box]
-            if heights.max() < _PEAK * level or np.median(heights) > _BODY * level:
+        for piece in _pieces(smooth > level, longest):
+            heights = smooth[piece.box][piece.mask]
+            if heights.max() < _LEAST_PEAK * level or np.median(heights) > _MOST_MEDIAN * level:
                 continue
-            distance = ndimage.distance_transform_cdt(~own, "taxicab")
-            ring = (distance > _SKIRT) & (distance <= _SKIRT + _RING)
-            clutter = values[ring].mean() + light[box][ring].std() + _CALMEST
-            streak = (values - np.median(values[ring])).clip(0) * (distance <= _SKIRT)
+            isolation, streak = _cut_out(piece, top_hat, light)
             if streak.any():
-                found.append((values[own].mean() / clutter * min(length / _TELLING, 1), streak))
-    found.sort(key=lambda pair: -pair[0])
-    return [recentred(pruned(resized(k, odd(max(k.shape))), _THRESHOLD)) for _, k in found[:_COUNT]]
+                scored.append((isolation, streak))
+    scored.sort(key=lambda pair: -pair[0])
+    return [_as_kernel(streak) for _, streak in scored[:_MOST_STREAKS]]
 
 
-def _pieces(bright: Array, longest: float) -> list[tuple[tuple[slice, ...], Array, int]]:
-    """Those of a kernel's length and clear of the border: each one's box, mask and length."""
-    labels, found, reach = ndimage.label(bright, np.ones((3, 3)))[0], [], _SKIRT + _RING
+def _pieces(bright: Array, longest: float) -> list[_Piece]:
+    """The mask's components that have a kernel's length and are clear of the border.
+
+    If there are too many, an even sample of them.
+    """
+    labels, _ = ndimage.label(bright, np.ones((3, 3)))
+    margin = _EDGE_WIDTH + _RING_WIDTH
+    pieces = []
     for label, box in enumerate(ndimage.find_objects(labels), 1):
-        length, spans = max(s.stop - s.start for s in box), zip(box, bright.shape, strict=True)
-        clear = all(reach <= span.start and span.stop <= size - reach for span, size in spans)
+        length = max(span.stop - span.start for span in box)
+        spans = zip(box, bright.shape, strict=True)
+        clear = all(margin <= span.start and span.stop <= size - margin for span, size in spans)
         if clear and _SHORTEST <= length <= longest:
-            found.append((box := around(box, reach), labels[box] == label, length))
-    return found[:: 1 + len(found) // _MOST_PIECES]
+            wide_box = around(box, margin)
+            pieces.append(_Piece(wide_box, labels[wide_box] == label, length))
+    stride = 1 + len(pieces) // _MOST_PIECES
+    return pieces[::stride]
+
+
+def _cut_out(piece: _Piece, top_hat: Array, light: Array) -> tuple[float, Array]:
+    """How far a piece stands out from the clutter round it, and its image less the background."""
+    values = top_hat[piece.box]
+    distance = ndimage.distance_transform_cdt(~piece.mask, "taxicab")
+    ring = (distance > _EDGE_WIDTH) & (distance <= _EDGE_WIDTH + _RING_WIDTH)
+    clutter = values[ring].mean() + light[piece.box][ring].std() + _LEAST_CLUTTER
+    isolation = values[piece.mask].mean() / clutter * min(piece.length / _SPOT_LENGTH, 1)
+    streak = (values - np.median(values[ring])).clip(0) * (distance <= _EDGE_WIDTH)
+    return isolation, streak
+
+
+def _as_kernel(streak: Array) -> Array:
+    """The streak's image, centred in an odd square, pruned, and scaled to sum to 1."""
+    square = resized(streak, odd(max(streak.shape)))
+    return recentred(pruned(square, _THRESHOLD))
