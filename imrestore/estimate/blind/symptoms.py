@@ -1,41 +1,72 @@
-"""Two plain looks at a picture: whether it is blurred at all, and whether a kernel would ring."""
+"""Two quick tests of a picture: whether it is blurred at all, and whether a kernel would ring."""
 
 import numpy as np
 from scipy import ndimage
 
 from imrestore.arrays import Array, box_mean
 from imrestore.estimate.blind.level import Grey, PyramidLevel
+from imrestore.estimate.blind.shapes import odd
 
-_DIRECTIONS, _LAGS, _STRONGEST = ((0, 1), (1, 0), (1, 1), (1, -1)), (2, 12), 0.998
-"""Steps are compared over these two distances, at this quantile."""
-_SMOOTHNESS, _ROUNDS = 0.1, 3
-"""The quick restoration's weight on ‖∇x‖², which leaves only broad rings, and its rounds."""
-_DARKER, _VISIBLE = 0.5, 0.008
-"""A ring is darker than this share of anything near, by this share of white and the noise."""
+_DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
+"""The steps, down and across, along which edges are measured."""
+_SHORT_LAG = 2
+"""An edge's steepness is its rise over so many steps."""
+_LONG_LAG = 12
+"""Its height is its rise over so many."""
+_STRONGEST = 0.998
+"""The quantile of the rises that stands for the strongest edges."""
+_SAMPLE_STRIDE = 2
+"""The quantile is taken over pixels this far apart."""
+
+_SMOOTHNESS = 0.1
+"""The quick restoration's weight on ‖∇x‖², which leaves only broad rings."""
+_ROUNDS = 3
+"""Its rounds, each of which fills in the unknown pixels again."""
+_RING_SHARE = 0.5
+"""A ring is darker than this share of the darkest blurred pixel near it."""
+_RING_MARGIN = 0.008
+"""It is darker than that by this share of white, and by the noise's deviation."""
 
 
-def crispness(grey: Grey) -> float:
-    """How far the strongest edges rise over the short lag, in the direction where that is least."""
-    values, shares = box_mean(grey.values, 3)[1:-1, 1:-1], []
+def edge_sharpness(grey: Grey) -> float:
+    """The share of their height that the strongest edges rise over a short distance.
+
+    It is taken in the direction where it is least. Blur lowers it.
+    """
+    values = box_mean(grey.values, 3)[1:-1, 1:-1]
+    shares = []
     for direction in _DIRECTIONS:
-        steps = (values - np.roll(values, np.multiply(direction, n), (0, 1)) for n in _LAGS)
-        inside = (slice(_LAGS[1], -_LAGS[1], 2),) * 2
-        short, long = (np.quantile(abs(each[inside]), _STRONGEST) for each in steps)
+        short = _strongest_rise(values, direction, _SHORT_LAG)
+        long = _strongest_rise(values, direction, _LONG_LAG)
         shares.append(short / long if long else 1.0)
     return float(min(shares))
 
 
-def ringing(brightness: Grey, kernel: Array) -> float:
-    """The share of the picture that a quick restoration turns into dark rings.
+def _strongest_rise(values: Array, direction: tuple[int, int], lag: int) -> np.floating:
+    """A high quantile of the absolute differences over `lag` steps, away from the border."""
+    differences = values - np.roll(values, np.multiply(direction, lag), (0, 1))
+    inside = slice(_LONG_LAG, -_LONG_LAG, _SAMPLE_STRIDE)
+    return np.quantile(abs(differences[inside, inside]), _STRONGEST)
+
+
+def ringing_share(brightness: Grey, kernel: Array) -> float:
+    """The share of the picture that a quick restoration with this kernel turns into dark rings.
 
     `brightness` runs from 0 to 1. A kernel that has absorbed the scene's edges leaves many.
     """
     level = PyramidLevel(brightness, len(kernel))
-    blur, b, fourier = level.blur(kernel), level.b, level.fourier
-    darkest = ndimage.minimum_filter(box_mean(b[0], 3), len(kernel) // 2 | 1)
-    inverse = blur.symbol.conj() / (blur.gram + _SMOOTHNESS * level.gradient.gram)
-    for _ in range(_ROUNDS):  # Each fills in what is unknown of b.
-        x = fourier.inverse(inverse * fourier.forward(b))
+    darkest_near = ndimage.minimum_filter(box_mean(level.b[0], 3), odd(len(kernel) // 2))
+    restored = box_mean(_quick_restoration(level, kernel), 3)
+    too_dark = restored < _RING_SHARE * darkest_near - _RING_MARGIN - brightness.sigma
+    return float((too_dark & level.interior).sum() / max(level.interior.sum(), 1))
+
+
+def _quick_restoration(level: PyramidLevel, kernel: Array) -> Array:
+    """The level's image, deconvolved by least squares with a penalty on ‖∇x‖²."""
+    blur = level.blur(kernel)
+    inverse_filter = blur.symbol.conj() / (blur.gram + _SMOOTHNESS * level.gradient.gram)
+    b = level.b
+    for _ in range(_ROUNDS):
+        x = level.fourier.inverse(inverse_filter * level.fourier.forward(b))
         b = np.where(level.known, b, blur(x))
-    rings = (box_mean(x[0], 3) < _DARKER * darkest - _VISIBLE - brightness.sigma) & level.interior
-    return float(rings.sum() / max(level.interior.sum(), 1))
+    return x[0]
