@@ -18,8 +18,8 @@ from common import data_folder, update_table
 from scoring import scan_psnr
 
 import imrestore
+from imrestore.intake.mri.sampling import measured_samples
 from imrestore.layout import Layout
-from imrestore.measurements.mri.sampling import measured_samples
 from imrestore.operators.fourier import centred_ifft
 from imrestore.options.specs import parse
 

@@ -9,8 +9,8 @@ import skimage.data
 from scipy import ndimage
 
 import imrestore
+from imrestore.intake.mri.sampling import measured_samples
 from imrestore.layout import Layout
-from imrestore.measurements.mri.sampling import measured_samples
 from imrestore.options.specs import parse
 
 _BELL = np.exp(-(np.arange(-6, 7) ** 2) / 8)

@@ -1,4 +1,4 @@
-"""What is worked out from a scan: its layout, coil maps, delays, density and weight."""
+"""What is worked out from a scan: its noise, layout, coil maps, delays, density and weight."""
 
 import numpy as np
 import pytest
@@ -7,12 +7,14 @@ from reference import centred_fft, psnr
 
 import imrestore
 from imrestore.errors import InputError, collect_warnings
+from imrestore.estimate.mri import layout
+from imrestore.estimate.mri.coils import whitening_matrix
+from imrestore.estimate.mri.delays import estimate_delays
 from imrestore.estimate.mri.espirit import estimate_maps
-from imrestore.estimate.mri.spokes import Spokes
-from imrestore.intake.mri import arrangement
+from imrestore.estimate.mri.spokes import find_spokes, object_extent
+from imrestore.intake.mri import arrangement, coils
 from imrestore.intake.mri.shots import in_shots
 from imrestore.layout import Layout
-from imrestore.measurements.mri import coils
 from imrestore.measurements.mri.gridding import density_weights
 from imrestore.measurements.mri.phantom import phantom
 from imrestore.measurements.mri.trajectories import GOLDEN, spokes
@@ -71,7 +73,7 @@ def test_noise_is_not_taken_for_a_folded_object(rng):
 
 def test_whitening_decorrelates_the_coils_and_keeps_their_power(rng):
     noise = noisy(np.zeros((3, 3)), 1, rng) @ noisy(np.zeros((3, 400)), 1, rng)
-    white = coils.whitening(noise, 3) @ noise
+    white = whitening_matrix(noise) @ noise
     power = np.mean(abs(noise) ** 2)
     np.testing.assert_allclose(white @ white.conj().T / 400 / power, np.eye(3), atol=1e-4)
 
@@ -84,14 +86,14 @@ def test_sets_of_maps_must_be_orthogonal():
 def test_motion_between_spokes_is_not_taken_for_delays(rng):
     places = spokes(60, 2 * N, GOLDEN)
     scan = scanned(GRAVEL[None], places) * np.exp(0.3j * rng.normal(size=(60, 1)))
-    assert Spokes.of(scan, places).delays() is None
+    assert estimate_delays(find_spokes(scan, places)) is None
 
 
 def test_the_extent_of_a_square_is_found_in_noise(rng):
     places = spokes(60, 2 * N, GOLDEN)
     square = np.maximum(abs(Y), abs(X)) < 0.4
     scan = noisy(scanned(square[None], places), 0.3, rng)
-    assert Spokes.of(scan, places).filled() == pytest.approx(0.4, abs=0.03)
+    assert object_extent(find_spokes(scan, places)) == pytest.approx(0.4, abs=0.03)
 
 
 def test_coils_are_told_from_fewer_spokes():
@@ -126,5 +128,5 @@ def test_the_origin_of_a_picture_that_fills_its_field_is_found(face):
 
 def test_an_elliptical_scan_is_full_and_a_thinned_one_is_not():
     ellipse = np.hypot(Y, X) < 0.48
-    assert arrangement.is_full(ellipse)
-    assert not arrangement.is_full(ellipse & (np.arange(N) % 16 != 8))
+    assert layout.is_full(ellipse)
+    assert not layout.is_full(ellipse & (np.arange(N) % 16 != 8))

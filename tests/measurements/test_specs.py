@@ -5,10 +5,10 @@ import pytest
 from scipy import ndimage
 
 import imrestore
+from imrestore.intake.mri.sampling import measured_samples
 from imrestore.intake.picture.kernels import make_kernel
 from imrestore.layout import Layout
 from imrestore.measurements.mri.phantom import phantom
-from imrestore.measurements.mri.sampling import measured_samples
 from imrestore.measurements.picture.blurs import blur
 from imrestore.options import specs
 

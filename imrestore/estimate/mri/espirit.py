@@ -19,30 +19,40 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from imrestore.arrays import Array
 from imrestore.compiled.threads import thread_map
-from imrestore.errors import InputError
-from imrestore.intake.mri.arrangement import central
+from imrestore.measurements.mri.sampling import central
 from imrestore.operators.fourier import centred_ifft
 
-_CALIBRATION_SIDE, _BLOCK_SIDES = 32, (6, 5, 4)
+_CALIBRATION_SIDE = 32
+"""The side of the centre that is read, in samples. By trial."""
+_BLOCK_SIDES = (6, 5, 4)
 """In samples. The authors' code uses blocks of 6; smaller ones fit a smaller sampled centre."""
-_LOWEST_CUT, _HIGHEST_CUT = 0.02, 0.05
-"""Singular values are cut at the noise, but between these shares of the largest. The first is the
-authors'. The second, found by trial, is for sharp objects, whose noise is overestimated."""
-_POWER_STEPS, _START_WIDTH = 8, 6
-"""Power iteration starts from the coils' images under a Gaussian window this many samples wide.
-They are nearly the maps, so few steps serve. Both were found by trial."""
-_CROP, _SOFT_SENSE = 0.6, (0.7, 0.9)
-"""Eigenvalues, found by trial. Below the first there is no object, and a map would only admit
-aliasing. Across the range a second set of maps fades in."""
-_FOLDED_SHARE, _FOLDED_VALUE, _BACKGROUND = 0.005, 0.96, 0.1
-"""An object is folded if this share of the pixels has so high a second eigenvalue. Those under this
-share of the peak brightness do not count, as empty space can have one too. Found by trial."""
+_LOWEST_CUT = 0.02
+"""Singular values are cut at the noise, but no lower than this share of the largest, which is the
+authors'."""
+_HIGHEST_CUT = 0.05
+"""Nor higher than this share, for sharp objects, whose noise is overestimated. By trial."""
+_START_WIDTH = 6
+"""Power iteration starts from the coils' images under a Gaussian window this many samples wide. By
+trial."""
+_POWER_STEPS = 8
+"""Those images are nearly the maps, so few steps serve. By trial."""
+_CROP = 0.6
+"""Below this eigenvalue there is no object, and a map would only admit aliasing. By trial."""
+_SOFT_SENSE = (0.7, 0.9)
+"""Across this range of eigenvalues a second set of maps fades in. By trial."""
+_FOLDED_VALUE = 0.96
+"""A pixel with so high a second eigenvalue holds two places of the object. By trial."""
+_FOLDED_SHARE = 0.005
+"""An object is folded if this share of the pixels do. By trial."""
+_BACKGROUND = 0.1
+"""Pixels under this share of the peak brightness do not count, as empty space can have a high
+second eigenvalue too. By trial."""
 _BAND = 8
 """Rows solved at once. G has coils² entries a pixel, too many to hold for the whole image."""
 
 
-def _calibration_matrix(kspace: Array, measured: Array) -> tuple[Array, int]:
-    """The fully sampled blocks near DC, one to a row, and their side.
+def _calibration_matrix(kspace: Array, measured: Array) -> tuple[Array, int] | None:
+    """The fully sampled blocks near DC, one to a row, and their side; None if there are too few.
 
     There must be twice as many as a block has samples, at as many offsets each way as its side.
     """
@@ -52,14 +62,11 @@ def _calibration_matrix(kspace: Array, measured: Array) -> tuple[Array, int]:
         if whole.sum() >= 2 * side**2 and min(whole.any(0).sum(), whole.any(1).sum()) >= side:
             blocks = sliding_window_view(kspace[:, rows, columns], (side, side), axis=(1, 2))
             return np.moveaxis(blocks[:, whole], 0, 1).reshape(whole.sum(), -1), side
-    raise InputError(
-        "the fully sampled centre of k-space is too small to calibrate the coils: "
-        "measure at least 9×9 (24×24 is better), or give --coil-maps"
-    )
+    return None
 
 
 def _convolution_kernel(blocks: Array, coils: int, side: int, sigma: float) -> Array:
-    """W's, as (input coils, output coils, lags, lags).
+    """The kernel of W, as (input coils, output coils, lags, lags).
 
     The largest singular value of m×n complex noise, of σ in each part, is about √2 σ (√m + √n).
     """
@@ -89,38 +96,75 @@ def _power_iteration(matrices: Array, vectors: Array, avoided: Array | None) -> 
     return vectors, values
 
 
-def estimate_maps(kspace: Array, measured: Array, sigma: float, may_fold: bool = True) -> Array:
-    """(sets, coils, rows, columns) for centred (coils, rows, columns) k-space with noise `sigma`.
+def _offsets(shape: tuple[int, ...]) -> list[Array]:
+    """Along each axis, the indices counted from its centre."""
+    return [np.arange(n) - n // 2 for n in shape]
 
-    There is a second set only if the object wraps round the field of view, so that some pixels
-    hold two places with different sensitivities. An eigenvector's phase is arbitrary, so each set
-    takes that of one principal virtual coil, which is smooth.
+
+def _blurred_images(kspace: Array) -> Array:
+    """Each coil's image from the very centre of k-space."""
+    profiles = (np.exp(-((r / _START_WIDTH) ** 2)).astype("f4") for r in _offsets(kspace.shape[1:]))
+    window = np.outer(*profiles)
+    return centred_ifft(kspace * window)
+
+
+def _eigenmaps(kernel: Array, blurred: Array) -> tuple[Array, Array]:
+    """G's two leading eigenvectors at each pixel, as (2, coils, rows, columns), and their values.
+
+    An eigenvector's phase is arbitrary, so each set takes that of one principal virtual coil,
+    which is smooth.
     """
-    coils, scale = len(kspace), float(abs(kspace).max()) or 1.0
-    kspace = (kspace / scale).astype(np.complex64)
-    blocks, side = _calibration_matrix(kspace, measured)
-    offsets, lags = [np.arange(n) - n // 2 for n in measured.shape], np.arange(1 - side, side)
-    down, across = (np.exp(2j * np.pi * np.outer(r / r.size, lags)).astype("c8") for r in offsets)
-    by_column = _convolution_kernel(blocks, coils, side, sigma / scale) @ across.T
-    window = np.outer(*(np.exp(-((r / _START_WIDTH) ** 2)).astype("f4") for r in offsets))
-    blurred = centred_ifft(kspace * window)
+    coils, height, width = blurred.shape
+    reach = kernel.shape[-1] // 2
+    lags = np.arange(-reach, reach + 1)
+    down, across = (
+        np.exp(2j * np.pi * np.outer(r / r.size, lags)).astype("c8")
+        for r in _offsets((height, width))
+    )
+    by_column = kernel @ across.T
     flat = blurred.reshape(coils, -1)
     virtual = np.linalg.eigh(flat @ flat.conj().T)[1].T[[-1, -2], :, None, None]
 
     def solve_rows(rows: slice) -> tuple[Array, Array]:
         matrices = down[rows] @ by_column
-        first, one = _power_iteration(matrices, blurred[:, rows], None)
-        second, two = _power_iteration(matrices, virtual[1], first)
-        return np.stack([first, second]), np.stack([one, two])
+        first, first_values = _power_iteration(matrices, blurred[:, rows], None)
+        second, second_values = _power_iteration(matrices, virtual[1], first)
+        return np.stack([first, second]), np.stack([first_values, second_values])
 
-    bands = [slice(i, i + _BAND) for i in range(0, len(measured), _BAND)]
-    parts = thread_map(solve_rows, bands, kspace.size * coils)
+    bands = [slice(i, i + _BAND) for i in range(0, height, _BAND)]
+    parts = thread_map(solve_rows, bands, blurred.size * coils)
     maps, values = (np.concatenate(each, axis=-2) for each in zip(*parts, strict=True))
     maps *= np.exp(-1j * np.angle((virtual.conj() * maps).sum(axis=1, keepdims=True)))
-    first, _ = _normalised(maps[0].astype(complex))  # Orthonormal in double precision too.
+    return maps, values
+
+
+def _is_folded(second_values: Array, blurred: Array) -> bool:
+    """Whether enough of the object's pixels have a second eigenvalue near 1."""
     _, brightness = _normalised(blurred)
-    folded = (values[1] > _FOLDED_VALUE) & (brightness > _BACKGROUND * brightness.max())
-    if not may_fold or folded.mean() < _FOLDED_SHARE:
+    folded = (second_values > _FOLDED_VALUE) & (brightness > _BACKGROUND * brightness.max())
+    return bool(folded.mean() >= _FOLDED_SHARE)
+
+
+def estimate_maps(
+    kspace: Array, measured: Array, sigma: float, may_fold: bool = True
+) -> Array | None:
+    """Estimate maps by ESPIRiT, for centred (coils, rows, columns) k-space with the noise `sigma`.
+
+    Returns (sets, coils, rows, columns), or None if the fully `measured` centre is too small.
+    There is a second set only if the object wraps round the field of view, so that some pixels
+    hold two places with different sensitivities.
+    """
+    scale = float(abs(kspace).max()) or 1.0
+    kspace = (kspace / scale).astype(np.complex64)
+    calibration = _calibration_matrix(kspace, measured)
+    if calibration is None:
+        return None
+    blocks, side = calibration
+    kernel = _convolution_kernel(blocks, len(kspace), side, sigma / scale)
+    blurred = _blurred_images(kspace)
+    maps, values = _eigenmaps(kernel, blurred)
+    first, _ = _normalised(maps[0].astype(complex))  # Orthonormal in double precision too.
+    if not (may_fold and _is_folded(values[1], blurred)):
         return first[None] * (values[0] > _CROP)
     second, _ = _normalised(maps[1], first)
     return np.stack([first, second * np.interp(values[1], _SOFT_SENSE, (0, 1))])

@@ -1,18 +1,26 @@
-"""From k-space, or a picture to simulate a scan of, to measurements."""
+"""From k-space, or a picture to simulate a scan of, to measurements.
+
+Cartesian scans are read here, and the others in `measure_non_cartesian.py`.
+"""
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
 from imrestore.estimate.mri.espirit import estimate_maps
-from imrestore.intake.mri import arrangement
+from imrestore.estimate.mri.layout import is_full, looks_like_spokes
+from imrestore.estimate.mri.noise import estimate_noise
+from imrestore.intake.mri import arrangement, coils
+from imrestore.intake.mri.dataset import dataset_of
+from imrestore.intake.mri.sampling import measured_samples
 from imrestore.intake.mri.simulation import seen_by_coils, stated_noise, with_noise
 from imrestore.layout import Layout
+from imrestore.measurements.base import Window
 from imrestore.measurements.dataset import Dataset, Input, random_streams, require_finite
-from imrestore.measurements.mri import coils
+from imrestore.measurements.mri.coils import mixed
 from imrestore.measurements.mri.kspace import KSpace
-from imrestore.measurements.mri.sampling import measured_samples
-from imrestore.measurements.mri.scan import Scan, dataset_of
+from imrestore.measurements.mri.sampling import central
+from imrestore.measurements.mri.scan import Scan
 from imrestore.operators.fourier import centred_fft, centred_ifft, centred_ifft_along
 from imrestore.options import specs
 from imrestore.options.groups import Degradation
@@ -25,9 +33,11 @@ _NON_CARTESIAN = (
     "delays",
     "virtual_coils",
 )
+"""The options that only a scan off the grid can honour."""
 
 
 def measure(given: Input, options: Degradation) -> Dataset[Scan]:
+    """Make a measurement of each slice. Complex input is k-space, and real input a picture."""
     if "trajectory" in given.loaded or given.trajectory is not None:
         from imrestore.intake.mri import measure_non_cartesian
 
@@ -38,25 +48,71 @@ def measure(given: Input, options: Degradation) -> Dataset[Scan]:
         if getattr(options, name) != getattr(Degradation, name):
             typed = name.replace("_", "-")
             raise InputError(f"--{typed} is for scans off the grid: drop it, or add --trajectory")
-    return (_measured if np.iscomplexobj(given.array) else _simulated)(given, options)
+    if np.iscomplexobj(given.array):
+        return _measured(given, options)
+    return _simulated(given, options)
 
 
 def _simulated(given: Input, options: Degradation) -> Dataset[Scan]:
+    """Simulate a Cartesian scan of a picture."""
     layout, pages, views, maps, notes = seen_by_coils(given, options)
     if "sampling" not in given.loaded:
         raise InputError(
             "the input is a picture, not complex k-space: to simulate a scan of it, "
             f"add --trajectory golden:SPOKES, or --sampling {specs.usage('sampling')}, or a file"
         )
-    data_layout = layout if maps[0] is None else Layout(layout.pages + "cyx", layout.sizes)
     rng = random_streams(options.seed)[0]
     measured = measured_samples(given.loaded["sampling"], layout, pages.shape, rng, notes)
-    data, sigma = with_noise(centred_fft(views), measured, options, True)
-    slices = [KSpace(k, True, s, measured=m) for k, m, s in zip(data, measured, maps, strict=True)]
-    return dataset_of(slices, layout, given, notes, (data, data_layout), {"noise": sigma}, pages)
+    data, sigma = with_noise(centred_fft(views), measured, options, simulate=True)
+    slices = [
+        KSpace(page, real=True, maps=own, measured=mask)
+        for page, mask, own in zip(data, measured, maps, strict=True)
+    ]
+    data_layout = layout if maps[0] is None else Layout(layout.pages + "cyx", layout.sizes)
+    degraded = data, data_layout
+    settled = {"noise": sigma}
+    return dataset_of(slices, layout, given, notes, degraded=degraded, settled=settled, truth=pages)
 
 
-def _spectra(
+def _measured(given: Input, options: Degradation) -> Dataset[Scan]:
+    """Read a Cartesian scan: lay it out, whiten, centre and sample it, and find its coil maps."""
+    require_finite(given.array, None, "set samples that were not measured to 0")
+    notes = list(given.notes)
+    data_layout, spectra, calibration = _in_slices(given, options, notes)
+    _check_cartesian(spectra, given, options)
+
+    white = coils.whitening(given.coil_noise, spectra.shape[1])
+    spectra = mixed(spectra, white)
+    spectra, dc, origin = arrangement.centred(spectra, options.dc, options.origin, notes)
+    if calibration is not None:
+        calibration = mixed(calibration, white)
+
+    acquired = np.asarray((spectra != 0).any(axis=1, keepdims=True))
+    measured = _kept_samples(acquired, spectra.shape, data_layout, given, options, notes)
+    data, sigma = with_noise(spectra, measured, options, simulate=options.simulate)
+
+    stated_maps = _stated_maps(given, data_layout, data.shape, white)
+    maps = _found_maps(data, measured, calibration) if stated_maps is None else list(stated_maps)
+    window = tuple(map(central, data.shape[2:], map(given.size.get, data_layout.grid)))
+    slices = [_slice(*page, window) for page in zip(data, measured, maps, strict=True)]
+
+    truth = None
+    if _is_own_reference(acquired, given, options):
+        truth = _full_picture(spectra, acquired, stated_maps, window)
+        notes.append("the full scan is the reference")
+    return dataset_of(
+        slices,
+        data_layout.without_channels(),
+        given,
+        notes,
+        degraded=(data, data_layout),
+        settled={"dc": dc, "origin": origin, **stated_noise(sigma, options)},
+        truth=truth,
+        mixing=white,
+    )
+
+
+def _in_slices(
     given: Input, options: Degradation, notes: list[str]
 ) -> tuple[Layout, Array, Array | None]:
     """The layout, and the k-space and any calibration as (pages, coils, rows, columns)."""
@@ -66,68 +122,94 @@ def _spectra(
     arrays = [array] if given.calibration is None else [array, given.calibration]
     if given.volume and not options.axes:
         along, encoded = arrangement.slicing(array, layout.axes, notes)
-        axis = layout.axes.index(along)
-        kept = *[slice(None)] * axis, arrangement.central(array.shape[axis], given.size.get(along))
-        arrays = [centred_ifft_along(each, axis)[kept] if encoded else each for each in arrays]
+        if encoded:
+            axis = layout.axes.index(along)
+            wanted = *[slice(None)] * axis, central(array.shape[axis], given.size.get(along))
+            arrays = [centred_ifft_along(each, axis)[wanted] for each in arrays]
         layout = Layout.of(arrays[0], layout.axes, grid="zyx".replace(along, ""))
     spectra, *calibration = (layout.split(each).astype(np.complex128) for each in arrays)
     return layout, spectra, calibration[0] if calibration else None
 
 
-def _measured(given: Input, options: Degradation) -> Dataset[Scan]:
-    require_finite(given.array, None, "set samples that were not measured to 0")
-    notes = list(given.notes)
-    data_layout, spectra, calibration = _spectra(given, options, notes)
-    if not options.axes and arrangement.looks_like_spokes(spectra):
+def _check_cartesian(spectra: Array, given: Input, options: Degradation) -> None:
+    """Refuse or warn of k-space that a plain Cartesian model does not describe."""
+    if not options.axes and looks_like_spokes(spectra[0, 0]):
         doubt = "the k-space looks like radial spokes: give --trajectory a file, radial or golden"
         if given.axes:
             raise InputError(doubt)
         warn(doubt)
     if given.epi:
         warn("the scan is echo-planar: its ghosts, ramp sampling and distortion are not corrected")
-    white = coils.whitening(given.coil_noise, spectra.shape[1])
-    spectra = coils.mixed(spectra, white)
-    spectra, dc, origin = arrangement.centred(spectra, options.dc, options.origin, notes)
-    calibration = None if calibration is None else coils.mixed(calibration, white)
-    acquired = measured = (spectra != 0).any(axis=1, keepdims=True)
+
+
+def _kept_samples(
+    acquired: Array,
+    shape: tuple[int, ...],
+    layout: Layout,
+    given: Input,
+    options: Degradation,
+    notes: list[str],
+) -> Array:
+    """The `acquired` samples that any `--sampling` keeps, for k-space of this shape and layout."""
+    kept = acquired
     if "sampling" in given.loaded:
         rng = random_streams(options.seed)[0]
-        kept = measured_samples(given.loaded["sampling"], data_layout, spectra.shape, rng, notes)
-        measured = acquired & kept
-    if not measured.any():
+        kept = acquired & measured_samples(given.loaded["sampling"], layout, shape, rng, notes)
+    if not kept.any():
         raise InputError("the k-space is 0 at every sample kept: check the file and --sampling")
-    data, added = with_noise(spectra, measured, options, options.simulate)
+    return kept
 
-    stated = None
-    if "coil_maps" in given.loaded:
-        stated = coils.given_maps(given.loaded["coil_maps"], data_layout, data.shape, data.shape[1])
-        stated = coils.mixed(stated, white)
-    wanted = map(given.size.get, data_layout.grid)
-    window = tuple(map(arrangement.central, data.shape[2:], wanted))
-    slices = []
+
+def _stated_maps(
+    given: Input, layout: Layout, shape: tuple[int, ...], white: Array | None
+) -> Array | None:
+    """Any `--coil-maps`, whitened as the k-space is."""
+    if "coil_maps" not in given.loaded:
+        return None
+    return mixed(coils.given_maps(given.loaded["coil_maps"], layout, shape, shape[1]), white)
+
+
+def _found_maps(data: Array, measured: Array, calibration: Array | None) -> list[Array | None]:
+    """Each slice's maps by ESPIRiT, from any separate `calibration` or else its own centre.
+
+    A slice with one coil or no samples has None.
+    """
+    found: list[Array | None] = []
     for i, (page, mask) in enumerate(zip(data, measured, strict=True)):
-        maps = None if stated is None else stated[i]
-        if maps is None and len(page) > 1 and mask.any():
-            lines = page if calibration is None else calibration[i]
-            known = mask[0] if calibration is None else lines.any(axis=0)
-            maps = estimate_maps(lines, known, KSpace(page, False, measured=mask).noise_level())
-            if len(maps) > 1:
-                warn(
-                    "the object wraps round the field of view, so two sets of coil maps are used: "
-                    "the fold remains in the picture, as in a full scan"
-                )
-        seen = page if mask.any() or maps is not None else page[:1]
-        slices.append(KSpace(seen, False, maps, window, measured=mask))
-
-    truth, degraded = None, options.simulate or "sampling" in given.loaded
-    if given.reference is None and degraded and all(map(arrangement.is_full, acquired[:, 0])):
-        if stated is None:
-            truth = np.linalg.norm(centred_ifft(spectra), axis=1, keepdims=True)[..., *window]
+        if len(page) == 1 or not mask.any():
+            found.append(None)
+            continue
+        sigma = estimate_noise(KSpace(page, real=False, measured=mask))
+        if calibration is None:
+            maps = estimate_maps(page, mask[0], sigma)
         else:
-            whole = zip(spectra, stated, acquired, strict=True)
-            full = [KSpace(k, False, s, window, measured=m) for k, s, m in whole]
-            truth = np.stack([scan.observed for scan in full])
-        notes.append("the full scan is the reference")
-    layout = data_layout.without_channels()
-    settled = {"dc": dc, "origin": origin, **stated_noise(added, options)}
-    return dataset_of(slices, layout, given, notes, (data, data_layout), settled, truth, white)
+            maps = estimate_maps(calibration[i], calibration[i].any(axis=0), sigma)
+        if maps is None:
+            raise coils.too_small_to_calibrate()
+        if len(maps) > 1:
+            warn(
+                "the object wraps round the field of view, so two sets of coil maps are used: "
+                "the fold remains in the picture, as in a full scan"
+            )
+        found.append(maps)
+    return found
+
+
+def _slice(page: Array, mask: Array, maps: Array | None, window: Window) -> KSpace:
+    """One slice's measurement. With no maps to combine its coils, it keeps only the first."""
+    seen = page[:1] if maps is None else page
+    return KSpace(seen, real=False, maps=maps, window=window, measured=mask)
+
+
+def _is_own_reference(acquired: Array, given: Input, options: Degradation) -> bool:
+    """Whether a fully sampled scan is being degraded, with no other reference given."""
+    degraded = options.simulate or "sampling" in given.loaded
+    return given.reference is None and degraded and all(map(is_full, acquired[:, 0]))
+
+
+def _full_picture(spectra: Array, acquired: Array, maps: Array | None, window: Window) -> Array:
+    """A full scan's picture: its coils combined by the maps, or else by root sum of squares."""
+    if maps is None:
+        return np.linalg.norm(centred_ifft(spectra), axis=1, keepdims=True)[..., *window]
+    pages = zip(spectra, acquired, maps, strict=True)
+    return np.stack([_slice(*page, window).observed for page in pages])

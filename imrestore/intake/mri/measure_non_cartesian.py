@@ -1,6 +1,7 @@
 """From k-space and its trajectory, or a picture to simulate such a scan of, to measurements."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import cycle
 from typing import Any
@@ -9,9 +10,13 @@ import numpy as np
 
 from imrestore.arrays import Array, energy
 from imrestore.errors import InputError, warn
-from imrestore.estimate.mri.adaptive_maps import non_cartesian_maps
-from imrestore.estimate.mri.spokes import Spokes, undelayed, whole_turn
-from imrestore.intake.mri.arrangement import central
+from imrestore.estimate.mri.adaptive_maps import estimate_adaptive_maps
+from imrestore.estimate.mri.consistency import inconsistency
+from imrestore.estimate.mri.delays import estimate_delays
+from imrestore.estimate.mri.noise import estimate_noise
+from imrestore.estimate.mri.spokes import find_spokes, object_extent
+from imrestore.intake.mri import coils, trajectory
+from imrestore.intake.mri.dataset import dataset_of
 from imrestore.intake.mri.field import Field, field_of, in_cycles
 from imrestore.intake.mri.partitions import in_slices
 from imrestore.intake.mri.shots import in_shots
@@ -19,178 +24,266 @@ from imrestore.intake.mri.simulation import seen_by_coils, stated_noise, with_no
 from imrestore.layout import Layout
 from imrestore.limits import require_memory
 from imrestore.measurements.dataset import Dataset, Input, require_finite
-from imrestore.measurements.mri import coils, trajectories
-from imrestore.measurements.mri.gridding import inconsistency
+from imrestore.measurements.mri import trajectories
+from imrestore.measurements.mri.coils import mixed
 from imrestore.measurements.mri.non_cartesian import NonCartesianScan
-from imrestore.measurements.mri.scan import Scan, dataset_of
-from imrestore.measurements.mri.shot_header import ShotHeader
+from imrestore.measurements.mri.sampling import central
+from imrestore.measurements.mri.scan import Scan
 from imrestore.operators.nufft import to_samples
-from imrestore.options.groups import MATRIX, OVERSAMPLING, Degradation
+from imrestore.options.groups import MATRIX, OVERSAMPLING, Degradation, parse_delays
 from imrestore.options.specs import Spec
 
-# Bytes for each pixel of each coil while the maps are found, and of the doubled grids.
-_PER_COIL, _DOUBLED = 100, 600
+_COIL_BYTES = 100
+"""Bytes for each pixel of each coil while the maps are found."""
+_DOUBLED_BYTES = 600
+"""Bytes for each pixel, of the doubled grids."""
+_SIMULATED_BYTES = 48
+"""Bytes for each component of each position, in each view of a simulated scan."""
+_SIMULATED_ERROR = 1e-12
+"""The relative tolerance of the NUFFT that simulates a scan."""
 _EDGE = 0.505
 """In cycles per pixel. Samples beyond ½ would alias; a little grace keeps delayed spokes whole."""
+_POOR_MAPS = 0.1
+"""Maps that miss this share of the power are worth a warning. Real scans missed under 0.01."""
 _INCONSISTENT = 0.1
-"""Sound real scans gave under 0.04, and wrong angles or orders of shots 0.13 to 0.8."""
+"""An `inconsistency` above this is worth a warning. Sound real scans gave under 0.04, and wrong
+angles or orders of shots 0.13 to 0.8."""
 
 
 def measure(given: Input, options: Degradation) -> Dataset[Scan]:
+    """Make a measurement of each slice, on the trajectory of the options or else of the file."""
     if "sampling" in given.loaded:
         raise InputError("--sampling picks samples on the grid, and this scan is off it: drop it")
     if (options.dc, options.origin) != ("auto", "auto"):
         raise InputError("a trajectory says where DC and the origin are: drop --dc and --origin")
     source: Any = given.loaded.get("trajectory", given.trajectory)
-    return (_measured if np.iscomplexobj(given.array) else _simulated)(given, source, options)
+    if np.iscomplexobj(given.array):
+        return _measured(given, source, options)
+    return _simulated(given, source, options)
 
 
-def _step(spec: Spec, count: int, turn: float = 180) -> float:
-    """Degrees from one of `count` named spokes to the next."""
-    usual = trajectories.GOLDEN if spec.name == "golden" else turn / count
-    return spec.arguments.get("angle", usual)
-
-
-def _within(places: Array) -> Array:
+def _within_nyquist(places: Array) -> Array:
+    """For each position in cycles per pixel, whether the grid can hold it."""
     return np.asarray((abs(places) <= _EDGE).all(axis=-1))
 
 
 def _simulated(given: Input, source: Spec | Array, options: Degradation) -> Dataset[Scan]:
+    """Simulate a non-Cartesian scan of a picture."""
     layout, pages, views, maps, notes = seen_by_coils(given, options)
-    grid, unit = pages.shape[2:], None
+    grid = pages.shape[2:]
     if options.matrix and MATRIX.parse(options.matrix) != grid:
         raise InputError("a simulated scan has its picture's size: drop --matrix")
     if isinstance(source, Spec):
-        if "spokes" not in source.arguments:
-            raise InputError(f"say how many spokes to simulate: --trajectory {source.name}:SPOKES")
-        count = source.arguments["spokes"]
-        # Scanners oversample the readout twice.
-        places = trajectories.spokes(count, 2 * max(grid), _step(source, count))
+        places, unit = _spokes_to_simulate(source, grid), None
     else:
-        places = trajectories.positions(source)
-        if set(places.shape[:-1]) <= set(given.array.shape) and not options.simulate:
-            raise InputError(
-                f"the input {given.array.shape} fits the trajectory but is not complex: "
-                "give k-space as real + i·imaginary, or add --simulate if it is a picture"
-            )
-        if places.shape[-1] > 2:
-            raise InputError("a stack cannot be simulated: give one partition's trajectory")
-        unit = trajectories.unit_of(places, options, given.shots, notes)
-        factor = 1 if isinstance(options.oversampling, str) else options.oversampling
-        places = in_cycles(places, unit, grid, options, given.shots)
-        places = places if unit in trajectories.PER_PIXEL else places / grid / factor
-        places = places.reshape(-1, *places.shape[-2:])
-    require_memory(48 * views[:, :, 0, 0].size * places.size, "simulate fewer spokes")
-    flat, kept = places.reshape(-1, 2), _within(places).ravel()
+        places, unit = _positions_to_simulate(source, grid, given, options, notes)
+    require_memory(_SIMULATED_BYTES * views[:, :, 0, 0].size * places.size, "simulate fewer spokes")
+
+    flat = places.reshape(-1, 2)
+    kept = _within_nyquist(flat)
     if not kept.any():
         raise InputError("the trajectory is finer than the picture: check --trajectory-unit")
-    spectra = np.stack([to_samples(view, flat, 1e-12) for view in views])
-    data, sigma = with_noise(spectra, kept, options, True)
+    spectra = np.stack([to_samples(view, flat, _SIMULATED_ERROR) for view in views])
+    data, sigma = with_noise(spectra, kept, options, simulate=True)
     slices = [
-        NonCartesianScan(k[:, kept], True, s, places=flat[kept], grid=grid)
-        for k, s in zip(data, maps, strict=True)
+        NonCartesianScan(page[:, kept], real=True, maps=own, places=flat[kept], grid=grid)
+        for page, own in zip(data, maps, strict=True)
     ]
-    shots = Layout(layout.pages + "c" * (data.shape[1] > 1) + "uv", layout.sizes, "uv")
-    saved = data.reshape(*data.shape[:2], *places.shape[:2]), shots
+
+    axes = layout.pages + ("cuv" if data.shape[1] > 1 else "uv")
+    degraded = data.reshape(*data.shape[:2], *places.shape[:2]), Layout(axes, layout.sizes, "uv")
     settled = {"noise": sigma, "trajectory_unit": unit}
-    return dataset_of(slices, layout, given, notes, saved, settled, pages)
+    return dataset_of(slices, layout, given, notes, degraded=degraded, settled=settled, truth=pages)
 
 
-def _named(samples: Array, source: Spec, header: ShotHeader, notes: list[str]) -> Array:
-    """The spokes of (pages, coils, spokes, n), in cycles per encoded pixel."""
-    count, n = samples.shape[2:]
-    if source.arguments.get("spokes", count) != count:
+def _spokes_to_simulate(spec: Spec, grid: tuple[int, ...]) -> Array:
+    """Named spokes, as (spokes, samples, 2) in cycles per pixel."""
+    if "spokes" not in spec.arguments:
+        raise InputError(f"say how many spokes to simulate: --trajectory {spec.name}:SPOKES")
+    count = spec.arguments["spokes"]
+    samples = 2 * max(grid)  # Scanners oversample the readout twice.
+    return trajectories.spokes(count, samples, trajectory.angle_step(spec, count))
+
+
+def _positions_to_simulate(
+    array: Array, grid: tuple[int, ...], given: Input, options: Degradation, notes: list[str]
+) -> tuple[Array, str]:
+    """Given positions, as (shots, samples, 2) in cycles per pixel, and the unit that they had."""
+    places = trajectory.positions(array)
+    if set(places.shape[:-1]) <= set(given.array.shape) and not options.simulate:
         raise InputError(
-            f"the trajectory has {source.arguments['spokes']} spokes, and the k-space has "
-            f"{count}: write --trajectory {source.name}"
+            f"the input {given.array.shape} fits the trajectory but is not complex: "
+            "give k-space as real + i·imaginary, or add --simulate if it is a picture"
         )
-    counters = np.arange(count)[None] if header.counters is None else header.counters
-    counters = np.repeat(counters, len(samples) // len(counters) if len(counters) > 1 else 1, 0)
-    offsets = np.arange(n) - ((n - 1) / 2 if header.centre is None else header.centre)
-    ends = samples[len(samples) // 2][:, np.argsort(counters[len(counters) // 2], kind="stable")]
-    turn = 360 if offsets[0] >= 0 or whole_turn(ends[:, ends.any(axis=(0, 2))]) else 180
-    step = _step(source, max(header.spokes, int(counters.max()) + 1), turn)
-    if "angle" not in source.arguments:  # Nothing in the data tells which way they turn.
-        notes.append(
-            f"the spokes are taken to step by {step:.4g}° (--trajectory {source.name}:angle="
-            f"{step:.9g}); the other sign turns the picture upside down"
-        )
-    across = n if header.centre is None else max(header.samples, 2 * int(abs(offsets).max()))
-    return trajectories.numbered(counters, offsets / across, step)
+    if places.shape[-1] > 2:
+        raise InputError("a stack cannot be simulated: give one partition's trajectory")
+    unit = trajectory.unit_of(places, options, given.shots, notes)
+    places = in_cycles(places, unit, grid, options, given.shots)
+    if unit not in trajectory.PER_PIXEL:
+        oversampling = 1 if isinstance(options.oversampling, str) else options.oversampling
+        places = places / grid / oversampling
+    return places.reshape(-1, *places.shape[-2:]), unit
+
+
+def _measured(given: Input, source: Spec | Array, options: Degradation) -> Dataset[Scan]:
+    """Read a non-Cartesian scan: place its samples, mix its coils, settle its grid and delays,
+    and find its coil maps."""
+    require_finite(given.array, None, "set samples that were not measured to 0")
+    if not given.array.any():
+        raise InputError("the k-space has no non-zero sample: check the file")
+    notes = list(given.notes)
+    shots, samples, places, unit = _placed(given, source, options, notes)
+    acquired = np.asarray(samples.any(axis=1, keepdims=True))
+    samples = samples.astype(complex)
+    samples, sigma = with_noise(samples, acquired, options, simulate=options.simulate)
+
+    mixing = _coil_mixing(samples, given, options, notes)
+    data = mixed(samples, mixing)
+    real_coils, virtual_coils = samples.shape[1], data.shape[1]
+
+    field = field_of(places, unit, _extent(data, places), given, options, notes)
+    bytes_per_pixel = _COIL_BYTES * virtual_coils + _DOUBLED_BYTES
+    require_memory(math.prod(field.grid) * bytes_per_pixel, "lower --matrix")
+    places, delays = _undelayed(places, data, options.delays, notes)
+
+    layout = Layout(shots.pages + "yx", shots.sizes)
+    maps = _stated_maps(given, layout, (len(data), real_coils, *field.grid), mixing)
+    slices = [_slice(*page, field) for page in zip(data, cycle(places * field.scale), maps)]
+    _check_trajectory(slices)
+
+    saved_layout = Layout(shots.axes.replace("y", "u").replace("x", "v"), shots.sizes, "uv")
+    settled = {
+        "trajectory_unit": None if isinstance(source, Spec) else unit,
+        "matrix": MATRIX(field.matrix),
+        "oversampling": min(max(field.oversampling, OVERSAMPLING.low), OVERSAMPLING.high),
+        "delays": ",".join(map(str, delays)) if delays else "off",
+        "virtual_coils": virtual_coils if virtual_coils < real_coils else "all",
+        **stated_noise(sigma, options),
+    }
+    dataset = dataset_of(
+        slices,
+        layout,
+        given,
+        notes,
+        degraded=(samples, saved_layout),
+        settled=settled,
+        mixing=mixing,
+        window=tuple(map(central, field.grid, field.whole)),
+    )
+    return replace(dataset, facts={"matrix": max(field.matrix), "delays": delays}, regridded=True)
 
 
 def _placed(
     given: Input, source: Spec | Array, options: Degradation, notes: list[str]
 ) -> tuple[Layout, Array, Array, str]:
     """The k-space's layout, its samples slice by slice, their places, and the unit of those."""
-    stated = None if isinstance(source, Spec) else trajectories.positions(source)
+    stated = None if isinstance(source, Spec) else trajectory.positions(source)
     axes = options.axes or given.axes
     layout, samples, places = in_shots(given.array, stated, axes, bool(options.axes), notes)
     layout, samples, places = in_slices(layout, samples, places, given, notes)
     if places is not None:
-        return layout, samples, places, trajectories.unit_of(places, options, given.shots, notes)
+        return layout, samples, places, trajectory.unit_of(places, options, given.shots, notes)
     assert isinstance(source, Spec)
-    return layout, samples, _named(samples, source, given.shots, notes), "pixel"
+    return layout, samples, trajectory.named_spokes(samples, source, given.shots, notes), "pixel"
+
+
+def _coil_mixing(
+    samples: Array, given: Input, options: Degradation, notes: list[str]
+) -> Array | None:
+    """The matrix that whitens and compresses the coils. With given maps, they are compressed only
+    if that is asked for."""
+    white = coils.whitening(given.coil_noise, samples.shape[1])
+    if given.loaded.get("coil_maps") is not None and options.virtual_coils == "auto":
+        return white
+    return coils.compressing(samples, white, options.virtual_coils, notes)
+
+
+def _extent(data: Array, places: Array) -> float | None:
+    """The share of the readout's view that the middle slice's object fills, if there are spokes."""
+    spokes = find_spokes(data[len(data) // 2], places[len(places) // 2])
+    return None if spokes is None else object_extent(spokes)
+
+
+def _undelayed(
+    places: Array, samples: Array, option: str, notes: list[str]
+) -> tuple[Array, list[float] | None]:
+    """Where (pages, coils, shots, n) were really measured, and the delays, which pages share."""
+    if option == "off":
+        return places, None
+    pages = [find_spokes(page, own) for page, own in zip(samples, places, strict=False)]
+    radial = [spokes for spokes in pages if spokes is not None]
+    if len(radial) < len(pages):
+        if option != "auto":
+            raise InputError("--delays is for radial spokes, and these are none: drop it")
+        return places, None
+    if option == "auto":
+        delays = estimate_delays(radial[len(radial) // 2])
+        if delays is None:
+            return places, None
+        typed = ",".join(f"{delay:g}" for delay in delays)
+        notes.append(f"gradient delays are corrected (--delays={typed}, in samples)")
+    else:
+        delays = np.array(parse_delays(option))
+    shifts = np.stack([spokes.shifts(delays) for spokes in radial])
+    return places + shifts[:, :, None], delays.tolist()
+
+
+def _stated_maps(
+    given: Input, layout: Layout, shape: tuple[int, ...], mixing: Array | None
+) -> Sequence[Array | None]:
+    """Each slice's first set of `--coil-maps`, mixed as the k-space is, or None for each."""
+    source = given.loaded.get("coil_maps")
+    if source is None:
+        return [None] * shape[0]
+    return list(mixed(coils.given_maps(source, layout, shape, shape[1])[:, :1], mixing))
 
 
 def _slice(samples: Array, places: Array, maps: Array | None, field: Field) -> NonCartesianScan:
-    """From (coils, shots, readout). A sample that is 0 in every coil was not measured."""
-    grid, acquired = field.grid, samples.any(axis=0)
-    kept = _within(places) & (acquired | ~acquired.any())
+    """One slice's measurement, from (coils, shots, readout). Maps are found if none are given.
+
+    A sample that is 0 in every coil was not measured, unless the whole slice is 0.
+    """
+    acquired = samples.any(axis=0)
+    kept = _within_nyquist(places)
+    if acquired.any():
+        kept = kept & acquired
     if not kept.any():
         raise InputError(
             "every sample is finer than the picture: raise --matrix, or check the unit"
         )
     samples, places = samples[:, kept], places[kept]
     if maps is None and len(samples) > 1 and samples.any():
-        maps = non_cartesian_maps(samples, places, grid)
-    seen, window = samples[:1] if maps is None else samples, tuple(map(central, grid, field.matrix))
-    widened = math.sqrt(math.prod(grid) / math.prod(field.whole))
-    return NonCartesianScan(seen, False, maps, window, places=places, grid=grid, widened=widened)
+        maps = _found_maps(samples, places, field.grid)
+    return NonCartesianScan(
+        samples[:1] if maps is None else samples,
+        real=False,
+        maps=maps,
+        window=tuple(map(central, field.grid, field.matrix)),
+        places=places,
+        grid=field.grid,
+        widened=math.sqrt(math.prod(field.grid) / math.prod(field.whole)),
+    )
 
 
-def _measured(given: Input, source: Spec | Array, options: Degradation) -> Dataset[Scan]:
-    require_finite(given.array, None, "set samples that were not measured to 0")
-    if not given.array.any():
-        raise InputError("the k-space has no non-zero sample: check the file")
-    notes, stated = list(given.notes), given.loaded.get("coil_maps")
-    shots, samples, places, unit = _placed(given, source, options, notes)
-    acquired, count = np.asarray(samples.any(axis=1, keepdims=True)), samples.shape[1]
-    samples, sigma = with_noise(samples.astype(complex), acquired, options, options.simulate)
-    mixing = coils.whitening(given.coil_noise, count)
-    if stated is None or options.virtual_coils != "auto":
-        mixing = coils.compressing(samples, mixing, options.virtual_coils, notes)
-    data = coils.mixed(samples, mixing)
+def _found_maps(samples: Array, places: Array, grid: tuple[int, ...]) -> Array:
+    """Estimate a slice's coil maps, and warn if they fit poorly."""
+    found = estimate_adaptive_maps(samples, places, grid)
+    if found is None:
+        raise coils.too_small_to_calibrate()
+    if found.unexplained > _POOR_MAPS:
+        warn(
+            "no coil maps explain the coils' pictures, so the result may be worse than gridding: "
+            "check --axes and --trajectory, or give --coil-maps"
+        )
+    return found.maps
 
-    spokes = Spokes.of(data[len(data) // 2], places[len(places) // 2])
-    filled = spokes.filled() if spokes else None
-    field = field_of(places, unit, filled, given, options, notes)
-    require_memory(math.prod(field.grid) * (_PER_COIL * data.shape[1] + _DOUBLED), "lower --matrix")
-    places, delays = undelayed(places, data, options.delays, notes)
 
-    layout = Layout(shots.pages + "yx", shots.sizes)
-    maps: Any = [None] * len(data)
-    if stated is not None:
-        shape = len(data), count, *field.grid
-        maps = coils.mixed(coils.given_maps(stated, layout, shape, count)[:, :1], mixing)
-    slices = [_slice(*page, field) for page in zip(data, cycle(places * field.scale), maps)]
-    own = max(slices, key=lambda scan: energy(scan.data))
-    share = inconsistency(own.data, own.places, own.grid, own.noise_level())
+def _check_trajectory(slices: Sequence[NonCartesianScan]) -> None:
+    """Warn if the strongest slice's samples contradict their positions."""
+    scan = max(slices, key=lambda each: energy(each.data))
+    share = inconsistency(scan.data, scan.places, scan.grid, estimate_noise(scan))
     if share > _INCONSISTENT:
         warn(
             f"no picture explains {min(share, 1):.0%} of the signal, so the trajectory is probably "
             "wrong: check --trajectory and its angle, --trajectory-unit, --delays and --axes"
         )
-
-    saved = samples, Layout(shots.axes.replace("y", "u").replace("x", "v"), shots.sizes, "uv")
-    settled = {
-        "trajectory_unit": None if isinstance(source, Spec) else unit,
-        "matrix": MATRIX(field.matrix),
-        "oversampling": min(max(field.oversampling, OVERSAMPLING.low), OVERSAMPLING.high),
-        "delays": ",".join(map(str, delays)) if delays else "off",
-        "virtual_coils": data.shape[1] if data.shape[1] < count else "all",
-        **stated_noise(sigma, options),
-    }
-    whole = tuple(map(central, field.grid, field.whole))
-    scan = dataset_of(slices, layout, given, notes, saved, settled, None, mixing, whole)
-    return replace(scan, facts={"matrix": max(field.matrix), "delays": delays}, regridded=True)

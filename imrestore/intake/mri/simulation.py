@@ -1,34 +1,47 @@
 """What simulated Cartesian and non-Cartesian scans share: the coils and the noise."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError
+from imrestore.intake.mri.coils import given_maps
 from imrestore.layout import Layout
 from imrestore.measurements.dataset import Input, laid_out, random_streams, require_finite, workable
-from imrestore.measurements.mri import coils
 from imrestore.measurements.noise import stated_sigma
 from imrestore.options import specs
 from imrestore.options.groups import Degradation
 
 
-def seen_by_coils(
-    given: Input, options: Degradation
-) -> tuple[Layout, Array, Array, list[Array | None], list[str]]:
-    """The picture's layout, its pages, what the coils see of them, each one's maps, and notes."""
+class Subject(NamedTuple):
+    """The picture of which a scan is simulated."""
+
+    layout: Layout
+    pages: Array
+    """(pages, channels, rows, columns)."""
+    views: Array
+    """What each coil sees of each page, or without maps the page's own channels."""
+    maps: list[Array | None]
+    """Each page's coil maps."""
+    notes: list[str]
+
+
+def seen_by_coils(given: Input, options: Degradation) -> Subject:
+    """Lay the picture out, and weight it by any `--coil-maps`."""
     layout, notes = laid_out(given, options.axes)
     pages = layout.split(workable(given.array))
     require_finite(pages, None, "simulating a scan needs a complete picture")
     if "coil_maps" not in given.loaded:
-        return layout, pages, pages.astype(np.float64), [None] * len(pages), notes
+        return Subject(layout, pages, pages.astype(np.float64), [None] * len(pages), notes)
     if pages.shape[1] > 1:
         raise InputError("coils see one channel: give a grey picture, or drop --coil-maps")
-    maps = coils.given_maps(given.loaded["coil_maps"], layout, pages.shape, None)[:, :1]
-    return layout, pages, maps[:, 0] * pages.astype(np.float64), list(maps), notes
+    maps = given_maps(given.loaded["coil_maps"], layout, pages.shape, None)[:, :1]
+    return Subject(layout, pages, maps[:, 0] * pages.astype(np.float64), list(maps), notes)
 
 
 def with_noise(
-    spectra: Array, measured: Array, options: Degradation, simulate: bool
+    spectra: Array, measured: Array, options: Degradation, *, simulate: bool
 ) -> tuple[Array, float | None]:
     """The measured samples, with noise added if simulating, and the noise that is stated."""
     noise = specs.parse_noise(options.noise)

@@ -3,27 +3,31 @@
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.intake.mri.arrangement import central
+from imrestore.measurements.mri.sampling import central
 from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
 from imrestore.operators.normal import conjugate_gradients
-from imrestore.operators.nufft import Nufft, to_grid, to_samples
+from imrestore.operators.nufft import Nufft, to_grid
 
 _DENSITY_ITERATIONS = 15
 """Found by trial."""
-_CENTRE_SIDE, _CG_ITERATIONS, _DAMPING = 48, 5, 0.1
-"""The side of the centre that is fitted, which exceeds what ESPIRiT reads; the iterations; and
-what bounds their circulant preconditioner where samples are sparse. Found by trial."""
-_HOLE, _HOLE_ITERATIONS = 0.75, 25
-"""Samples that keep this many cycles from DC leave a hole there. Only the object's finite extent
-tells what is in it, and that takes more iterations."""
-_JUDGED = 16
+_CENTRE_SIDE = 48
+"""The side of the centre that is fitted, in samples. It exceeds what ESPIRiT reads. By trial."""
+_CG_ITERATIONS = 5
+"""The iterations of that fit. By trial."""
+_DAMPING = 0.1
+"""Bounds the fit's circulant preconditioner where samples are sparse. By trial."""
+_HOLE = 0.75
+"""Samples that keep this many cycles from DC leave a hole there. By trial."""
+_HOLE_ITERATIONS = 25
+"""Only the object's finite extent tells what is in a hole, and that takes more iterations."""
+NEAR_DC = 16
 """Within so many cycles of DC most trajectories cross themselves."""
 
 
 def _hole(places: Array, grid: tuple[int, ...]) -> float:
     """Its radius in cycles; 0 if there is none."""
     nearest = float(np.hypot(*(places * grid).T).min())
-    return nearest if _HOLE < nearest < _JUDGED else 0.0
+    return nearest if _HOLE < nearest < NEAR_DC else 0.0
 
 
 def density_weights(places: Array, grid: tuple[int, ...]) -> Array:
@@ -74,20 +78,3 @@ def gridded(samples: Array, places: Array, grid: tuple[int, ...]) -> Array:
     return centred_ifft(
         np.where(inner, central_kspace(samples, places, grid), centred_fft(pictures))
     )
-
-
-def inconsistency(samples: Array, places: Array, grid: tuple[int, ...], sigma: float) -> float:
-    """The share of the signal near DC that no picture explains, with each coil fitted alone.
-
-    Samples count by their radius, since DC is the same under any trajectory.
-    """
-    radius = np.hypot(*(places * grid).T)
-    if not (near := radius < _JUDGED).any():
-        return 0.0
-    fitted = to_samples(centred_ifft(central_kspace(samples, places, grid)), places[near])
-    error, signal = (
-        float(((abs(each) ** 2 - 2 * sigma**2) @ radius[near]).sum())
-        for each in (fitted - samples[:, near], samples[:, near])
-    )
-    noise = 2 * sigma**2 * len(samples) * radius[near].sum()
-    return error / signal if signal > noise else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from imrestore.arrays import Array, energy, in_units
 from imrestore.functions.base import Term
 from imrestore.functions.fits import SquaredDistance
-from imrestore.measurements.mri.scan import Scan, outer_deviation
+from imrestore.measurements.mri.scan import Scan
 from imrestore.operators.coils import CoilEncoding
 from imrestore.operators.filters import sampling
 from imrestore.operators.fourier import Fourier, centred_fft, centred_ifft
@@ -27,10 +27,10 @@ class KSpace(Scan):
     def coil_pictures(self) -> Array:
         return centred_ifft(self.data)
 
-    def noise_level(self) -> float:
+    def samples_and_radii(self) -> tuple[Array, Array]:
         down, across = (abs(np.arange(n) - n // 2) / n for n in self.data.shape[1:])
         radius = np.hypot(down[:, None], across)
-        return outer_deviation(self.data[:, self.measured[0]], radius[self.measured[0]])
+        return self.data[:, self.measured[0]], radius[self.measured[0]]
 
     def panels(self) -> dict[str, Array]:
         return {

@@ -9,7 +9,7 @@ from imrestore.arrays import Array, in_units
 from imrestore.functions.base import Term
 from imrestore.functions.toeplitz_fit import ToeplitzFit
 from imrestore.measurements.mri.gridding import gridded
-from imrestore.measurements.mri.scan import Scan, outer_deviation
+from imrestore.measurements.mri.scan import Scan
 from imrestore.operators.fourier import Fourier
 from imrestore.operators.nufft import Nufft
 
@@ -39,8 +39,8 @@ class NonCartesianScan(Scan):
     def coil_pictures(self) -> Array:
         return gridded(self.data / self.widened, self.places, self.grid)
 
-    def noise_level(self) -> float:
-        return outer_deviation(self.data, np.hypot(*self.places.T))
+    def samples_and_radii(self) -> tuple[Array, Array]:
+        return self.data, np.hypot(*self.places.T)
 
     def panels(self) -> dict[str, Array]:
         edges = np.linspace(-0.5, 0.5, _DRAWN + 1)

@@ -2,9 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,26 +11,15 @@ import numpy as np
 from imrestore.arrays import Array, in_units
 from imrestore.errors import InputError
 from imrestore.functions.base import Term
-from imrestore.layout import Layout
 from imrestore.measurements.base import Assumptions, Canvas, Footprint, Measurement, Window
-from imrestore.measurements.dataset import Companion, Dataset, Input, as_companion, checked_truth
-from imrestore.measurements.mri.coils import maps_to_save
 from imrestore.operators.fourier import Fourier
 
-_MEDIAN_OF_RAYLEIGH = 1.1774
 _ROUND_OFF = 1e-9
 """What turning the phase may leave of a real or imaginary part that is 0."""
-_OUTER, _WEAKEST, _MOST_ERROR = 0.1, 0.1, 0.1
-"""The share of the samples from which noise is read; the weakest sensitivity that is divided by,
-against the strongest; and the most error that the stop allows for, against the contrast."""
-
-
-def outer_deviation(samples: Array, radius: Array) -> float:
-    """Of (coils, samples), from those at the greatest `radius`, where little signal is left."""
-    if not radius.size:
-        return 0.0
-    outer = samples[:, radius >= np.quantile(radius, 1 - _OUTER)]
-    return float(np.median(abs(outer))) / _MEDIAN_OF_RAYLEIGH
+_WEAKEST = 0.1
+"""The weakest sensitivity that is divided by, as a share of the strongest. By trial."""
+_MOST_ERROR = 0.1
+"""The most error that the stop allows for, as a share of the contrast. By trial."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +42,10 @@ class Scan(Measurement):
     @abstractmethod
     def count(self) -> int:
         """How many samples each coil measured."""
+
+    @abstractmethod
+    def samples_and_radii(self) -> tuple[Array, Array]:
+        """The measured (coils, samples), and each sample's distance from DC in cycles per pixel."""
 
     @abstractmethod
     def coil_pictures(self) -> Array:
@@ -118,26 +110,3 @@ class Scan(Measurement):
             parts[abs(parts) < _ROUND_OFF] = 0
         term = scan._data_term(guess, fourier, unit)
         return Canvas(fourier, term, guess, view=view, refit=self.keep_texture)
-
-
-def dataset_of(
-    slices: Sequence[Scan],
-    layout: Layout,
-    given: Input,
-    notes: list[str],
-    degraded: tuple[Array, Layout],
-    settled: Mapping[str, Any],
-    truth: Array | None,
-    mixing: Array | None = None,
-    window: Window = (),
-) -> Dataset[Scan]:
-    """`truth` serves if no reference is given. The maps are saved within the `window`, and for
-    the coils as they were before `mixing`."""
-    if given.reference is not None:
-        truth = checked_truth(given.reference, layout, (len(slices), *slices[0].shape))
-    maps = [None if each.maps is None else each.maps[:, :, *window] for each in slices]
-    companions: dict[str, Companion] = {
-        "degraded": as_companion(*degraded),
-        "maps": partial(maps_to_save, maps, mixing, layout),
-    }
-    return Dataset(slices, layout, truth, slices[0].real, companions, notes, settled=settled)
