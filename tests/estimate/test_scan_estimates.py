@@ -7,15 +7,20 @@ from reference import centred_fft, psnr
 
 import imrestore
 from imrestore.errors import InputError, collect_warnings
-from imrestore.estimate.mri import layout
-from imrestore.estimate.mri.coils import whitening_matrix
+from imrestore.estimate.mri import layout, shot_layout
+from imrestore.estimate.mri.adaptive_maps import estimate_adaptive_maps
+from imrestore.estimate.mri.coils import compression_matrix, whitening_matrix
+from imrestore.estimate.mri.consistency import inconsistency
 from imrestore.estimate.mri.delays import estimate_delays
 from imrestore.estimate.mri.espirit import estimate_maps
-from imrestore.estimate.mri.spokes import find_spokes, object_extent
+from imrestore.estimate.mri.noise import estimate_noise
+from imrestore.estimate.mri.spokes import find_spokes, object_extent, spans_whole_turn
 from imrestore.intake.mri import arrangement, coils
 from imrestore.intake.mri.shots import in_shots
 from imrestore.layout import Layout
 from imrestore.measurements.mri.gridding import density_weights
+from imrestore.measurements.mri.kspace import KSpace
+from imrestore.measurements.mri.non_cartesian import NonCartesianScan
 from imrestore.measurements.mri.phantom import phantom
 from imrestore.measurements.mri.trajectories import GOLDEN, spokes
 from imrestore.operators.nufft import to_samples
@@ -130,3 +135,135 @@ def test_an_elliptical_scan_is_full_and_a_thinned_one_is_not():
     ellipse = np.hypot(Y, X) < 0.48
     assert layout.is_full(ellipse)
     assert not layout.is_full(ellipse & (np.arange(N) % 16 != 8))
+
+
+@pytest.mark.parametrize("cartesian", [True, False])
+def test_noise_is_read_from_the_outer_measured_samples(cartesian, rng):
+    blob = 100 * maps(4) * np.exp(-((np.hypot(Y, X) / 0.02) ** 2))  # It fills half of k-space.
+    if cartesian:
+        measured = rng.random((1, N, N)) < 0.4
+        scan = KSpace(measured * noisy(centred_fft(blob), 0.3, rng), False, measured=measured)
+    else:
+        places = spokes(40, 2 * N, GOLDEN).reshape(-1, 2)
+        samples = noisy(scanned(blob, places), 0.3, rng)
+        scan = NonCartesianScan(samples, False, places=places, grid=(N, N))
+    assert estimate_noise(scan) == pytest.approx(0.3, rel=0.08)
+
+
+def test_a_short_or_singular_noise_scan_gives_no_whitening(rng):
+    noise = noisy(np.zeros((3, 400)), 1, rng)
+    assert whitening_matrix(noise[:, :8]) is None
+    assert whitening_matrix(noise[[0, 1, 1]]) is None
+
+
+def test_compression_keeps_the_coils_that_hold_signal(rng):
+    signal = noisy(np.zeros((12, 8)), 1, rng) @ noisy(np.zeros((8, 2000)), 1, rng)
+    samples = noisy(signal, 0.5, rng)[None]
+    matrix = compression_matrix(samples, None)
+    assert matrix.shape == (8, 12)
+    assert np.linalg.norm(matrix @ signal) == pytest.approx(np.linalg.norm(signal), rel=1e-3)
+    assert compression_matrix(samples, None, 3).shape == (3, 12)
+
+
+def test_espirit_finds_the_true_maps_but_not_from_a_small_centre():
+    scan = centred_fft(maps(4) * GRAVEL)
+    (found,) = estimate_maps(scan, np.ones((N, N), bool), 1e-3)
+    assert abs((found.conj() * maps(4)).sum(axis=0))[GRAVEL > 0].min() > 0.99
+    centre = np.maximum(abs(Y), abs(X)) < 4 / N
+    assert estimate_maps(scan * centre, centre, 1e-3) is None
+
+
+def test_adaptive_maps_are_the_true_ones_and_unrelated_coils_have_none(rng):
+    places = spokes(40, 2 * N, GOLDEN).reshape(-1, 2)
+    found = estimate_adaptive_maps(scanned(maps(4) * GRAVEL, places), places, (N, N))
+    assert abs((found.maps[0].conj() * maps(4)).sum(axis=0))[GRAVEL > 0].min() > 0.99
+    assert found.unexplained < 0.01
+    unrelated = noisy(np.zeros((4, len(places))), 1, rng)
+    assert estimate_adaptive_maps(unrelated, places, (N, N)).unexplained > 0.1
+
+
+def test_delays_are_found_from_where_spokes_cross(rng):
+    places = spokes(60, 2 * N, GOLDEN)
+    moved = places + (places[:, 1:2] - places[:, :1]) @ [[1.2, 0.2], [0.2, 0.7]]
+    scan = noisy(scanned(maps(4) * GRAVEL, moved), 0.003, rng)
+    assert estimate_delays(find_spokes(scan, places)) == pytest.approx([1.2, 0.7, 0.2], abs=0.03)
+
+
+def test_only_straight_lines_through_dc_are_spokes():
+    places = spokes(20, 2 * N, GOLDEN)
+    scan = scanned(GRAVEL[None], places)
+    assert find_spokes(scan, places * abs(places)) is None
+    assert find_spokes(scan, places + 0.2) is None
+    partial_echo = find_spokes(scan[..., 40:], places[:, 40:])
+    assert abs(abs(partial_echo.samples).sum(axis=(0, 1)).argmax() - 64) <= 1
+
+
+@pytest.mark.parametrize("turn", [180, 360])
+def test_half_a_turn_of_spokes_is_told_from_a_whole_one(turn):
+    off_centre = np.hypot(Y, X - 0.2) < 0.15
+    scan = scanned(off_centre[None], spokes(51, 2 * N, turn / 51))
+    assert spans_whole_turn(scan) == (turn == 360)
+
+
+def test_a_wrong_angle_is_inconsistent_and_noise_is_not(rng):
+    right, wrong = (spokes(80, 2 * N, step).reshape(-1, 2) for step in (GOLDEN, 180 / 80))
+    scan = noisy(scanned(maps(4) * phantom(N), right), 0.1, rng)
+    assert inconsistency(scan, right, (N, N), 0.1) < 0.04
+    assert inconsistency(scan, wrong, (N, N), 0.1) > 0.13
+
+
+@pytest.mark.parametrize("arrange", [np.asarray, np.fft.ifftshift], ids=["centre", "corner"])
+def test_frequencies_are_told_from_coils_wherever_dc_is(arrange):
+    scan = arrange(centred_fft(maps(16) * GRAVEL))
+    assert layout.frequency_axes(scan).tolist() == [False, True, True]
+    assert layout.has_dc_in_corner(scan[None]) == (arrange is np.fft.ifftshift)
+    mask = arrange(np.hypot(Y, X) < 0.2)
+    assert layout.is_densest_in_corner(mask) == (arrange is np.fft.ifftshift)
+
+
+def test_spokes_are_told_from_cartesian_lines():
+    assert layout.looks_like_spokes(scanned(GRAVEL[None], spokes(40, 2 * N, GOLDEN))[0])
+    assert not layout.looks_like_spokes(centred_fft(GRAVEL))
+
+
+def test_an_object_split_across_the_corners_is_noticed():
+    assert not layout.is_split_across_corners(centred_fft(GRAVEL[None]))
+    assert layout.is_split_across_corners(centred_fft(np.fft.fftshift(GRAVEL)[None]))
+
+
+def test_a_volume_is_sampled_alike_only_along_its_readout(rng):
+    measured = np.repeat(rng.random((12, 16, 1)) < 0.5, 20, axis=2)
+    measured[..., :6] = False  # A partial echo.
+    alike = [layout.is_sampled_alike_along(measured, axis) for axis in range(3)]
+    assert alike == [False, False, True]
+
+
+def test_the_axes_of_spokes_are_found_from_samples_or_positions():
+    places = spokes(13, 2 * N, GOLDEN)
+    scan = scanned(maps(16) * GRAVEL, places).transpose(2, 0, 1)
+    assert shot_layout.spoke_axes(scan, range(3)) == (2, 0)
+    assert shot_layout.readout_axis(np.linalg.norm(places, axis=-1), range(2)) == 1
+
+
+def test_positions_are_matched_to_the_axes_of_square_k_space():
+    places = spokes(N, N, GOLDEN)
+    scan = scanned(GRAVEL[None], places)[0]
+    turned, rolled = places.swapaxes(0, 1), np.roll(places, N // 2, axis=1)
+    match = shot_layout.match_positions(scan, [(scan.shape, turned), (scan.shape, places)])
+    assert match == (1, False)
+    assert shot_layout.match_positions(scan, [(scan.shape, rolled)]).scattered
+
+
+def test_a_stack_lies_in_planes_and_tilted_spokes_do_not():
+    places = spokes(12, N, GOLDEN)
+    kz = np.broadcast_to(np.arange(12)[:, None] % 3, (12, N))
+    assert shot_layout.lies_in_planes(np.dstack([places, kz]))
+    assert not shot_layout.lies_in_planes(places[..., [0, 1, 1]])
+
+
+def test_partitions_are_told_from_slices():
+    thickness = 1 + 0.3 * np.exp(-((np.arange(8) - 4.0) ** 2) / 4)
+    slices = scanned(thickness[:, None, None] * GRAVEL, spokes(13, 2 * N, GOLDEN))
+    partitions = np.fft.fftshift(np.fft.fft(slices, axis=0), 0)
+    assert shot_layout.is_kz(partitions, 0)
+    assert not shot_layout.is_kz(slices, 0)
