@@ -42,9 +42,8 @@ def command(*words):
 def measured(task, array, options):
     """The dataset as its recipe takes it, for an input of one group of channels, and the recipe."""
     settings = Settings.parse(TASKS[task], options)
-    data, recipe, *_ = prepare(Input(array, load(settings.degradation)), settings, Hooks())
-    assumptions = recipe.groups[0].assumptions
-    return data.each(lambda page: page.formed(recipe.formation).assuming(assumptions)), recipe
+    survey, recipe, *_ = prepare(Input(array, load(settings.degradation)), settings, Hooks())
+    return survey.whole, recipe
 
 
 def update_table(page, name, columns, rows):

@@ -1,7 +1,8 @@
-"""Fit the constants in imrestore/tuning/error.py, on the half "fit" of the simulated camera.
+"""Fit the constants in estimate/equivalent_noise.py, on the half "fit" of the simulated camera.
 
 For each case it measures PSNR against TV's weight, and then finds the constants that lose least.
-A file named on the command line keeps those curves for the next run.
+Both the curves and the features are under the kernel as stated. Cases in which `auto` would change
+that kernel are left out. A file named on the command line keeps those curves for the next run.
 """
 
 import pickle
@@ -16,6 +17,8 @@ from scipy import interpolate, optimize
 
 import imrestore
 from imrestore.estimate import equivalent_noise as error
+from imrestore.estimate.kernel_check import CheckedKernel, check_kernel
+from imrestore.estimate.noise import estimate_white_noise
 from imrestore.estimate.spectrum import fit_spectrum
 from imrestore.estimate.weights import best_weights
 
@@ -26,7 +29,7 @@ NOISES = 3.0 ** np.arange(4)
 
 def options(number, case):
     light = "linear" if KINDS[number % len(KINDS)].startswith("camera") else "stored"
-    return {"kernel": case.kernel, "light": light, "threads": 1}
+    return {"kernel": case.kernel, "kernel_width": 1, "light": light, "threads": 1}
 
 
 def curve(number):
@@ -46,15 +49,16 @@ def curve(number):
 
 def observe(number, case):
     data, _ = measured("deblur", case.observed, options(number, case))
-    return data.middle, data.noise_level()
+    return data.middle, estimate_white_noise(data.pages)
 
 
 def errors(number):
-    """At 160 frequencies; None where the kernel would be narrowed, which the curve ignores."""
+    """At 160 frequencies; None if the kernel would be changed."""
     case = make_case("fit", number)
-    spectrum = fit_spectrum(*observe(number, case))
-    if error.credible_width(spectrum, case.kernel[None]) < 1:
+    page, white = observe(number, case)
+    if page.kernel is not None and check_kernel(page, white, other_shapes=True) != CheckedKernel():
         return None
+    spectrum = fit_spectrum(page, white)
     found = error.errors_of(spectrum, case.extension != "png")
     some = np.linspace(0, found.area.size - 1, 160).astype(int)
     return [each[some] if each.size > 1 else each for each in found]

@@ -1,4 +1,4 @@
-"""Fit the coefficients in imrestore/tuning/emission.py, on the even-numbered simulated frames.
+"""Fit the coefficients in estimate/emission_weight.py, on the even-numbered simulated frames.
 
 With the word `stacks` it fits those for volumes. With `flaws` too it fits only their last two, as
 they are shipped: the others suit exact PSFs, and refitting them doubles the median loss.
@@ -16,7 +16,9 @@ from fit_weights import fit
 from frames import make_frame, psnr
 
 import imrestore
-from imrestore.auto import emission
+from imrestore.auto.emission import background_noise
+from imrestore.auto.kind import Signs
+from imrestore.estimate.emission_weight import COEFFICIENTS, emission_features
 
 CASES, STEP = 96, 1.0
 
@@ -27,8 +29,9 @@ def curve(case, **options):
     data, recipe = measured("deblur", case.frame, options)
     if recipe.groups[0].model.name == "tv":
         return None
-    sensor, scores, pending = emission.Sensor(data), {}, [-1, 0, 1]
-    found = emission.features(data, sensor.deviation, sensor.smoothed)[0]
+    signs, scores, pending = Signs(data), {}, [-1, 0, 1]
+    noise = background_noise(signs), signs.noise.smoothed
+    found = emission_features(data.some_pages, data.middle, data.contrast, *noise).values
     while pending:
         for k in pending:
             x = imrestore.deblur(case.frame, **options, strength=math.exp(STEP * k))
@@ -36,7 +39,7 @@ def curve(case, **options):
         best = max(scores, key=scores.get)
         pending = [k for k in (best - 1, best + 1) if k not in scores and abs(k) < 5]
     near = sorted(scores, key=lambda k: abs(k - best))[:3]
-    now = found @ emission.COEFFICIENTS[case.frame.ndim]
+    now = found @ COEFFICIENTS[case.frame.ndim]
     bend, slope, _ = np.polyfit(near, [scores[k] for k in near], 2)
     # Where the best is the last that was tried, a parabola's peak could be anywhere.
     bend = min(bend, -0.1)
@@ -55,7 +58,7 @@ def stack_curve(number):
 def report(curves):
     table, parabolas = map(np.array, zip(*filter(None, curves), strict=True))
     held = len(table[0]) - 2 if "flaws" in sys.argv else 0
-    known = np.exp(table[:, :held] @ emission.COEFFICIENTS[3][:held])
+    known = np.exp(table[:, :held] @ COEFFICIENTS[3][:held])
     coefficients, lost = fit(parabolas, known, table[:, held:])
     print(tuple(coefficients.round(3).tolist()))
     print(

@@ -1,4 +1,4 @@
-"""Fit the coefficients in imrestore/tuning/weight_rule.py, on pictures that scikit-image ships.
+"""Fit the coefficients in imrestore/estimate/weights.py, on pictures that scikit-image ships.
 
 For random degradations it measures PSNR against weight, then finds the coefficients that lose the
 least. The pictures of docs/quality.md are not used.
@@ -17,6 +17,7 @@ from skimage.color import rgb2gray
 from skimage.transform import downscale_local_mean
 
 import imrestore
+from imrestore.estimate.noise import estimate_white_noise
 from imrestore.estimate.weights import features
 from imrestore.files.degradations import load
 from imrestore.intake.picture.kernels import make_kernel
@@ -66,7 +67,7 @@ def make_case(seed):
 def case_features(seed):
     _, b, task, options = make_case(seed)
     data, _ = measured(task, b, options | {"tv_weight": 1})
-    sigma = options.get("noise") or data.noise_level()
+    sigma = options.get("noise") or estimate_white_noise(data.pages)
     return sigma, features(data.pages, sigma)
 
 

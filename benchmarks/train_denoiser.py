@@ -123,9 +123,9 @@ def deblurring_losses(network, factors, chosen, rng):
     own = torch.tensor([(*e.schedule, 1) for e in chosen], dtype=torch.float32)
     steps = MANY_STEPS if (thorough := rng.random() < THOROUGH) else FEW_STEPS
     own = own * factors.exp()[[int(e.flawed) for e in chosen], int(thorough)]
-    first, last, stiffness, believed = own.T[..., None, None, None]
+    first, last, stiffness, residual_gain = own.T[..., None, None, None]
     symbol, rim = torch.fft.rfft2(kernel), (WINDOW - SIDE) // 2
-    pull, gram = -believed * symbol.conj() * torch.fft.rfft2(residual), symbol.abs() ** 2
+    pull, gram = -residual_gain * symbol.conj() * torch.fft.rfft2(residual), symbol.abs() ** 2
     y, multiplier, losses = torch.zeros_like(residual), 0, []
     for k in range(steps):
         level = first * (last / first) ** (k / (steps - 1))

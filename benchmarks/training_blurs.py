@@ -80,7 +80,7 @@ def _example(folder, number):
     data, flawed = problem.terms[0], bool(prior.schedule.knee)
     factors = learned.factors_for(prior.schedule.knee, prior.schedule.steps)
     truth = np.atleast_3d(case.truth).transpose(2, 0, 1).clip(0, 255).astype("f2")
-    residual = (data.operator(problem.start) - data.function.b) / factors.believed
+    residual = (data.operator(problem.start) - data.function.b) / factors.residual_gain
     residual = np.roll(residual, [-before for before, _ in canvas.padding], (1, 2))
     impulse = np.zeros_like(problem.start[:1])
     impulse[0, 0, 0], near = 1, np.fft.fftfreq(WINDOW, 1 / WINDOW).astype(int)

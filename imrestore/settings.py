@@ -85,15 +85,7 @@ class Settings:
             raise InputError(
                 f"{task.name} takes Gaussian noise, not {noise}: give --noise SIGMA or auto"
             )
-        if values["model"] == "exemplar" and "mask" not in task.topics:
-            raise InputError(
-                "--model exemplar fills holes: use imrestore inpaint, or --model patch"
-            )
-        if values["denoiser"] is not None and values["model"] not in ("auto", "learned"):
-            raise InputError(f"--model {values['model']} takes no --denoiser: drop one of them")
-        photo = values["model"] == "photo" or values["photo_weight"] != "auto"
-        if photo and "blur" not in task.topics:
-            raise InputError("the photo model is for pictures: use --model tv")
+        settings._check_model()
         for kind in SOURCES:
             for name in values[kind].split(";") if isinstance(values[kind], str) else ():
                 if specs.is_spec(kind, name):
@@ -107,6 +99,20 @@ class Settings:
                 )
         settings.solving.parameters()
         return settings
+
+    def _check_model(self) -> None:
+        values, task = self.values, self.task
+        if values["model"] == "exemplar" and "mask" not in task.topics:
+            raise InputError(
+                "--model exemplar fills holes: use imrestore inpaint, or --model patch"
+            )
+        if values["denoiser"] is not None and values["model"] not in ("auto", "learned"):
+            raise InputError(f"--model {values['model']} takes no --denoiser: drop one of them")
+        if values["denoiser"] is not None and self.weighted:
+            raise InputError("a weight names another model than --denoiser does: drop one of them")
+        photo = values["model"] == "photo" or values["photo_weight"] != "auto"
+        if photo and "blur" not in task.topics:
+            raise InputError("the photo model is for pictures: use --model tv")
 
     @cached_property
     def listed(self) -> dict[str, list[Any]]:

@@ -1,71 +1,96 @@
-"""Find or correct the kernel, where the options ask for that."""
+"""Find the kernel, or refine the stated one, where the options ask for that."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
+from imrestore.arrays import Array
+from imrestore.auto.request import Request
 from imrestore.errors import InputError
 from imrestore.estimate.blind import choice
 from imrestore.estimate.blind.families import Candidate
 from imrestore.estimate.blind.parts import as_grey
 from imrestore.estimate.blind.roll import rolled
 from imrestore.estimate.crops import informative_windows
+from imrestore.intake.picture.kernel_arrays import as_stated, support
 from imrestore.measurements.picture.pixels import Pixels
-from imrestore.options.groups import Degradation
 
-_SMALLEST, _WITNESSES = 48, 3
-"""The least side that gives the search two scales; and how many other parts may contradict it."""
-_ADVICE = "crop it to the blurred part, or give --kernel auto:disk, auto:shake or the blur itself"
-_WHY_NOT = {
-    "sharp": "the picture is sharp, or blurred only in places",
-    "not found": "the picture is blurred, but no kernel was found",
-    "rings": "the picture seems blurred, but the kernel that was found would ring",
-    "doubtful": "the picture seems blurred, but no one kernel explains it, as when a subject moves",
+_SMALLEST_SIDE = 48
+"""The least that gives the search two scales."""
+_WITNESSES = 3
+"""So many other crops of the picture may contradict a kernel that was found in the best one."""
+_WHY_NONE = {
+    choice.NoKernel.SHARP: "the picture is sharp, or blurred only in places",
+    choice.NoKernel.NOT_FOUND: "the picture is blurred, but no kernel was found",
+    choice.NoKernel.RINGS: "the picture seems blurred, but the kernel that was found would ring",
+    choice.NoKernel.DOUBTFUL: (
+        "the picture seems blurred, but no one kernel explains it, as when a subject moves"
+    ),
 }
 
 
 class Found(NamedTuple):
-    kernel: str | list[Any] | None
-    """As in `Formation`."""
-    name: str | None
-    reason: str = ""
-    """If there is no kernel, it has a gap for what becomes of the picture."""
+    kernel: str | Array | None
+    """A spec or numbers, as `--kernel` takes them. None keeps the stated kernel."""
+    name: str | None = None
+    """For the summary."""
+
+    @property
+    def is_identity(self) -> bool:
+        return self.name == "identity"
 
 
-def found_kernel(page: Pixels, options: Degradation, progress: Callable[[str], None]) -> Found:
+def find_kernel(page: Pixels, request: Request, progress: Callable[[str], None]) -> Found:
     if page.is_volume:
         raise InputError("--refine-kernel takes a 2-D kernel, not a volume's: drop the option")
-    if min(page.shape[1:]) < _SMALLEST:
+    if min(page.shape[1:]) < _SMALLEST_SIDE:
         raise InputError(
-            f"a picture under {_SMALLEST} pixels a side cannot show its blur: give --kernel"
+            f"a picture under {_SMALLEST_SIDE} pixels a side cannot show its blur: give --kernel"
         )
     windows = informative_windows(page, 1 + _WITNESSES)
-    first, *others = map(page.crop, windows)
-    if (guess := page.kernel) is not None:
-        if guess.shape[:-2] != (1,) or max(guess.shape) > min(first.shape[1:]) / 3:
-            raise InputError(
-                "--refine-kernel takes one 2-D kernel, of at most a third of the picture's side: "
-                "give such a one, or drop the option"
-            )
-        if better := choice.refine_kernel(as_grey(first), guess[0], progress):
-            return _as_given(better, "refined")
-        return Found(None, None, "no better kernel was found than the given one")
-    family, largest = map((options.wanted_kernel or {}).get, ("family", "size"))
-    found = choice.estimate_kernel(first, family, largest, progress)
-    if not isinstance(found, choice.NoKernel):
-        if found.shaken and (grid := rolled(page, found.kernel, windows[0])) is not None:
-            name = "estimated, a grid of {}×{} kernels".format(*grid.shape)
-            reason = "the camera also turned, so the blur varies across the picture"
-            return Found(grid.astype(float).round(8).tolist(), name, reason)
-        if family or not any(choice.contradicts(as_grey(part), found.kernel) for part in others):
-            return _as_given(found, "estimated")
-        found = choice.NoKernel.DOUBTFUL
-    return Found("none", "identity", f"{_WHY_NOT[found.value]}, so it is {{}}: {_ADVICE}")
+    best, *witnesses = map(page.crop, windows)
+    if page.kernel is not None:
+        return _refined(best, page.kernel, request, progress)
+
+    wanted = request.settings.degradation.wanted_kernel or {}
+    family = wanted.get("family")
+    found = choice.estimate_kernel(best, family, wanted.get("size"), progress)
+    if isinstance(found, choice.NoKernel):
+        return _no_kernel(found, request)
+    if found.shaken and (grid := rolled(page, found.kernel, windows[0])) is not None:
+        request.note("the camera also turned, so the blur varies across the picture")
+        name = "estimated, a grid of {}×{} kernels".format(*grid.shape)
+        return Found(as_stated(grid, border=0), name)
+    if not family and any(choice.contradicts(as_grey(crop), found.kernel) for crop in witnesses):
+        return _no_kernel(choice.NoKernel.DOUBTFUL, request)
+    return _named(found, "estimated")
 
 
-def _as_given(found: Candidate, how: str) -> Found:
-    """A border of zeros shows that it is not cut off."""
-    rows, columns = np.ptp(np.argwhere(found.kernel), axis=0) + 1
-    numbers = np.pad(found.kernel, 1).astype(float).round(8).tolist()
-    return Found(found.spec or numbers, found.spec or f"{how}, {columns}×{rows} pixels")
+def _refined(
+    crop: Pixels, kernel: Array, request: Request, progress: Callable[[str], None]
+) -> Found:
+    if kernel.shape[:-2] != (1,) or max(kernel.shape) > min(crop.shape[1:]) / 3:
+        raise InputError(
+            "--refine-kernel takes one 2-D kernel, of at most a third of the picture's side: "
+            "give such a one, or drop the option"
+        )
+    if better := choice.refine_kernel(as_grey(crop), kernel[0], progress):
+        return _named(better, "refined")
+    request.note("no better kernel was found than the given one")
+    return Found(None)
+
+
+def _no_kernel(why: choice.NoKernel, request: Request) -> Found:
+    outcome = "only denoised" if request.is_plain else "left unchanged"
+    request.note(
+        f"{_WHY_NONE[why]}, so it is {outcome}: crop it to the blurred part, or give "
+        "--kernel auto:disk, auto:shake or the blur itself"
+    )
+    return Found("none", "identity")
+
+
+def _named(found: Candidate, how: str) -> Found:
+    if found.spec:
+        return Found(found.spec, found.spec)
+    rows, columns = support(found.kernel)
+    # A border of zeros shows that it is not cut off.
+    return Found(as_stated(found.kernel, border=1), f"{how}, {columns}×{rows} pixels")

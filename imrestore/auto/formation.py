@@ -1,108 +1,162 @@
-"""How a picture came about: its fill, saturation level and light, and any kernel that is sought."""
+"""How a picture's stored values came about. This is settled first, and for all channels.
+
+In order: the value that marks no data, the saturation level, a kernel if one is sought, and the
+light in which the blur happened.
+"""
 
 from collections.abc import Callable
-
-import numpy as np
+from typing import Literal
 
 from imrestore.arrays import sample
-from imrestore.auto.request import Choice, Request
-from imrestore.errors import warn
-from imrestore.estimate.crops import informative_crops
+from imrestore.auto.request import Decision, Request
+from imrestore.errors import InputError, warn
+from imrestore.estimate.levels import share_above, share_equal
 from imrestore.estimate.validity import clipping_level, fill_value
+from imrestore.intake.survey import formed
 from imrestore.measurements.base import Formation
 from imrestore.measurements.dataset import Dataset
 from imrestore.measurements.picture.pixels import Pixels
 
-_SMALLEST, _SIDE, _SIDE_IN_KERNELS = 96, 640, 8
-"""A smaller picture has too few frequencies to tell its light. And the part that is asked."""
-_MARGIN, _GUESS_MARGIN = 0.004, 0.01
-"""What a kernel must gain more in linear light; in simulations of each the medians are ±0.05. A
-given kernel may be a guess, which fits either by chance, so it counts only in a compressed file."""
-_STACK = (
-    "a blur that is found is 2-D, and leaves a stack's haze: for a microscope give --kernel "
-    "widefield or confocal, with na=NA,wavelength=NM if the file lacks them"
-)
+Light = Literal["stored", "linear"]
+
+_SMALLEST_SIDE = 96
+"""A smaller picture has too few frequencies to tell its light."""
+_MARGIN_IF_FOUND = 0.004
+"""What a kernel that was found must gain more in linear light, in `linear_light_gain`'s units."""
+_MARGIN_IF_STATED = 0.01
+"""A stated kernel may be a guess, which fits either light by chance."""
+_MOST_SATURATED = 0.5
+"""With more of its values above a stated saturation level, a picture is on another scale."""
+_OTHER_SCALE = 2
+"""So is one whose range differs from that level by this factor."""
 
 
 def choose_formation(
     data: Dataset[Pixels], request: Request, progress: Callable[[str], None]
 ) -> tuple[Formation, str | None]:
-    """And the name of a kernel that was found."""
+    """Returns also the name of a kernel that was found."""
     page, options = data.middle, request.settings.degradation
     sought = options.wanted_kernel is not None or options.refine_kernel
+    # Fill and clipping are told by their edges, which only a blurred scene keeps smooth.
     examined = (sought or page.kernel is not None) and not (request.synthetic or page.masked)
-    fill = request.settle("fill_value", lambda: _fill(data.some_pages if examined else []))
-    white: str | float = float(np.iinfo(page.data.dtype).max) if page.quantum else "off"
-    saturation = request.settle(
-        "saturation", lambda: _saturation(data, white) if examined else Choice(white), white
-    )
-    formation, name = Formation(None, "stored", saturation, fill), None
-    possible = options.kind != "scientific" and not page.is_volume
-    tagged = possible and data.source == "camera"
-    if sought:
-        from imrestore.auto.blind import found_kernel
 
-        light = request.settle("light", lambda: Choice("linear" if tagged else "stored"))
-        request.overruled.pop("light", None)
-        searched = page.formed(formation._replace(light=light))
-        kernel, name, reason = found_kernel(searched, options, progress)
-        request.note(reason.format("only denoised" if request.is_plain else "left unchanged"))
-        formation = formation._replace(kernel=kernel)
-        if kernel == "none" and not request.stated("fill_value"):
-            formation = formation._replace(fill_value="off")
-        if (
-            data.layout.sizes
-            and "z" in data.layout.pages
-            and (data.dyes or page.deep or data.source == "instrument")
-        ):
-            warn(_STACK)
-    page, untagged = page.formed(formation), possible and not (data.dyes or data.source)
-    if not isinstance(fill := formation.fill_value, str):
-        share = np.mean([np.mean(sample(each.data) == fill) for each in data.some_pages])
+    fill = request.settle("fill_value", lambda: _fill(data.some_pages if examined else []))
+    saturation = _saturation(data, request, examined)
+    formation, kernel_name = Formation(saturation=saturation, fill_value=fill), None
+    if sought:
+        formation, kernel_name = _with_found_kernel(data, formation, request, progress)
+    if formation.fill_value is not None:
+        share = share_equal([sample(each.data) for each in data.some_pages], formation.fill_value)
         request.note(
-            f"{share:.1%} of the values are {fill:g}, which is taken as no data and left out"
+            f"{share:.1%} of the values are {formation.fill_value:g}, which is taken as no data "
+            "and left out"
+        )
+    light = request.settle("light", lambda: _light(data, formation, request, bool(kernel_name)))
+    return formation._replace(light=light), kernel_name
+
+
+def _fill(pages: list[Pixels]) -> Decision[float | None]:
+    for page in pages:
+        if (value := fill_value(page.data)) is not None:
+            return Decision(value + page.pedestal)
+    return Decision(None)
+
+
+def _saturation(data: Dataset[Pixels], request: Request, examined: bool) -> float | None:
+    """The level at which values pile up, if there is one, and else the highest of the format."""
+    highest = data.middle.format_maximum
+    if request.stated("saturation"):
+        stated = request.settle("saturation", lambda: Decision(highest))
+        if stated is not None and not data.simulated:
+            _check_scale(data, stated, request)
+        return stated
+    if not examined:
+        return highest
+    brightest = max(data.pages, key=lambda page: page.data.max())
+    level = None if brightest.data.max() == highest else clipping_level(brightest.data)
+    if level is None:
+        return highest
+    share = share_equal([page.data for page in data.pages], level)
+    level += brightest.pedestal
+    if request.has_plain_weight:
+        request.overrule("saturation", level)
+        return highest
+    request.note(f"{share:.2%} of the values are clipped at {level:g}, so are lower bounds")
+    return level
+
+
+def _check_scale(data: Dataset[Pixels], level: float, request: Request) -> None:
+    """A recipe's numbers are in its own picture's units, and its saturation level shows which."""
+    page = data.middle
+    cure = "use a recipe from a picture of this depth, or drop --recipe or --saturation"
+    share = share_above(page.seen(), level - page.pedestal)
+    if share > _MOST_SATURATED:
+        raise InputError(f"{share:.0%} of the values lie above the saturation of {level:g}: {cure}")
+    highest = page.format_maximum
+    scaled = request.stated("noise") or request.settings.weighted
+    if scaled and highest and level > _OTHER_SCALE * highest:
+        raise InputError(
+            f"the saturation is {level:g}, but this file's values end at {highest:g}: {cure}"
+        )
+    if page.magnitude + page.pedestal > _OTHER_SCALE * level > 0:
+        warn(
+            f"the values reach {page.magnitude + page.pedestal:g}, far above the saturation of "
+            f"{level:g}: {cure}"
         )
 
-    def automatic() -> Choice[str]:
-        if page.kernel is None or not (
-            tagged or (untagged and _blurred_in_light(page, bool(name)))
-        ):
-            return Choice("stored")
-        return Choice("linear", "" if tagged else "the blur fits better in linear light")
 
-    return formation._replace(light=request.settle("light", automatic)), name
+def _with_found_kernel(
+    data: Dataset[Pixels], formation: Formation, request: Request, progress: Callable[[str], None]
+) -> tuple[Formation, str | None]:
+    from imrestore.auto.blind import find_kernel
+
+    light: Light = "stored"
+    if request.stated("light"):
+        light = request.settings.values["light"]
+    elif _may_have_a_tone_curve(data, request) and data.source == "camera" and not request.is_plain:
+        light = "linear"
+    page = formed(data.middle, formation._replace(light=light))
+    found = find_kernel(page, request, progress)
+    if found.kernel is not None:
+        formation = formation._replace(kernel=found.kernel)
+    if found.is_identity and not request.stated("fill_value"):
+        formation = formation._replace(fill_value=None)
+    scientific = data.dyes or page.deep or data.source == "instrument"
+    if scientific and data.layout.sizes and "z" in data.layout.pages:
+        warn(
+            "a blur that is found is 2-D, and leaves a stack's haze: for a microscope give "
+            "--kernel widefield or confocal, with na=NA,wavelength=NM if the file lacks them"
+        )
+    return formation, found.name
 
 
-def _fill(pages: list[Pixels]) -> Choice[str | float]:
-    found = (fill_value(page.data) for page in pages)
-    return Choice(next((value for value in found if value is not None), "off"))
+def _may_have_a_tone_curve(data: Dataset[Pixels], request: Request) -> bool:
+    return request.settings.degradation.kind != "scientific" and not data.middle.is_volume
 
 
-def _saturation(data: Dataset[Pixels], white: str | float) -> Choice[str | float]:
-    brightest = max((page.data for page in data.pages), key=np.max)
-    if brightest.max() == white or (level := clipping_level(brightest)) is None:
-        return Choice(white)
-    share = np.mean([np.mean(page.data == level) for page in data.pages])
-    return Choice(level, f"{share:.2%} of the values are clipped at {level:g}, so are lower bounds")
+def _light(
+    data: Dataset[Pixels], formation: Formation, request: Request, kernel_found: bool
+) -> Decision[Light]:
+    """Linear for a camera's file, and for an untagged one whose blur fits that better."""
+    if not _may_have_a_tone_curve(data, request):
+        return Decision("stored")
+    page = formed(data.middle, formation)
+    if page.kernel is None:
+        return Decision("stored")
+    if data.source == "camera":
+        return Decision("linear")
+    if not (data.dyes or data.source) and _fits_linear_light(page, kernel_found):
+        return Decision("linear", "the blur fits better in linear light")
+    return Decision("stored")
 
 
-def _blurred_in_light(page: Pixels, found: bool) -> bool:
-    """Whether the blur came before the tone curve, for a picture that may have lost its tags.
-
-    Only in the light in which a blur happened does the spectrum keep the kernel's nulls, so there
-    the kernel gains more.
-    """
-    as_shared = page.lossy or (found and len(page.data) == 3)
-    if page.data.dtype != np.uint8 or not (page.quantum and as_shared):
+def _fits_linear_light(page: Pixels, kernel_found: bool) -> bool:
+    """Only an 8-bit picture that is compressed or in colour may have come from a camera."""
+    from_camera = page.lossy or (kernel_found and len(page.data) == 3)
+    if not (from_camera and page.format_maximum == 255):
         return False
-    if page.masked or min(page.shape[1:]) < _SMALLEST:
+    if page.masked or min(page.shape[1:]) < _SMALLEST_SIDE:
         return False
-    from imrestore.estimate.blind.evidence import Evidence
-    from imrestore.estimate.blind.parts import as_grey
+    from imrestore.estimate.light import linear_light_gain
 
-    assert page.kernel is not None
-    stored = informative_crops(page, 1, max(_SIDE, _SIDE_IN_KERNELS * page.reach))[0]
-    linear = stored.formed(Formation(None, "linear", page.ceiling or "off"))
-    kernel = page.kernel.mean(axis=0, dtype=np.float32)
-    gains = [Evidence(as_grey(each)).gain(kernel) for each in (stored, linear)]
-    return gains[1] > gains[0] + (_MARGIN if found else _GUESS_MARGIN)
+    return linear_light_gain(page) > (_MARGIN_IF_FOUND if kernel_found else _MARGIN_IF_STATED)

@@ -1,41 +1,128 @@
-"""Photograph or scientific image."""
+"""Which kind a picture is: a photograph, or a scientific image, which may be an emission image.
 
-import numpy as np
+An emission image is of things that shine, such as stars or fluorescence, as a linear sensor saw
+them. The thresholds were chosen by trial on the simulated images of benchmarks/frames.py and
+stacks.py.
+"""
 
-from imrestore.auto.emission import Sensor
-from imrestore.auto.request import Choice
+from dataclasses import dataclass
+from functools import cached_property
+
+from imrestore.auto.request import Decision, Request
+from imrestore.errors import InputError
+from imrestore.estimate.levels import Darkness, colour_correlation, measure_darkness
+from imrestore.estimate.noise import SensorNoise, estimate_sensor_noise, is_white, sensor_crops
 from imrestore.measurements.dataset import Dataset
+from imrestore.measurements.noise import Poisson, noise_of
 from imrestore.measurements.picture.pixels import Pixels
+from imrestore.settings import Settings
 
-COLOURS = 1, 3, 4
+PHOTOGRAPH_CHANNELS = 1, 3, 4
 """The numbers of channels that a photograph can have."""
-_SHADED, _GREY, _SHADING_STEP = 0.6, 0.9999, 8
-"""Light and shade move a photograph's colours together, and dyes do not. So over steps of so many
-pixels they correlate by more than the first, even at night; by the second they are one grey."""
+_DARK_FIELD = 0.15
+"""Half of a dark-field image lies within this share of the range, from its dark end."""
+_FEW_OBJECTS = 0.25
+"""Nine tenths of an image of a few bright objects lie within this share."""
+_SHADED = 0.6
+"""Light and shade move a photograph's colours together, and dyes do not. So they correlate by more
+than this, even at night."""
+_GREY = 0.9999
+"""Colours that correlate by more than this are one grey."""
 
 
-def kind_of(data: Dataset[Pixels], sensors: list[Sensor]) -> Choice[str]:
+@dataclass(frozen=True)
+class Signs:
+    """What some channels show of their sensor and background. Each is measured when first asked."""
+
+    data: Dataset[Pixels]
+
+    @cached_property
+    def darkness(self) -> Darkness:
+        page = self.data.middle
+        return measure_darkness(page.seen(), float(page.data.max()))
+
+    @property
+    def is_dark_field(self) -> bool:
+        return self.darkness.median < _DARK_FIELD
+
+    @cached_property
+    def noise(self) -> SensorNoise:
+        data, page = self.data, self.data.middle
+        # A bright scene's texture could pass for smoothed noise, if it is a photograph's.
+        may_be_smoothed = page.is_volume or data.dyes or data.source or self.is_dark_field
+        found = estimate_sensor_noise(data.some_pages, page.kernel if may_be_smoothed else None)
+        simulated_as_gaussian = isinstance(data.settled.get("noise"), float)
+        return found._replace(photons=None) if simulated_as_gaussian else found
+
+    @cached_property
+    def emission(self) -> str:
+        """What shows it to be an emission image, in words for a note; empty if nothing does."""
+        page = self.data.middle
+        if page.is_volume:
+            return "a volume"
+        if page.pedestal:  # Light is counted from near 0.
+            return ""
+        # In 8 bits, "noise" that grows with the scale is more likely a dark photograph's texture.
+        credible = page.deep or (
+            self.is_dark_field and is_white(sensor_crops(self.data.some_pages))
+        )
+        if credible and self.noise.photons:
+            return "photon noise"
+        few_objects = self.darkness.ninth_decile < _FEW_OBJECTS
+        if page.deep and few_objects and self.noise.finest_background:
+            return "a few bright objects on a dark ground"
+        return ""
+
+
+def choose_kind(data: Dataset[Pixels], signs: list[Signs], request: Request) -> str | None:
+    """`photograph` or `scientific`; None for a made-up problem, in which nothing depends on it.
+
+    `signs` has an entry for each channel.
+    """
+    if request.synthetic and not (data.simulated or request.stated("kind")):
+        return None
+    kind = request.settle("kind", lambda: _kind(data, signs))
+    if kind == "photograph" and data.middle.is_volume:
+        raise InputError("a volume is no photograph: drop --kind, or give a 2-D kernel")
+    return kind
+
+
+def _kind(data: Dataset[Pixels], signs: list[Signs]) -> Decision[str]:
+    """The file's own word comes first, then its colours, and last the signs of emission."""
     page = data.middle
-    if data.dyes or len(sensors) not in COLOURS or data.source == "instrument":
-        return Choice("scientific")
-    if page.lossy or page.tone or data.source == "camera" or _shaded(page):
-        return Choice("photograph")
+    if data.dyes or data.source == "instrument" or len(signs) not in PHOTOGRAPH_CHANNELS:
+        return Decision("scientific")
+    if page.lossy or page.tone or data.source == "camera" or _is_lit_scene(page, signs):
+        return Decision("photograph")
     # One dye may have been saved in colour, with the other channels left empty.
-    shown = [sensor.evidence for sensor in sensors if sensor.data.middle.magnitude]
+    shown = [each.emission for each in signs if each.data.middle.magnitude]
     if sum(map(bool, shown)) <= len(shown) / 2:
-        return Choice("photograph")
+        return Decision("photograph")
     reason = f"it shows {max(shown)}, so it is taken as a scientific image (--kind scientific)"
-    return Choice("scientific", reason)
+    return Decision("scientific", reason)
 
 
-def _shaded(page: Pixels) -> bool:
-    """Whether it is 8-bit colour of a lit scene, whose texture can pass for photon noise."""
-    if len(page.data) != 3 or page.deep or page.shape[2] <= 2 * _SHADING_STEP:
+def _is_lit_scene(page: Pixels, signs: list[Signs]) -> bool:
+    """Whether it has the colours of a lit scene, whose texture can pass for photon noise.
+
+    A deep picture of the night sky has such colours too, and is told by its dark field.
+    """
+    if len(page.data) != 3 or (page.deep and all(each.is_dark_field for each in signs)):
         return False
-    steps = np.diff(page.data[:, ::_SHADING_STEP, ::_SHADING_STEP].astype(np.float32))
-    if page.known is not None:
-        known = page.known[:, ::_SHADING_STEP, ::_SHADING_STEP]
-        steps *= known[..., 1:] & known[..., :-1]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        pairs = np.asarray(np.corrcoef(steps.reshape(3, -1)))[np.triu_indices(3, 1)]
-    return bool(_SHADED < np.median(pairs) < _GREY)
+    return _SHADED < colour_correlation(page.data, page.known) < _GREY
+
+
+def is_emission(data: Dataset[Pixels], signs: list[Signs], settings: Settings) -> bool:
+    """Whether a blurred scientific image has a channel that emits."""
+    if data.middle.kernel is None:
+        return False
+    return any(_emits(each, settings.channel(c)) for c, each in enumerate(signs))
+
+
+def _emits(signs: Signs, settings: Settings) -> bool:
+    stated = noise_of(settings.degradation.noise)
+    if not isinstance(stated, Poisson):
+        return stated.quadratic and bool(signs.emission)
+    # Bare photon counts of a bright scene are better left to TV.
+    from_a_sensor = bool(stated.offset or stated.read)
+    return from_a_sensor or signs.data.middle.is_volume or signs.is_dark_field

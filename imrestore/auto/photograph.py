@@ -1,70 +1,155 @@
-"""The noise level and the weight for a photograph, and for any picture that is not of emission."""
+"""The recipe for a blurred photograph.
 
-import math
+A photographer guesses a kernel, and a camera compresses, sharpens and clips. So the kernel is
+checked against the picture, and what remains wrong is counted as noise.
+"""
 
-import numpy as np
+from functools import cache, partial
 
-from imrestore.auto.request import LEAST_NOISE, Choice
-from imrestore.estimate.equivalent_noise import equivalent_noise, errors_of
-from imrestore.estimate.spectrum import Spectrum
-from imrestore.estimate.weights import best_weights
+from imrestore.auto.holes import wants_copied_texture
+from imrestore.auto.request import Request
+from imrestore.auto.shared_steps import (
+    MODELS_OF_STORED_VALUES,
+    TOO_WIDE,
+    channel_groups,
+    difficulty_under,
+    equivalent_noise,
+    has_flaws_to_find,
+    hot_pixel_height,
+    kernel_can_be_checked,
+    photograph_floor,
+    stated_noise,
+)
+from imrestore.errors import warn
+from imrestore.estimate.noise import estimate_white_noise
+from imrestore.intake.survey import assumed, formed, mended
+from imrestore.measurements.base import Assumptions, Formation
 from imrestore.measurements.dataset import Dataset
-from imrestore.measurements.noise import EXACT, Impulse, Poisson
+from imrestore.measurements.noise import Gaussian, Noise
 from imrestore.measurements.picture.pixels import Pixels
-from imrestore.priors.base import Difficulty
+from imrestore.recipe import Group
 
-_CHANCE, _NOTABLE = 1.08, 1.25
-"""White noise alone can seem to exceed itself by the first factor. The second gets a note."""
-_LEAST = 0.7
+_LEAST_NOISE = 0.7
 """No real kernel fits a photograph to under so many levels, whatever its spectrum shows."""
-_WIDE, _WIDE_POWER = 0.11, 2.3
-"""The errors were fitted for kernels at least this sharp. Sweeps on disks of 8 to 25 pixels show
-that under a wider one they count for less."""
-_IMPULSE_NOISE, _IMPULSE_WEIGHT, _IMPULSE_POWER = 0.04, (0.55, 1.4), (2.6, -3.8, 0.4)
-_LEAST_IMPULSE_WEIGHT, _POISSON = 0.05, 1.4
-"""The rules for other noise than Gaussian, by sweeps on the pictures that scikit-image ships."""
 
 
-def equivalent(
-    page: Pixels, white: float, spectrum: Spectrum | None, photograph: bool
-) -> Choice[float]:
-    """The white noise that wants the same weight as all the picture's errors together."""
-    factor = float(equivalent_noise(errors_of(spectrum, page.lossy))) if spectrum else 1.0
-    factor = math.sqrt(1 + min(page.sharpness / _WIDE, 1) ** _WIDE_POWER * (factor**2 - 1))
-    factor = factor if factor > _CHANCE else 1.0
-    if photograph and white:
-        factor = max(factor, _LEAST * page.quantum / white)
-    reason = (
-        f"compression, grain or an inexact kernel count as noise of {factor * white:.3g}; "
-        f"white noise alone is {white:.3g}"
-    )
-    return Choice(factor * white, reason * (factor > _NOTABLE))
+def plan_photograph(
+    given: Dataset[Pixels], data: Dataset[Pixels], formation: Formation, request: Request
+) -> list[Group]:
+    """`data` is the `given` picture under its `formation`."""
+    models = _models(data, request)
+    stored = None
+    if formation.light == "linear":
+        tried = request.settings.model(*models, *_tolerant_model(data.middle, request))
+        if tried.name in MODELS_OF_STORED_VALUES:
+            stored = given.each(partial(formed, formation=formation._replace(light="stored")))
+    groups = []
+    for channel, own, own_request in channel_groups(data, request):
+        assumptions = _pixels_and_kernel(own, own_request, formation, together=channel is None)
+        seen = own if stored is None else stored.channel(channel)
+        group = _noise_and_model(seen, own_request, formation, assumptions, models)
+        groups.append(group._replace(channel=channel))
+    return groups
 
 
-def difficulty(data: Dataset[Pixels], noise: str | float) -> Difficulty:
-    pages, contrast, page = data.some_pages, data.contrast, data.middle
-    gaps = "holes" if page.known is not None and page.kernel is None else None
-    sigma, curvature, least = 0.0 if isinstance(noise, str) else noise, 1.0, LEAST_NOISE * contrast
-    if page.noise == EXACT:
-        return Difficulty(0.0, contrast)
-    if isinstance(page.noise, Impulse):
-        sigma = _IMPULSE_NOISE * contrast
-        weight = page.rough_weight(sigma, contrast)
-        curvature = _against_impulses(page.noise.fraction, page.sharpness) / weight
-        return Difficulty(sigma, contrast, weight, weight * len(page.data) ** 0.5, curvature, gaps)
-    if isinstance(page.noise, Poisson):
-        light = np.concatenate([each.seen().ravel() for each in pages]) - float(page.noise.zero)
-        light = np.maximum(light, least, dtype=float)
-        mean, lit = light.mean(), np.average(light, weights=light)
-        sigma = math.sqrt(page.noise.gain * lit)
-        # A few bright points on a dark background want less smoothing than their noise suggests.
-        curvature = float(_POISSON * (mean / lit**3) ** 0.5)
-    sigma = max(sigma, least)
-    return Difficulty(sigma, contrast, *best_weights(pages, sigma), curvature, gaps)
+def _models(data: Dataset[Pixels], request: Request) -> list[str]:
+    """Copied texture for wide holes; the network for a picture that has no holes."""
+    page = data.middle
+    if page.masked:
+        return ["exemplar"] if wants_copied_texture(data, request, by_default=True) else []
+    # With no blur, grain is hard to tell from detail, and the network leaves what is not counted.
+    return ["learned"] if page.sharpness < 1 or request.stated("noise") else []
 
 
-def _against_impulses(fraction: float, sharpness: float) -> float:
-    """The weight that just stops x from fitting outliers, which a blur makes costly already."""
-    (level, rise), (power, fall, least) = _IMPULSE_WEIGHT, _IMPULSE_POWER
-    weight = (level + rise * fraction) * sharpness ** max(power + fall * fraction, least)
-    return float(max(weight, _LEAST_IMPULSE_WEIGHT))  # The other pixels have some noise too.
+def _is_from_a_camera(page: Pixels, request: Request) -> bool:
+    """Whether it is a real picture, in whole levels, under a blur."""
+    return bool(page.quantum) and page.sharpness < 1 and not request.synthetic
+
+
+def _tolerant_model(page: Pixels, request: Request) -> list[str]:
+    """For a camera's flaws, where the network cannot be used."""
+    return ["photo"] if _is_from_a_camera(page, request) and not request.stated("noise") else []
+
+
+def _pixels_and_kernel(
+    data: Dataset[Pixels], request: Request, formation: Formation, together: bool
+) -> Assumptions:
+    """Leave out hot pixels, and then check the kernel, unless it was found in this picture."""
+    examined = has_flaws_to_find(request)
+    white = cache(lambda: estimate_white_noise(data.some_pages))
+    height = hot_pixel_height(data, request, examined, white)
+    if request.stated("kernel_width"):
+        width = request.settings.values["kernel_width"]
+        return Assumptions(kernel_width=width, hot_pixel_height=height)
+    if not (examined and formation.kernel is None and kernel_can_be_checked(data.middle, request)):
+        return Assumptions(hot_pixel_height=height)
+    spec, width = _checked_kernel(mended(data, height)[0].middle, white(), request, together)
+    return Assumptions(kernel=spec, kernel_width=width, hot_pixel_height=height)
+
+
+def _checked_kernel(
+    page: Pixels, white: float, request: Request, together: bool
+) -> tuple[str | None, float]:
+    """The spec to use in the stated kernel's place, if any, or the share of its width to use."""
+    from imrestore.estimate.kernel_check import check_kernel
+
+    spec, width = check_kernel(page, white, other_shapes=together and not page.masked)
+    if request.is_plain:
+        if spec or width < 1:
+            request.overrule(*(("kernel", spec) if spec else ("kernel_width", width)))
+        return None, 1.0
+    if spec:
+        warn(
+            f"the picture plainly shows {spec}, which is used in place of this kernel: give that, "
+            "or add --kernel-width 1 to keep yours"
+        )
+    elif width < 1:
+        warn(
+            f"{TOO_WIDE}, so {width:.0%} of its width is used: check its size and pixel scale, or "
+            "add --kernel-width 1"
+        )
+    return spec, width
+
+
+def _noise_and_model(
+    data: Dataset[Pixels],
+    request: Request,
+    formation: Formation,
+    assumptions: Assumptions,
+    models: list[str],
+) -> Group:
+    """`data` is in the light in which the model counts its noise."""
+    white = estimate_white_noise(data.some_pages)
+    tolerant = _tolerant_model(data.middle, request)
+    from_a_camera = _is_from_a_camera(data.middle, request)
+    data, _ = mended(data, assumptions.hot_pixel_height)
+    data = data.each(partial(assumed, assumptions=assumptions))
+    page, linear = data.middle, formation.light == "linear"
+
+    stated = stated_noise(data, request)
+    sigma, reason = white, ""
+    if has_flaws_to_find(request) and (from_a_camera or not stated):
+        # If none of the kernel's width is left, the picture is sharp, and its grain is its own.
+        blurred = page if assumptions.kernel_width else None
+        sigma, reason = equivalent_noise(
+            blurred, white, _LEAST_NOISE * page.quantum * from_a_camera
+        )
+    noise: Noise = stated or Gaussian(sigma)
+    if not stated:
+        request.note(reason)
+
+    # More is wrong with a flawed picture than its blur and white noise.
+    departs = page.lossy or sigma > white
+    flawed = from_a_camera and (linear or (departs and bool(assumptions.kernel_width)))
+    model = request.model(*models, *(tolerant if flawed else []))
+    if (
+        flawed
+        and isinstance(stated, Gaussian)
+        and request.settings.model(*models, "photo").name != model.name
+    ):
+        request.overrule("model", "photo")
+
+    floor = request.settle("floor", partial(photograph_floor, page, noise, model, request, linear))
+    model = request.weighed(model, partial(difficulty_under, data, noise, flawed))
+    assumptions = assumptions._replace(noise=noise, floor=floor)
+    return Group(assumptions, model, white_noise=None if stated else white)

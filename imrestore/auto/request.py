@@ -1,12 +1,12 @@
-"""Settle each field of a recipe: as the user stated it, or else as `auto` chooses.
+"""Settle each field of a recipe: as the user stated it, or else as `auto` decides.
 
 Stating one field changes no other, with one exception. A noise or a weight means nothing without
-its data term, so unless `--noise` and `--light` are both stated it is for the plain problem, in
-which `auto` allows for nothing. A warning then says what `auto` would have done.
+its data term. So unless `--noise` and `--light` are both stated, as they are in a stored recipe, it
+is for the *plain problem*: stored values, the kernel as stated, and under a weight also no floor
+and no pixel left out. A warning then says what `auto` would have done.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from imrestore.errors import warn
@@ -14,94 +14,124 @@ from imrestore.measurements.dataset import Dataset
 from imrestore.options.groups import Solving
 from imrestore.priors.base import Difficulty
 from imrestore.priors.model import Model
+from imrestore.recipe import read_option, spell_option
 from imrestore.settings import Settings
-from imrestore.solvers.registry import find_algorithm
 
 T = TypeVar("T")
-LEAST_NOISE = 5e-4
-"""Noise-free data still needs some weight: this share of the contrast stands in for its noise."""
-_VOLUME_BUDGET = 50
-"""Later iterations gain a volume little, at seconds each; benchmarks/volumes.py measures it."""
-_BEST_PICTURE = "--goal picture gives the best picture instead"
-_UNDER_A_NOISE = {"light": "stored", "kernel_width": 1.0, "keep_texture": 0.0}
-_UNDER_A_WEIGHT = _UNDER_A_NOISE | {"hot_pixels": "off", "floor": "none", "fill_value": "off"}
+
+_PLAIN_UNDER_A_NOISE: dict[str, Any] = {"light": "stored", "kernel_width": 1.0, "keep_texture": 0.0}
+_PLAIN_UNDER_A_WEIGHT = _PLAIN_UNDER_A_NOISE | dict.fromkeys(("hot_pixels", "floor", "fill_value"))
+"""The fields that the plain problem fixes, with their values."""
+_SOLVER_OPTIONS = "algorithm", "set", "start", "tol", "certify"
+"""Those that can rule a model out."""
 
 
-class Choice(NamedTuple, Generic[T]):
+class Decision(NamedTuple, Generic[T]):
     value: T
     reason: str = ""
-    """To be printed if the value is taken."""
+    """A note for the user, which is printed if the value is taken."""
 
 
 class Request:
-    """The options for some channels, and the record of how they were settled."""
+    """The user's options for some channels, and the record of how they were settled."""
 
     def __init__(self, data: Dataset[Any], settings: Settings) -> None:
+        self._data = data
         self.settings = settings.replace(**{k: v for k, v in data.settled.items() if v is not None})
-        self._data, self._label = data, ""
         self.reasons: list[str] = []
-        self.overruled: dict[str, object] = {}
-        # A picture that wraps round is made up, so with a weight there is nothing to examine.
+        self._label = ""
+        self._overruled: dict[str, object] = {}
+
         periodic = settings.degradation.boundary == "periodic"
         self.synthetic = data.simulated or (periodic and settings.weighted)
-        whole = self.stated("noise") and self.stated("light") and not data.simulated
-        self.plain_weight = settings.weighted and not whole
-        self._plain = _UNDER_A_NOISE if self.stated("noise") and not whole else {}
-        self._plain = _UNDER_A_WEIGHT if self.plain_weight else self._plain
-        self.is_plain = bool(self._plain)
+        """Whether the picture is made up, as one that wraps round is, and has no flaws to find."""
+        complete = self.stated("noise") and self.stated("light") and not data.simulated
+        self.has_plain_weight = settings.weighted and not complete
+        self._plain: dict[str, Any] = {}
+        if self.has_plain_weight:
+            self._plain = _PLAIN_UNDER_A_WEIGHT
+        elif self.stated("noise") and not complete:
+            self._plain = _PLAIN_UNDER_A_NOISE
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is for the plain problem."""
+        return bool(self._plain)
 
     def channel(self, c: int | None) -> "Request":
         """That of one channel, or of all for None. What it settles is recorded here."""
         own = Request(self._data, self.settings.channel(c or 0))
-        own.reasons, own.overruled = self.reasons, self.overruled
+        own.reasons = self.reasons
+        own._overruled = self._overruled
         own._label = "" if c is None else f"channel {c}: "
         return own
-
-    def note(self, reason: str) -> None:
-        self.reasons += [self._label + reason] if reason else []
 
     def stated(self, name: str) -> bool:
         return str(self.settings.values[name]) != "auto"
 
-    def settle(self, name: str, automatic: Callable[[], Choice[T]], plain: T | None = None) -> T:
-        """`plain` is its value under a plain weight, if that depends on the data."""
+    def note(self, reason: str) -> None:
+        if reason:
+            self.reasons.append(self._label + reason)
+
+    def settle(self, name: str, decide: Callable[[], Decision[T]]) -> T:
+        """The stated value of an option; or that of the plain problem; or what `decide` returns."""
         if self.stated(name):
-            return self.settings.values[name]
-        fixed: Any = self._plain.get(name, plain if self.plain_weight else None)
-        if fixed is None:
-            value, reason = automatic()
+            stated: T = read_option(name, self.settings.values[name])
+            return stated
+        if name not in self._plain:
+            value, reason = decide()
             self.note(reason)
             return value
-        if not self.synthetic and (value := automatic().value) != fixed:
-            self.overruled[name] = value
-        return fixed
+        plain: T = self._plain[name]
+        if not self.synthetic and (value := decide().value) != plain:
+            self.overrule(name, value)
+        return plain
 
-    def model(self, difficulty: Callable[[], Difficulty], *suggested: str) -> Model:
-        """With its weights chosen."""
-        model, strength = self.settings.model(*suggested), self.settings.values["strength"]
-        reason = f"{model.name} is solved to its optimum, as by any algorithm: {_BEST_PICTURE}"
-        if self.settings.common_problem and model.automatic and reason not in self.reasons:
-            self.reasons.append(reason)
-        return model.weighed(difficulty(), strength) if model.automatic else model
+    def overrule(self, name: str, value: object) -> None:
+        """Record what `auto` would have used, were it not for the plain problem."""
+        self._overruled[name] = spell_option(name, value)
 
     def warn_if_overruled(self) -> None:
-        if self.overruled:
-            options = (f"--{k.replace('_', '-')} {v}" for k, v in self.overruled.items())
+        if self._overruled:
+            options = (f"--{k.replace('_', '-')} {v}" for k, v in self._overruled.items())
             warn(
-                f"a stated {'weight' if self.plain_weight else 'noise'} is for the plain problem, "
-                f"where auto would use {' '.join(options)}: state that, or repeat an earlier run "
-                "with --recipe FILE.run.json"
+                f"a stated {'weight' if self.has_plain_weight else 'noise'} is for the plain "
+                f"problem, where auto would use {' '.join(options)}: state that, or repeat an "
+                "earlier run with --recipe FILE.run.json"
             )
 
+    def model(self, *suggested: str) -> Model:
+        """The stated model, or else the first suggested one that the solver's options allow.
 
-def with_stop(solving: Solving, model: Model, data: Dataset[Any]) -> Solving:
-    """With `--tol auto` settled. A convex model's budget was measured on the fused solvers."""
-    if solving.tol != "auto":
-        return solving
-    if solving.goal == "optimum" and model.convex:
-        return replace(solving, tol="optimum")
-    fused = find_algorithm(solving.algorithm).fused and not solving.certify
-    if (budget := model.priors[0].budget) and (fused or not model.convex):
-        return replace(solving, tol=f"budget:{budget}")
-    capped = fused and data.middle.is_volume
-    return replace(solving, tol=f"settled:{_VOLUME_BUDGET}" if capped else "settled")
+        If none of them is allowed, it is the task's own. Its weights are yet to be chosen.
+        """
+        model = self.settings.model(*suggested)
+        reason = self._why_not_the_best(model, suggested)
+        if reason and reason not in self.reasons:
+            self.reasons.append(reason)
+        return model
+
+    def _why_not_the_best(self, model: Model, suggested: tuple[str, ...]) -> str:
+        settings = self.settings
+        if not model.automatic:
+            return ""
+        if settings.common_problem:
+            return (
+                f"{model.name} is solved to its optimum, as by any algorithm: "
+                "--goal picture gives the best picture instead"
+            )
+        defaults = Solving()
+        for name in _SOLVER_OPTIONS:
+            settings = settings.replace(**{name: getattr(defaults, name)})
+            if (best := settings.model(*suggested).name) != model.name:
+                return (
+                    f"with this --{name} the model is {model.name}, where auto would use {best}: "
+                    "--model states either"
+                )
+        return ""
+
+    def weighed(self, model: Model, difficulty: Callable[[], Difficulty]) -> Model:
+        """The model with every weight that was not stated chosen for this `difficulty`."""
+        if not model.automatic:
+            return model
+        return model.weighed(difficulty(), self.settings.values["strength"])

@@ -1,12 +1,11 @@
 """Race algorithms on one problem, or on one for each value of a sweep."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from imrestore.auto.request import with_stop
+from imrestore.auto.stages import with_stages
 from imrestore.batch.contestants import Contestant, Race, Sweep, races
 from imrestore.batch.job import check_outputs, read_input, write_outputs
 from imrestore.batch.plan import (
@@ -23,7 +22,6 @@ from imrestore.errors import DivergenceError, InputError, collect_warnings
 from imrestore.files import formats
 from imrestore.files.atomic import Writer, write_all
 from imrestore.files.degradations import named_files, named_folders
-from imrestore.options.groups import Solving
 from imrestore.pipeline.executor import Hooks
 from imrestore.pipeline.restore import Prepared, described, finish, prepare
 from imrestore.pipeline.result import Result
@@ -31,6 +29,7 @@ from imrestore.report.comparison import Run, caption, displayed, race_runs
 from imrestore.report.comparison_figure import write_comparison
 from imrestore.report.logs import write_table
 from imrestore.report.terminal import Terminal
+from imrestore.settings import Settings
 from imrestore.solvers.registry import DEFAULT_ALGORITHM
 from imrestore.tasks import Task
 
@@ -135,20 +134,20 @@ def _run_race(
         results[stem] = result
         terminal.warn(*(f"{stem}: {warning}" for warning in result.summary["warnings"]))
         terminal.summary(result.summary)
-    problem = {"task": settings.task.name, **described(prepared.recipe, prepared.data)}
+    problem = {"task": settings.task.name, **described(prepared.recipe, prepared.survey.whole)}
     entries = [(each.algorithm, each.value, results[each.stem]) for each in race]
     return race_runs(entries, problem, sweep.name if sweep else None)
 
 
 def _solved(prepared: Prepared, contestant: Contestant, terminal: Terminal) -> Result:
-    recipe, settings = prepared.recipe, contestant.settings
-    solving = with_stop(settings.solving, recipe.groups[0].model, prepared.data)
+    settings = contestant.settings
     with terminal.following(contestant.stem) as progress:
 
-        def run(solving: Solving) -> Result:
-            own = prepared._replace(recipe=recipe._replace(solving=solving))
-            return finish(own, settings, Hooks(progress))
+        def run(staged: Settings) -> Result:
+            recipe = with_stages(prepared.recipe, prepared.survey.whole, staged)
+            return finish(prepared._replace(recipe=recipe), settings, Hooks(progress))
 
-        if recipe.groups[0].model.convex:  # Or the first to run would pay for loading the loops.
-            run(replace(solving, iterations=1, tol=0.0, certify=None))
-        return run(solving)
+        if prepared.recipe.groups[0].model.convex:
+            # Or the first to run would pay for loading the loops.
+            run(settings.replace(iterations=1, tol=0.0, certify=None))
+        return run(settings)

@@ -1,20 +1,18 @@
 """Restore a large OME-Zarr into another, with only a few blocks in memory at a time."""
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.batch.plan import Job
 from imrestore.compiled.compiler import clock
-from imrestore.compiled.threads import thread_count, thread_limit
+from imrestore.compiled.threads import serial_blas, thread_count, thread_limit
 from imrestore.errors import collect_warnings, warn
 from imrestore.files.capture import as_input
 from imrestore.files.codecs.ome_zarr import Lazy, created
@@ -22,37 +20,118 @@ from imrestore.files.picture import Picture
 from imrestore.files.reading import decoding
 from imrestore.files.writing import quantised
 from imrestore.intake.picture.measure import measure
+from imrestore.intake.survey import survey_picture
 from imrestore.machine import available_memory
 from imrestore.measurements.dataset import Input, Loaded
-from imrestore.pipeline.blocks import BLOCK_BYTES, block_shape, blocks, solve_block
+from imrestore.pipeline.blocks import BLOCK_BYTES, block_shape, blocks
 from imrestore.pipeline.executor import Hooks, Threads
-from imrestore.pipeline.parts import Outcome, Solved
+from imrestore.pipeline.parts import Outcome, Part
 from imrestore.pipeline.restore import prepare, written_up
 from imrestore.pipeline.result import Result
-from imrestore.pipeline.tiles import Tile, overlap
+from imrestore.pipeline.solve import divided, shared_time, solve_parts
+from imrestore.pipeline.tiles import Tile, Tiling, overlap
+from imrestore.recipe import Group, Recipe
 from imrestore.settings import Settings
 
-_PROBE, _PLACES = {"z": 64, "y": 256, "x": 256}, 3
-"""The part that is measured first. The recipe is from the busiest of so many places each way."""
-_PER_JOB = 2
+_PROBE_SIDES = {"z": 64, "y": 256, "x": 256}
+"""Of the part that is measured first, to learn the blur's reach."""
+_PLACES = 3
+"""The recipe is chosen on the busiest block of so many places each way."""
+_MEMORY_PER_JOB = 2
 """With the block itself and its temporaries, a job takes this many times its solver's memory."""
+
+Spans = dict[str, slice]
+"""By the axis's letter. An axis that is not named is taken whole."""
 
 
 @dataclass(frozen=True)
-class _Blocks(Sequence[tuple[Input, Tile]]):
-    """Each is read when it is asked for."""
+class _Source:
+    """The file, from which blocks are read."""
 
-    read: Callable[[dict[str, slice]], Input]
+    name: str
+    values: Lazy
+    whole: Input
+    """All that the file tells, but its values."""
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.values.axes, self.values.shape, strict=True))
+
+    def window(self, spans: Spans) -> tuple[slice, ...]:
+        return tuple(spans.get(axis, slice(None)) for axis in self.values.axes)
+
+    def read(self, spans: Spans, kept: str) -> Input:
+        """With only the `kept` axes. The `spans` have one entry along each of the others."""
+        with decoding(self.name):
+            array = self.values[self.window(spans)]
+        array = array[*(slice(None) if axis in kept else 0 for axis in self.values.axes)]
+        axes = "".join(axis for axis in self.values.axes if axis in kept)
+        return replace(self.whole, array=array, axes=axes)
+
+    def central(self, sides: Mapping[str, int]) -> Spans:
+        """Of these sides, and 1 along any other axis but the channels."""
+        spans = {}
+        for axis, size in self.sizes.items():
+            if axis != "c":
+                side = min(sides.get(axis, 1), size)
+                spans[axis] = slice((size - side) // 2, (size + side) // 2)
+        return spans
+
+    def busiest(self, sides: Mapping[str, int]) -> Input:
+        """The block of these sides whose values vary most, among a few across the middle page."""
+        tops, lefts = (
+            np.unique(np.linspace(0, self.sizes[axis] - sides[axis], _PLACES, dtype=int))
+            for axis in "yx"
+        )
+        places = (
+            {"y": slice(top, top + sides["y"]), "x": slice(left, left + sides["x"])}
+            for top, left in product(tops, lefts)
+        )
+        tried = (self.read(self.central(sides) | place, "c" + "".join(sides)) for place in places)
+        return max(tried, key=lambda each: np.nan_to_num(np.nanstd(each.array[..., ::4, ::4])))
+
+    def pages(self, grid: str) -> list[Spans]:
+        counted = {axis: size for axis, size in self.sizes.items() if axis not in "c" + grid}
+        return [
+            {axis: slice(n, n + 1) for axis, n in zip(counted, place, strict=True)}
+            for place in np.ndindex(*counted.values())
+        ]
+
+
+class _Place(NamedTuple):
+    page: Spans
+    tile: Tile
+    group: Group
+
+
+@dataclass(frozen=True)
+class _Blocks(Sequence[Part]):
+    """Each is read, measured and surveyed when it is asked for."""
+
+    source: _Source
     grid: str
-    places: list[tuple[dict[str, slice], Tile]]
-    """The page and the tile."""
+    places: list[_Place]
+    recipe: Recipe
+    settings: Settings
 
     def __len__(self) -> int:
         return len(self.places)
 
     def __getitem__(self, index: Any) -> Any:
-        page, tile = self.places[index]
-        return self.read(page | dict(zip(self.grid, tile.window, strict=True))), tile
+        page, tile, group = self.places[index]
+        spans = page | dict(zip(self.grid, tile.window, strict=True))
+        data = measure(self.source.read(spans, "c" + self.grid), self.settings.degradation)
+        (own,) = survey_picture(data, self.recipe._replace(groups=(group,))).groups
+        (part,) = divided(own, group, self.recipe.solving, Tiling("off", False))
+        return replace(part, tile=tile)
+
+    def core(self, index: int) -> Spans:
+        """Where a block's result belongs."""
+        page, tile, group = self.places[index]
+        spans = page | dict(zip(self.grid, tile.core, strict=True))
+        if group.channel is not None:
+            spans["c"] = slice(group.channel, group.channel + 1)
+        return spans
 
 
 def restore_in_blocks(
@@ -65,79 +144,50 @@ def restore_in_blocks(
     folder: Path,
 ) -> Result:
     """Into `folder`. The result has the log and the summary, but no picture."""
-    sizes, whole = (
-        dict(zip(values.axes, values.shape, strict=True)),
-        as_input(picture, loaded, None),
-    )
+    source = _Source(job.source, values, as_input(picture, loaded, None))
+    sides = _block_sides(source, settings)
+    grid = "".join(sides)
+    prepared = prepare(source.busiest(sides), settings, hooks)
+    recipe, data = prepared.recipe, prepared.survey.whole
 
-    def window(spans: dict[str, slice]) -> tuple[slice, ...]:
-        return tuple(spans.get(a, slice(None)) for a in values.axes)
-
-    def read(spans: dict[str, slice], kept: str) -> Input:
-        with decoding(job.source):
-            array = values[window(spans)]
-        axes = "".join(a for a in values.axes if a in kept)
-        return replace(
-            whole, array=array[*(slice(None) if a in kept else 0 for a in values.axes)], axes=axes
-        )
-
-    def central(sides: dict[str, int]) -> dict[str, slice]:
-        lengths = {a: min(sides.get(a, 1), n) for a, n in sizes.items() if a != "c"}
-        return {a: slice((sizes[a] - n) // 2, (sizes[a] + n) // 2) for a, n in lengths.items()}
-
-    with collect_warnings():  # The recipe's block will give them again.
-        probe = measure(read(central(_PROBE), "czyx"), settings.degradation)
-    grid = probe.layout.grid
-    full = tuple(sizes[a] for a in grid)
-    shape, read_block = block_shape(full, probe.middle, settings), partial(read, kept="c" + grid)
-    del probe
-    sides = dict(zip(grid, shape, strict=True))
-    starts = (np.unique(np.linspace(0, sizes[a] - sides[a], _PLACES, dtype=int)) for a in "yx")
-    tried = (
-        central(sides) | {a: slice(n, n + sides[a]) for a, n in zip("yx", corner, strict=True)}
-        for corner in product(*starts)
-    )
-    busiest = max(
-        map(read_block, tried), key=lambda each: np.nan_to_num(np.nanstd(each.array[..., ::4, ::4]))
-    )
-    prepared = prepare(busiest, settings, hooks)
-    data, recipe = prepared.data, prepared.recipe
-    data = data.each(lambda page: page.formed(recipe.formation))
-    tiles = list(
-        blocks(full, shape, overlap(recipe.groups[0].model.footprint, data.middle.reach or 0))
-    )
-    counted = [a for a in values.axes if a not in "c" + grid]
-    pages = (
-        {a: slice(n, n + 1) for a, n in zip(counted, place, strict=True)}
-        for place in np.ndindex(*(sizes[a] for a in counted))
-    )
-    items = _Blocks(read_block, grid, list(product(pages, tiles)))
-    if limit := recipe.solving.time_limit:
-        recipe = recipe._replace(solving=replace(recipe.solving, time_limit=limit / len(items)))
-
-    output, solved, peak, began = created(folder, picture), list[Solved](), -math.inf, clock()
-    fitting = max(int(min(available_memory() / _PER_JOB / BLOCK_BYTES, thread_count())), 1)
+    margin = overlap(recipe.groups[0].model.footprint, data.middle.reach or 0)
+    tiles = blocks(tuple(source.sizes[axis] for axis in grid), tuple(sides.values()), margin)
+    places = [_Place(*each) for each in product(source.pages(grid), tiles, recipe.groups)]
+    fitting = max(int(min(available_memory() / _MEMORY_PER_JOB / BLOCK_BYTES, thread_count())), 1)
     executor = hooks.executor or Threads(settings.execution.jobs or fitting)
-    with collect_warnings() as warnings, thread_limit(settings.execution.threads):
-        outcomes = executor.map(partial(solve_block, settings, recipe), items, hooks.progress)
-        with closing(outcomes):
-            for index, ended in outcomes:
-                if isinstance(ended, Solved):  # Ctrl-C has left it unfinished.
-                    continue
-                (page, tile), (core, records) = items.places[index], ended
-                spans = page | dict(zip(grid, tile.core, strict=True))
-                output[window(spans)] = _stored(core, values, page)
-                solved, peak = solved + records, max(peak, float(np.nan_to_num(core).max()))
+    recipe = recipe._replace(solving=shared_time(recipe.solving, len(places), executor))
+    parts = _Blocks(source, grid, places, recipe, settings)
+
+    output, peaks, began = created(folder, picture), [-math.inf], clock()
+
+    def store(index: int, core: Array) -> None:
+        output[source.window(parts.core(index))] = _stored(core, values, places[index].page)
+        peaks.append(float(np.nan_to_num(core).max()))
+
+    with collect_warnings() as warnings, thread_limit(settings.execution.threads), serial_blas:
+        solved = [record for _, record in solve_parts(parts, executor, hooks.progress, store)]
+        peak = max(peaks)
         if values.dtype.kind in "ui" and peak > (top := np.iinfo(values.dtype).max):
             warn(f"the peaks reach {peak:.0f} and are clipped to {top}: give the input as floats")
-    note = f"it is solved in {len(items)} blocks, under the choices for the busiest that was tried"
-    data = replace(data, notes=[*data.notes, note])
+
+    count = len(places) // len(recipe.groups)
+    note = f"it is solved in {count} blocks, under the choices for the busiest that was tried"
+    survey = prepared.survey._replace(notes=[*prepared.survey.notes, note])
     empty = np.zeros((1, data.shape[1], *[1] * len(grid)))
-    outcome = Outcome(empty, solved, 0.0, clock() - began, len(items), False)
-    return written_up(prepared, settings, data, outcome, warnings)
+    outcome = Outcome(empty, solved, together=clock() - began, tiles=count)
+    return written_up(prepared._replace(survey=survey), settings, outcome, warnings)
 
 
-def _stored(core: Array, values: Lazy, page: dict[str, slice]) -> Array:
+def _block_sides(source: _Source, settings: Settings) -> dict[str, int]:
+    """Along each axis of the grid."""
+    with collect_warnings():  # The recipe's block will give them again.
+        probe = measure(source.read(source.central(_PROBE_SIDES), "czyx"), settings.degradation)
+    grid = probe.layout.grid
+    shape = block_shape(tuple(source.sizes[axis] for axis in grid), probe.middle, settings)
+    return dict(zip(grid, shape, strict=True))
+
+
+def _stored(core: Array, values: Lazy, page: Spans) -> Array:
     """From (channels, *grid) to the file's depth and axes."""
     with collect_warnings():  # One warning speaks for all the blocks.
         core = quantised(core, values.dtype, None, Path())

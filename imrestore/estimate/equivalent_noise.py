@@ -8,28 +8,29 @@ benchmarks/fit_error.py fits `FITTED`. The other constants were chosen by trial,
 same pictures.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.estimate.spectrum import STATED, WIDTHS, Spectrum
-from imrestore.measurements.picture.moments import moments
+from imrestore.estimate.spectrum import STATED, Spectrum, fit_spectrum, width_probabilities
+from imrestore.measurements.picture.pixels import Pixels
 
-_TEMPERATURE = 10
-"""The fits are overconfident: this much cost makes a width e times less probable."""
-_PLAINLY_NARROWER, _PLAINLY_BETTER, _LEAST_SIGNAL = 0.75, 12, 1000
-"""A kernel is too wide if the posterior mean width is at most this, and the best width costs this
-much less than the stated one. Right kernels seldom meet both. Where S is nowhere this many times
-the noise, as for a checkerboard, the fit says nothing of the blur."""
-_NATURAL_BLUR, _REMNANT = 0.7, 0.35
-"""A sharp photograph is this soft already, in pixels. So small a share of a kernel is no blur."""
-_CHANCE_EVIDENCE, _LOSSY_EVIDENCE, _STEEPNESS = (8, 1), 10, 3
+_CHANCE_EVIDENCE = 8, 1
 """Evidence against white noise is half believed at a level that chance can reach: the first under
-a kernel that passes nothing, and the second with no blur. A lossy file is evidence in itself.
-Belief is a Hill function of the evidence, with this exponent."""
-_PLAIN_EVIDENCE = 30
-"""Exact kernels with white noise stay under a quarter of this."""
+a kernel that passes nothing, and the second with no blur."""
+_LOSSY_EVIDENCE = 10
+"""A lossy file is evidence in itself."""
+_STEEPNESS = 3
+"""Belief is a Hill function of the evidence, with this exponent."""
+_CHANCE_FACTOR = 1.08
+"""White noise alone can seem to exceed itself by this factor."""
+_FITTED_SHARPNESS = 0.11
+"""The errors were fitted for kernels of at least this Euclidean norm."""
+_WIDE_KERNEL_POWER = 2.3
+"""Under a wider one they count for less, by this power of the norm; by sweeps on disks of 8 to 25
+pixels."""
 
 
 class Constants(NamedTuple):
@@ -67,35 +68,19 @@ class Errors(NamedTuple):
     evidence: Array
 
 
-def credible_width(spectrum: Spectrum, kernel: Array) -> float:
-    """The share of the kernel's width to use: 1, unless the picture is plainly sharper."""
-    best = spectrum.cost.argmin()
-    narrower = _posterior(spectrum) @ WIDTHS <= _PLAINLY_NARROWER
-    better = spectrum.cost[STATED] - spectrum.cost[best] >= _PLAINLY_BETTER
-    if not (narrower and better and spectrum.sharp[best].max() > _LEAST_SIGNAL):
+def noise_factor(page: Pixels, white: float) -> float:
+    """The equivalent noise as a multiple of the `white` noise; 1 if the spectrum cannot tell."""
+    if page.is_volume or not (spectrum := fit_spectrum(page, white)):
         return 1.0
-    width, near = float(WIDTHS[best]), slice(best - 1, best + 2)
-    if 0 < best < STATED:  # A parabola may only narrow it: too narrow is mild, and too wide rings.
-        bend, slope, _ = np.polyfit(WIDTHS[near], spectrum.cost[near], 2)
-        width = min(width, round(-slope / (2 * bend), 2))
-    deviation = width * moments(abs(kernel).sum(axis=0))[1].max()
-    return 0.0 if width <= _REMNANT and deviation < _NATURAL_BLUR else width
-
-
-def contradicts(spectrum: Spectrum | None) -> bool:
-    """Whether it is plainly not that of the stated kernel and white noise, by however little."""
-    return spectrum is not None and spectrum.evidence > _PLAIN_EVIDENCE
-
-
-def _posterior(spectrum: Spectrum) -> Array:
-    """The probability of each width."""
-    odds = np.exp((spectrum.cost.min() - spectrum.cost) / _TEMPERATURE)
-    return odds / odds.sum()
+    excess = float(equivalent_noise(errors_of(spectrum, page.lossy))) ** 2 - 1
+    excess *= min(page.sharpness / _FITTED_SHARPNESS, 1) ** _WIDE_KERNEL_POWER
+    factor = math.sqrt(1 + excess)
+    return factor if factor > _CHANCE_FACTOR else 1.0
 
 
 def errors_of(s: Spectrum, lossy: bool) -> Errors:
     """Averaged over the widths that may be true. A `lossy` file's error cannot be white."""
-    posterior = _posterior(s)
+    posterior = width_probabilities(s)
     mismatch = (np.sqrt(s.transfer) - np.sqrt(s.transfer[STATED])) ** 2 * s.sharp
     return Errors(
         area=s.area,

@@ -1,28 +1,83 @@
 """Hot and dead pixels: spikes that no blurred scene could make, and that deblurring would ring.
 
-A pixel v, whose eight neighbours lie between a and b, is one if
+A pixel v, whose eight neighbours lie between a and b, is a spike if
 
-    max(v − b, a − v) > _RANGES · (b − a) + the least height that the caller gives.
+    max(v − b, a − v) − _RANGES · (b − a) > the least height that the caller gives.
 
-Salt and pepper is too dense for that, but lies at the very ends of the range. It is left out too,
-as in Cai, Chan and Nikolova's two-phase method (2008). The thresholds were found by trial.
+Salt and pepper is too dense for that, but lies at the very ends of the range. It is found too, as
+in Cai, Chan and Nikolova's two-phase method (2008). The thresholds were found by trial.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from imrestore.arrays import Array
 
-_RANGES, _KERNEL_SPIKE = 2.5, 0.05
-"""The second is the least height, as a share of its peak, at which a kernel is itself a spike."""
-_MOST_SHARE, _MOST_COUNT = 2e-3, 3
-"""More spikes than both of these are the picture's own detail, such as single photons."""
+_RANGES = 2.5
+"""A spike stands out from its neighbours by this many times their own range."""
+_KERNEL_SPIKE = 0.05
+"""The least height, as a share of its peak, at which a kernel is itself a spike."""
+_CROWDED_SHARE = 2e-3
+_CROWDED_COUNT = 3
+"""With more spikes than both of these, a plane may be showing single photons or a dither."""
+_PHOTON_STEPS = 4
+"""A spike must then be this many times the step between the plane's levels."""
+_MOST_SHARE = 0.02
+"""At most this share of a plane is left out, the highest spikes first. Many more are not lone."""
 _BAND = 64
 """Rows searched at once, so that no copy of a large picture is made."""
-_SAMPLE, _LEVELS = 384, 16
-"""Impulses are sought in a square of this side, if it has more levels than dithers and counts."""
-_FAR, _NEAR, _PINNED = 1 / 4, 1 / 8, 0.8
-"""A lone pixel is far from all its neighbours, by this share of the range. Of those near an end,
-most are exactly on it if they are impulses, and not if they are clipped Gaussian noise."""
+_SAMPLE_SIDE = 384
+"""Levels and impulses are sought in a central square of this side."""
+_FEWEST_LEVELS = 16
+"""A plane with no more levels is a dither or a count, and its extremes are no impulses."""
+_LONE = 1 / 4
+"""An impulse differs from all its neighbours by this share of the range."""
+_NEAR_AN_END = 1 / 8
+"""Of the range."""
+_ON_AN_END = 0.8
+"""Of the lone pixels near an end, this share is exactly on it if they are impulses. If they are
+clipped Gaussian noise it is less."""
+_MEDIAN_SIDE = 5
+"""Of the filter whose value replaces an impulse."""
+
+
+class HotPixels(NamedTuple):
+    places: tuple[Array, ...]
+    """Their indices along each axis."""
+    guesses: Array
+    """The median of each one's neighbours."""
+
+    @property
+    def size(self) -> int:
+        return self.guesses.size
+
+
+def find_hot_pixels(data: Array, height: float, known: Array | None = None) -> HotPixels:
+    """Find the spikes of over this height, or the salt and pepper, in each plane of `data`.
+
+    A pixel is judged only if it and its neighbours are `known`, which has one channel.
+    """
+    places = [np.empty((0, data.ndim), int)]
+    guesses = [np.empty(0)]
+    planes = np.ndindex(data.shape[:-2]) if min(data.shape[-2:]) >= 3 else ()
+    for index in planes:
+        plane = data[index]
+        levels = _impulse_levels(plane) if known is None else None
+        if levels is not None:
+            found = _impulses(plane, levels)
+        else:
+            found = _lone_spikes(plane, height, None if known is None else known[0, *index[1:]])
+        places.append(np.column_stack(np.broadcast_arrays(*index, *found.places)))
+        guesses.append(found.guesses)
+    return HotPixels(tuple(np.concatenate(places).T), np.concatenate(guesses))
+
+
+def is_spike(kernel: Array) -> bool:
+    """Whether the image of a point is itself a spike, in any channel's plane of focus."""
+    focused = kernel if kernel.ndim == 3 else kernel[:, kernel.max(axis=(0, 2, 3)).argmax()]
+    stars = np.pad(focused, ((0, 0), (1, 1), (1, 1)))
+    return any(_spikes(star, _KERNEL_SPIKE * star.max())[0].size for star in stars)
 
 
 def _neighbours(plane: Array, i: Array, j: Array) -> Array:
@@ -32,72 +87,64 @@ def _neighbours(plane: Array, i: Array, j: Array) -> Array:
     return np.array(list(around), np.float64)
 
 
-def _spikes(plane: Array, least: float) -> tuple[Array, Array]:
-    """Their rows and columns. For speed, only what stands out along its row is looked into."""
+def _spikes(plane: Array, least: float) -> tuple[Array, Array, Array]:
+    """The rows, columns and heights of the spikes. Only what stands out in its row is tested."""
     found = []
     for top in range(0, len(plane), _BAND):
         band = np.pad(plane[top : top + _BAND], ((0, 0), (1, 1)), "reflect")
-        steps = abs(np.diff(band.astype(np.result_type(band, np.float32), copy=False))) > least
-        found.append(top * plane.shape[1] + np.flatnonzero(steps[:, 1:] & steps[:, :-1]))
+        steep = abs(np.diff(band.astype(np.result_type(band, np.float32), copy=False))) > least
+        found.append(top * plane.shape[1] + np.flatnonzero(steep[:, 1:] & steep[:, :-1]))
     i, j = np.divmod(np.concatenate(found), plane.shape[1])
-    around, value = _neighbours(plane, i, j), plane[i, j]
+    around = _neighbours(plane, i, j)
     low, high = around.min(axis=0), around.max(axis=0)
-    spike = np.maximum(value - high, low - value) > _RANGES * (high - low) + least
-    return i[spike], j[spike]
+    heights = np.maximum(plane[i, j] - high, low - plane[i, j]) - _RANGES * (high - low)
+    spike = heights > least
+    return i[spike], j[spike], heights[spike]
 
 
-def _impulse_levels(plane: Array) -> Array | None:
+def _lone_spikes(plane: Array, least: float, known: Array | None) -> HotPixels:
+    i, j, heights = _spikes(plane, least)
+    taken = np.ones(i.size, bool)
+    if known is not None:
+        taken = known[i, j] & _neighbours(known, i, j).all(axis=0)
+    if taken.sum() > max(_CROWDED_SHARE * plane.size, _CROWDED_COUNT):
+        taken &= heights > _PHOTON_STEPS * _level_step(_central(plane))
+    most = max(int(_MOST_SHARE * plane.size), _CROWDED_COUNT)
+    if taken.sum() > most:
+        taken &= heights > np.sort(heights[taken])[-most - 1]
+    i, j = i[taken], j[taken]
+    return HotPixels((i, j), np.median(_neighbours(plane, i, j), axis=0))
+
+
+def _central(plane: Array) -> Array:
+    top, left = (max(n - _SAMPLE_SIDE, 0) // 2 for n in plane.shape)
+    return plane[top : top + _SAMPLE_SIDE, left : left + _SAMPLE_SIDE]
+
+
+def _level_step(plane: Array) -> float:
+    """The least difference between two of its values, which in a count is one photon."""
+    steps = np.diff(np.unique(plane).astype(float))
+    return float(steps.min()) if steps.size else 0.0
+
+
+def _impulse_levels(whole: Array) -> Array | None:
     """The ends of the range, if salt and pepper lies on them."""
-    top, left = (max(n - _SAMPLE, 0) // 2 for n in plane.shape)
-    plane = plane[top : top + _SAMPLE, left : left + _SAMPLE]
+    plane = _central(whole)
     ends = np.array([plane.min(), plane.max()])
-    needed = max(_MOST_SHARE * plane.size / 2, _MOST_COUNT)  # About half of them are lone.
-    if np.isin(plane, ends).sum() <= needed or len(np.unique(plane)) <= _LEVELS:
+    needed = max(_CROWDED_SHARE * plane.size / 2, _CROWDED_COUNT)  # About half of them are lone.
+    if np.isin(plane, ends).sum() <= needed or len(np.unique(plane)) <= _FEWEST_LEVELS:
         return None
-    plane = (plane - np.float64(ends[0])) / np.ptp(ends.astype(np.float64))
-    value = plane[places := np.nonzero(np.minimum(plane, 1 - plane) < _NEAR)]
-    lone = value[abs(_neighbours(plane, *places) - value).min(axis=0) > _FAR]
-    return ends if np.isin(lone, (0, 1)).sum() > max(needed, _PINNED * lone.size) else None
+    scaled = (plane - np.float64(ends[0])) / np.ptp(ends.astype(np.float64))
+    places = np.nonzero(np.minimum(scaled, 1 - scaled) < _NEAR_AN_END)
+    values = scaled[places]
+    lone = values[abs(_neighbours(scaled, *places) - values).min(axis=0) > _LONE]
+    return ends if np.isin(lone, (0, 1)).sum() > max(needed, _ON_AN_END * lone.size) else None
 
 
-def _impulses(plane: Array, levels: Array) -> tuple[Array, Array, Array]:
-    """Their rows and columns, and guesses. A clipped patch is its own median, and so is kept."""
+def _impulses(plane: Array, levels: Array) -> HotPixels:
+    """The pixels at these levels. A clipped patch is its own median, and so is kept."""
     from scipy import ndimage
 
-    smooth = ndimage.median_filter(plane.astype(np.result_type(plane, np.float32)), 5)
-    i, j = np.nonzero(np.isin(plane, levels) & (plane != smooth))
-    return i, j, smooth[i, j]
-
-
-def _in_plane(plane: Array, known: Array | None, least: float) -> tuple[Array, Array, Array]:
-    """Their rows and columns, and guesses."""
-    if known is None and (levels := _impulse_levels(plane)) is not None:
-        return _impulses(plane, levels)
-    i, j = _spikes(plane, least)
-    if known is not None:
-        seen = known[i, j] & _neighbours(known, i, j).all(axis=0)
-        i, j = i[seen], j[seen]
-    if i.size > max(_MOST_SHARE * plane.size, _MOST_COUNT):
-        i, j = i[:0], j[:0]
-    return i, j, np.median(_neighbours(plane, i, j), axis=0)
-
-
-def hot_pixels(
-    data: Array, kernel: Array, known: Array | None, least: float
-) -> tuple[tuple[Array, ...], Array]:
-    """The indices of the hot and dead pixels in each plane, and their neighbours' medians.
-
-    A spike lower than `least` is none.
-    """
-    places, medians = [np.empty((0, data.ndim), int)], [np.empty(0)]
-    focused = kernel if kernel.ndim == 3 else kernel[:, kernel.max(axis=(0, 2, 3)).argmax()]
-    stars = np.pad(focused, ((0, 0), (1, 1), (1, 1)))
-    spiky = any(_spikes(star, _KERNEL_SPIKE * star.max())[0].size for star in stars)
-    # Under a spiky kernel a star is a spike too.
-    for index in () if spiky or min(data.shape[-2:]) < 3 else np.ndindex(data.shape[:-2]):
-        i, j, guesses = _in_plane(
-            data[index], None if known is None else known[0, *index[1:]], least
-        )
-        places.append(np.column_stack(np.broadcast_arrays(*index, i, j)))
-        medians.append(guesses)
-    return tuple(np.concatenate(places).T), np.concatenate(medians)
+    smooth = ndimage.median_filter(plane.astype(np.result_type(plane, np.float32)), _MEDIAN_SIDE)
+    places = np.nonzero(np.isin(plane, levels) & (plane != smooth))
+    return HotPixels(places, smooth[places])

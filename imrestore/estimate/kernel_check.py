@@ -1,14 +1,19 @@
-"""Correct a photographer's guess at a round blur: a Gaussian to a disk, or a disk to either.
+"""Check a stated kernel against the picture: one estimate, over its family and its width.
 
-A disk's transfer function has nulls and changes sign, where a Gaussian's only fades. Under the
-wrong shape or radius that band is restored reversed, and the picture rings. The nulls show plainly
-in the spectrum, whereas a Gaussian's width is confounded with the scene's own softness.
+The candidates are the stated shape at each of `WIDTHS` and, if that shape is round, the disk or
+Gaussian of about its size that a search proposes. All are scored by one fit to the picture's
+spectrum (`spectrum.py`). The likeliest is taken, once each change is charged a margin.
 
-The constants are from the 515 round kernels among 840 cases of the half "fit" of
-benchmarks/camera.py. They change no kernel there that was right.
+A kernel that is too wide is found out by the detail that it could not have passed. A disk's
+transfer function has nulls and changes sign, where a Gaussian's only fades. Under the wrong shape
+or radius that band is restored reversed, and the picture rings. The nulls show plainly, whereas a
+Gaussian's width is confounded with the scene's own softness. So only a disk is ever wider than the
+stated kernel.
+
+The constants are from the half "fit" of benchmarks/camera.py.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,48 +29,125 @@ from imrestore.estimate.blind.families import (
 from imrestore.estimate.blind.parts import as_grey
 from imrestore.estimate.blind.shapes import principal_axes, resized
 from imrestore.estimate.crops import crops_by_detail
+from imrestore.estimate.spectrum import STATED, WIDTHS, Spectrum, fit_spectrum, width_probabilities
+from imrestore.measurements.picture.moments import moments
 from imrestore.measurements.picture.pixels import Pixels
 
-_LEAST_SIGMA, _MOST_UNLIKE = 0.9, 0.06
-"""Under this deviation σ a disk has no null. A measured kernel is no guess, so it must be within
-this share of a family's, in ℓ1 norm. A box is about 0.1 from a disk."""
-_SMALLEST, _LEAST_IN_SIGMAS, _SIDE, _SIDE_IN_SIGMAS, _SEARCHED = 96, 16, 288, 48, 16
-"""The least side that can tell, that of the part which is asked, and of the kernels, in σ."""
-_OVER_STATED, _OVER_RIVAL = 0.05, 0.01
-"""What a kernel must gain over the stated one, and over the best of the other family."""
-_RESHAPED, _RESIZED = (0.9, 1.2), (0.72, 1.35)
-"""Its σ must be these shares of the stated one: compression and grain can pass for another blur."""
-_GLANCE, _GLANCED_SIZES = 0.015, 21
-"""A quick fit to rings alone, at so many sizes, must find this gain, or the search is spared."""
+_NARROWING_MARGIN = 12
+"""A narrower width must cost this much less than the stated kernel."""
+_RIVAL_MARGIN = 4
+"""The same for a round kernel, which has passed the tests of its search already."""
+_LEAST_SIGNAL = 1000
+"""If the scene's power is nowhere this many times the noise, as for a checkerboard, the fit says
+nothing of the blur."""
+
+# Narrower widths.
+_PLAINLY_NARROWER = 0.75
+"""They count only if the posterior mean width is below this. A little too wide counts as noise."""
+_NATURAL_BLUR = 0.7
+"""A sharp photograph is this soft already, as a deviation in pixels."""
+_REMNANT = 0.35
+"""So small a share of a kernel, if it is within that softness, is no blur at all."""
+
+# The round kernel that is proposed. σ is the stated kernel's deviation.
+_SMALLEST_SIDE = 96
+_SMALLEST_SIDE_IN_SIGMAS = 16
+"""A smaller picture cannot show a kernel's shape."""
+_CROP_SIDE = 288
+_CROP_SIDE_IN_SIGMAS = 48
+"""The crop that is searched is the larger of these."""
+_LEAST_ROUND_SIGMA = 0.9
+"""A smaller disk has no null."""
+_MOST_UNLIKE = 0.06
+"""A measured kernel is no guess, so a round one must be within this ℓ1 distance of its family's. A
+box is about 0.1 from a disk."""
+_LARGEST_IN_SIGMAS = 16
+"""The side of the largest round kernel that is searched."""
+_FAMILY_MARGIN = 0.01
+"""What the best of one family must gain over the best of the other, in `Evidence.gain`'s units."""
+_RESHAPED = 0.9, 1.2
+"""Its σ is within these shares of the stated one, since compression and grain can pass for a
+blur."""
+_RESIZED = 0.72, 1.35
+"""The same from one disk to another, whose nulls are surer evidence."""
+_QUICK_GAIN = 0.015
+"""A quick fit to rings alone must find this gain, or the search of round kernels is spared."""
+_QUICK_SIZES = 21
 
 
-def corrected(page: Pixels) -> str | None:
-    """The spec of the kernel that the page's own plainly stands for, if there is one."""
+class CheckedKernel(NamedTuple):
+    """The kernel that the picture shows. By default it is the stated one."""
+
+    spec: str | None = None
+    """Of a round kernel that takes its place."""
+    width: float = 1.0
+    """Or else the share of its width to use."""
+
+
+def check_kernel(
+    page: Pixels, white: float, other_shapes: bool = False, uneven: bool = False
+) -> CheckedKernel:
+    """Find the kernel that the picture shows, among its own and those near it.
+
+    Args:
+        white: The deviation of the white noise.
+        other_shapes: Whether a round kernel may take the stated one's place.
+        uneven: Whether the noise follows the brightness.
+    """
+    assert page.kernel is not None
+    rival = _round_rival(page) if other_shapes else None
+    spectrum = fit_spectrum(page, white, uneven, [rival.kernel] if rival else [])
+    if spectrum is None or spectrum.sharp[spectrum.cost.argmin()].max() <= _LEAST_SIGNAL:
+        return CheckedKernel()
+    candidates = [(spectrum.cost[STATED], CheckedKernel())]
+    if width_probabilities(spectrum) @ WIDTHS <= _PLAINLY_NARROWER:
+        narrowed = CheckedKernel(width=_best_width(spectrum, page.kernel))
+        candidates.append((spectrum.cost.min() + _NARROWING_MARGIN, narrowed))
+    if rival:
+        candidates.append((spectrum.rival_cost[0] + _RIVAL_MARGIN, CheckedKernel(rival.spec)))
+    return min(candidates, key=lambda candidate: candidate[0])[1]
+
+
+def _best_width(spectrum: Spectrum, kernel: Array) -> float:
+    best = spectrum.cost.argmin()
+    width = float(WIDTHS[best])
+    if 0 < best < STATED:  # A parabola may only narrow it: too narrow is mild, and too wide rings.
+        near = slice(best - 1, best + 2)
+        bend, slope, _ = np.polyfit(WIDTHS[near], spectrum.cost[near], 2)
+        width = min(width, float(round(-slope / (2 * bend), 2)))
+    deviation = width * moments(abs(kernel).sum(axis=0))[1].max()
+    return 0.0 if width <= _REMNANT and deviation < _NATURAL_BLUR else width
+
+
+def _round_rival(page: Pixels) -> Candidate | None:
+    """The best disk or Gaussian, if the stated kernel may be a guess at it."""
     side = min(page.shape[1:])
-    if page.kernel is None or len(page.kernel) > 1 or side < _SMALLEST:
+    if page.kernel is None or len(page.kernel) > 1 or side < _SMALLEST_SIDE:
         return None
     stated = page.kernel[0].astype(np.float32)
-    if not _LEAST_SIGMA <= (sigma := principal_axes(stated)[0]) <= side / _LEAST_IN_SIGMAS:
+    sigma = principal_axes(stated)[0]
+    if not _LEAST_ROUND_SIGMA <= sigma <= side / _SMALLEST_SIDE_IN_SIGMAS:
         return None
     is_disk = _resembles(stated, f"disk:{_radius(sigma)}")
     if not (is_disk or _resembles(stated, f"gaussian:{sigma}")):
         return None
-    part = crops_by_detail(page, max(_SIDE, round(_SIDE_IN_SIGMAS * sigma)))[-1]
-    evidence = Evidence(as_grey(part))
-    if _gain_at_a_glance(evidence, sigma, is_disk) < _GLANCE:
+    crop = crops_by_detail(page, max(_CROP_SIDE, round(_CROP_SIDE_IN_SIGMAS * sigma)))[-1]
+    evidence = Evidence(as_grey(crop))
+    if _quick_gain(evidence, sigma, is_disk) < _QUICK_GAIN:
         return None
-    disk, gaussian = (best(evidence, _SEARCHED * sigma) for best in (best_disk, best_gaussian))
-    rival, found = sorted((disk, gaussian), key=lambda each: evidence.gain(each.kernel))
-    least, most = _RESIZED if is_disk and found is disk else _RESHAPED
-    bar = max(evidence.gain(stated) + _OVER_STATED, evidence.gain(rival.kernel) + _OVER_RIVAL)
-    near = least < principal_axes(found.kernel)[0] / sigma < most
-    sure = evidence.gain(found.kernel) > bar and (is_disk or found is disk)
-    return found.spec if near and sure else None
+
+    disk = best_disk(evidence, _LARGEST_IN_SIGMAS * sigma)
+    gaussian = best_gaussian(evidence, _LARGEST_IN_SIGMAS * sigma)
+    other, best = sorted((disk, gaussian), key=lambda each: evidence.gain(each.kernel))
+    least, most = _RESIZED if is_disk and best is disk else _RESHAPED
+    near = least < principal_axes(best.kernel)[0] / sigma < most
+    distinct = evidence.gain(best.kernel) > evidence.gain(other.kernel) + _FAMILY_MARGIN
+    return best if near and distinct and (is_disk or best is disk) else None
 
 
-def _gain_at_a_glance(evidence: Evidence, sigma: float, is_disk: bool) -> float:
-    """Of the best kernel that might take the stated one's place."""
-    sigmas = sigma * np.r_[1, np.geomspace(*_RESIZED, _GLANCED_SIZES)][:, None]
+def _quick_gain(evidence: Evidence, sigma: float, is_disk: bool) -> float:
+    """Of the best round kernel that might take the stated one's place."""
+    sigmas = sigma * np.r_[1, np.geomspace(*_RESIZED, _QUICK_SIZES)][:, None]
 
     def transfer(f: Array) -> Array:
         return np.vstack([disk_transfer(_radius(sigmas) * f), gaussian_transfer(sigmas * f)]) ** 2

@@ -10,14 +10,16 @@ each ring, as a slightly wrong kernel does. `fit_spectrum` goes in three steps:
 
 1. Take the periodogram of the crop with most detail.
 2. Measure the noise's spectrum N, of any colour, in the flattest tiles of the whole picture.
-3. Fit S, ε² and φ (`whittle.py`) under each of several hypotheses: the kernel at each of `WIDTHS`
-   with that N; the stated kernel with white noise; and the null hypothesis, which is the stated
-   kernel with white noise and no leaks.
+3. Fit S, ε² and φ (`whittle.py`) under each of several hypotheses: the kernel at each of `WIDTHS`,
+   and any rival kernels, with that N; the stated kernel with white noise; and the null hypothesis,
+   which is the stated kernel with white noise and no leaks.
 
-`equivalent_noise.py` draws the conclusions. The constants were chosen by trial, and checked on the
-half "fit" of benchmarks/camera.py. After changing one, run benchmarks/fit_error.py.
+`kernel_check.py` and `equivalent_noise.py` draw the conclusions. The constants were chosen by
+trial, and checked on the half "fit" of benchmarks/camera.py. After changing one, run
+benchmarks/fit_error.py.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,9 +36,9 @@ WIDTHS = np.array([0.0, 0.2, 0.35, 0.5, 0.62, 0.74, 0.87, 1.0, 1.15])
 """The multiples of the stated kernel's width that are tried."""
 STATED = 7
 """The index in `WIDTHS` of the stated width."""
-_WHITE = len(WIDTHS)
-"""The index of the hypothesis that follows the widths: the stated kernel with white noise."""
-_NULL = len(WIDTHS) + 1
+_WHITE = -2
+"""The index of the hypothesis that follows the kernels: the stated one with white noise."""
+_NULL = -1
 """The index of the null hypothesis: the stated kernel with white noise and no leaks."""
 
 # The crop and its periodogram.
@@ -117,6 +119,10 @@ _COST_FREQUENCIES = 1000
 _TEXTURE_MARGIN = 8
 """If the null hypothesis beats the measured N by this cost, the flat tiles showed texture and not
 noise."""
+_TEMPERATURE = 10
+"""The fits are overconfident: this much cost makes a width e times less probable."""
+_ROUND_OFF = 1e-8
+"""Noise under this share of the values is lost in single precision, and is no unit of power."""
 _COVERAGE_POWER = 3
 """`Spectrum.evidence` is multiplied by this power of the share of the crop that is usable."""
 
@@ -140,15 +146,21 @@ class Spectrum(NamedTuple):
     """The negative log posterior of each width."""
     evidence: float
     """By how much the best hypothesis beats the worse of the null and the stated width."""
+    rival_cost: Array
+    """As `cost`, for each rival kernel."""
 
 
-def fit_spectrum(page: Pixels, sigma: float, uneven: bool = False) -> Spectrum | None:
+def fit_spectrum(
+    page: Pixels, sigma: float, uneven: bool = False, rivals: Sequence[Array] = ()
+) -> Spectrum | None:
     """Fit the model to a picture and its stated kernel, under each hypothesis.
 
     `sigma` is the deviation of the white noise, whose variance is the unit of every power.
     `uneven` noise, which follows the brightness, is taken to be white at the crop's own level.
-    Returns None if too little of the picture is measured.
+    Returns None if too little of the picture is measured, or it has no noise.
     """
+    if sigma <= _ROUND_OFF * page.magnitude:
+        return None
     kernel = np.ones((1, 1)) if page.kernel is None else page.kernel.mean(axis=0)
     side = max(_CROP_SIDE, _CROP_SIDE_IN_KERNELS * max(kernel.shape))
     crop = _periodogram_of_best_crop(page, sigma, side)
@@ -157,7 +169,10 @@ def fit_spectrum(page: Pixels, sigma: float, uneven: bool = False) -> Spectrum |
     kept, area = crop.sample(_LOWEST_FREQUENCY, _DENSE_STEPS)
     observed = (crop.power.mean(axis=0) / crop.white)[kept]
     radius = crop.radius[kept]
-    transfer = _windowed_transfers(kernel, crop, kept)
+    transfer = np.vstack(
+        [_windowed_transfers(kernel, WIDTHS, crop, kept)]
+        + [_windowed_transfers(rival, np.ones(1), crop, kept) for rival in rivals]
+    )
     basis = whittle.power_law_basis(radius, crop.angle[kept])
 
     if uneven:
@@ -177,12 +192,19 @@ def fit_spectrum(page: Pixels, sigma: float, uneven: bool = False) -> Spectrum |
         area=area,
         flat_power=flat,
         flat_detail=detail,
-        transfer=transfer,
+        transfer=transfer[: len(WIDTHS)],
         sharp=sharp[: len(WIDTHS)],
         leaked=np.minimum(leaked[_WHITE], _MOST_LEAKED * sharp[_WHITE]),
         cost=coverage * cost[: len(WIDTHS)],
         evidence=coverage**_COVERAGE_POWER * (max(cost[_NULL], cost[STATED]) - cost.min()),
+        rival_cost=coverage * cost[len(WIDTHS) : _WHITE],
     )
+
+
+def width_probabilities(spectrum: Spectrum) -> Array:
+    """The posterior of each of `WIDTHS`."""
+    odds = np.exp((spectrum.cost.min() - spectrum.cost) / _TEMPERATURE)
+    return odds / odds.sum()
 
 
 def _periodogram_of_best_crop(page: Pixels, sigma: float, side: int) -> Periodogram | None:
@@ -198,7 +220,9 @@ def _periodogram_of_best_crop(page: Pixels, sigma: float, side: int) -> Periodog
     return None
 
 
-def _windowed_transfers(kernel: Array, crop: Periodogram, kept: tuple[Array, ...]) -> Array:
+def _windowed_transfers(
+    kernel: Array, widths: Array, crop: Periodogram, kept: tuple[Array, ...]
+) -> Array:
     """|K(width·f)|² at the `kept` frequencies for each width, as the crop's window smears it.
 
     That is the transform of the product of two autocorrelations: the kernel's, with its lags
@@ -210,7 +234,7 @@ def _windowed_transfers(kernel: Array, crop: Periodogram, kept: tuple[Array, ...
     of_kernel = np.fft.fftshift(np.fft.irfft2(power(np.fft.rfft2(kernel, sides)), sides))
     of_window = np.fft.irfft2(power(np.fft.rfft2(crop.window, shape)), shape)
     transfers = []
-    for width in WIDTHS:
+    for width in widths:
         nearest = (np.rint(width * lag).astype(int) % n for lag, n in zip(lags, shape, strict=True))
         product = of_kernel * of_window[np.ix_(*nearest)] / of_window[0, 0]
         axes = zip(crop.fourier.angles, lags, strict=True)
@@ -289,7 +313,7 @@ def _fit_hypotheses(
 ) -> tuple[Array, Array, Array]:
     """Fit the `observed` power. Returns S, the two leaks' power and the cost, by hypothesis.
 
-    `transfer` has a row for each of `WIDTHS`, and `noise` is the N that goes with them.
+    `transfer` has a row for each kernel, and `noise` is the N that goes with them.
     """
     model = _hypotheses(transfer, noise, basis)
     upper = np.r_[np.full(len(basis), np.inf), np.log(_LARGEST_LEAKS / _TYPICAL_LEAKS)]
@@ -301,10 +325,10 @@ def _fit_hypotheses(
 
 
 def _hypotheses(transfer: Array, noise: Array, basis: Array) -> whittle.SpectrumModel:
-    """The model, with a row for each of `WIDTHS`, and then the rows `_WHITE` and `_NULL`."""
+    """The model, with a row for each kernel, and then the rows `_WHITE` and `_NULL`."""
     transfers = np.vstack([transfer, transfer[[STATED, STATED]]])
     white = np.ones_like(noise)
-    noises = np.array([noise] * len(WIDTHS) + [white, white], SINGLE)
+    noises = np.array([noise] * len(transfer) + [white, white], SINGLE)
 
     log_frequency = basis[whittle.SLOPE]
     ring = (_RINGS_PER_E * (log_frequency - log_frequency.min())).astype(int)

@@ -13,9 +13,7 @@ from functools import reduce
 import numpy as np
 
 from imrestore.arrays import Array, sample
-
-NAN, FILL, SPOILT = 1, 2, 3
-"""Why a value is left out. The last is hot, or has had fill mixed into it by resampling."""
+from imrestore.measurements.picture.pixels import FILL, SPOILT
 
 _MIN_FILL_RUN = 5
 """A plateau of fill is at least this many pixels long."""

@@ -152,6 +152,8 @@ def _still_valid(recipe: Mapping[str, Any], changed: set[str]) -> dict[str, Any]
         stale |= {name for name in recipe if name.endswith(_WEIGHTS)}
     if changed & {"model", "algorithm", "goal", "patch_schedule", "learned_schedule"}:
         stale.add("tol")
+    if "model" in changed:
+        stale.add("denoiser")
     if changed & {"kernel", "refine_kernel"}:
         stale.add("kernel_width")
     return {name: value for name, value in recipe.items() if name not in stale}

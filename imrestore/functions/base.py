@@ -46,6 +46,7 @@ class Function(ABC):
     >>> class Ridge(Function):
     ...     def __call__(self, y):
     ...         return float(np.sum(y**2)) / 2
+    ...
     ...     def prox(self, v, step):
     ...         return v / (1 + step)
     >>> minimise(Problem([least_squares(None, [6.0]), Term(Ridge())], start=[0.0])).x.round(3)

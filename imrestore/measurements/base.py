@@ -3,14 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from enum import Enum
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
 from imrestore.arrays import Array, energy, sample
 from imrestore.functions.base import Term
-from imrestore.measurements.noise import GAUSSIAN, Noise
+from imrestore.measurements.noise import Gaussian, Noise
 from imrestore.measurements.picture.light import ToneCurve
 from imrestore.operators.fourier import Fourier
 from imrestore.operators.varying import KernelGrid
@@ -24,20 +25,31 @@ _NOISE_PER_WEIGHT = 5
 class Formation(NamedTuple):
     """How a picture's stored values came about: the part of a recipe that all channels share."""
 
-    kernel: str | list[Any] | None = None
+    kernel: str | Array | None = None
     """A blur that was found, as a spec or as numbers. None keeps the given one."""
-    light: str = "stored"
-    saturation: str | float = "off"
-    fill_value: str | float = "off"
+    light: Literal["stored", "linear"] = "stored"
+    saturation: float | None = None
+    """The level from which values are only lower bounds."""
+    fill_value: float | None = None
+    """The value that marks no data."""
+
+
+class LocalFloor(Enum):
+    """A lower bound that differs from place to place. `estimate/background.py` has each."""
+
+    DARKEST = "darkest"
+    GROUND = "ground"
 
 
 class Assumptions(NamedTuple):
     """The rest of what a recipe says of the data, for channels that are solved together."""
 
-    noise: str | float
+    noise: Noise = Gaussian()
+    kernel: str | None = None
+    """The spec of a kernel that is used in the place of the stated one."""
     kernel_width: float = 1.0
-    hot_pixels: str | float = "off"
-    floor: str | float = "none"
+    hot_pixel_height: float | None = None
+    floor: float | LocalFloor | None = None
     keep_texture: float = 0.0
 
 
@@ -93,7 +105,7 @@ class View(NamedTuple):
 class Measurement(ABC):
     """The data of one page. Its pictures have a channel axis, and then the grid's axes."""
 
-    noise: Noise = GAUSSIAN
+    noise: Noise = Gaussian()
     kernel: Array | None = None
     """The blur, if there is one, with a channel axis."""
     kernel_grid: KernelGrid | None = None
@@ -110,15 +122,8 @@ class Measurement(ABC):
     def canvas(self, footprint: Footprint, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
         """The data term, with values counted in `unit`."""
 
-    def noise_level(self) -> float:
-        """The white noise's standard deviation."""
-        raise NotImplementedError
-
-    def formed(self, formation: Formation) -> Self:
-        return self
-
     def assuming(self, assumptions: Assumptions) -> Self:
-        """After `formed`, and any `channel`, this makes it what a recipe solves."""
+        """The same data under a recipe's forward model and noise."""
         return self
 
     def channel(self, c: int) -> Self:
@@ -148,6 +153,11 @@ class Measurement(ABC):
     def blank(self) -> bool:
         """Whether nothing at all was measured."""
         return False
+
+    @property
+    def measured_share(self) -> float:
+        """The share of the pixels that have a measurement of their own, as none of a scan's do."""
+        return 0.0
 
     def limits(self, low: float, high: float) -> tuple[float, float]:
         """Bounds on the picture as bounds on x. Raises if the data cannot honour them."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -115,17 +115,17 @@ class Dataset(Generic[M]):
         return replace(self.each(lambda page: page.channel(c)), truth=truth)
 
     @property
-    def _telling(self) -> Sequence[M]:
+    def _with_data(self) -> Sequence[M]:
         return [page for page in self.pages if not page.blank] or self.pages
 
     @property
     def middle(self) -> M:
-        return (pages := self._telling)[len(pages) // 2]
+        return (pages := self._with_data)[len(pages) // 2]
 
     @property
     def some_pages(self) -> list[M]:
         """A few that stand for all."""
-        return evenly_spread(self._telling, _SAMPLED_PAGES)
+        return evenly_spread(self._with_data, _SAMPLED_PAGES)
 
     @property
     def contrast(self) -> float:
@@ -133,8 +133,15 @@ class Dataset(Generic[M]):
         pages = self.some_pages
         return float(np.mean([page.contrast for page in pages])) or pages[0].magnitude or 1.0
 
-    def noise_level(self) -> float:
-        return float(np.median([page.noise_level() for page in self.some_pages]))
+
+class Survey(NamedTuple, Generic[M]):
+    """A dataset as a recipe takes it, ready to be solved."""
+
+    whole: Dataset[M]
+    groups: Sequence[Dataset[M]]
+    """The channels of each of the recipe's groups."""
+    notes: Sequence[str] = ()
+    """What was found."""
 
 
 def as_companion(pages: Array, layout: Layout) -> Companion:

@@ -1,7 +1,7 @@
 """The kinds of noise: the data term that each calls for, and how it is simulated."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -14,11 +14,18 @@ from imrestore.options.specs import Spec, parse_noise
 
 @dataclass(frozen=True)
 class Noise:
-    """White and Gaussian, of any level."""
+    """A kind of noise, with its numbers."""
 
+    text: str = field(default="", compare=False, kw_only=True)
+    """The spec as it was typed, which may say more than the numbers: a bare gain has no offset."""
     misfit: ClassVar[type[Fit]] = SquaredDistance
     quadratic = True
     """Whether the data term is in the data's units squared."""
+
+    @property
+    def option(self) -> str | float:
+        """As `--noise` states it."""
+        return self.text
 
     @property
     def lowest(self) -> float:
@@ -39,9 +46,21 @@ class Noise:
 
 
 @dataclass(frozen=True)
+class Gaussian(Noise):
+    """White, with the deviation `sigma`; 0 until that is known."""
+
+    sigma: float = 0.0
+
+    @property
+    def option(self) -> float:
+        return self.sigma
+
+
+@dataclass(frozen=True)
 class Exact(Noise):
     """None at all: the data is a constraint."""
 
+    option = "exact"
     misfit, quadratic = Equal, False
 
 
@@ -58,9 +77,12 @@ class Poisson(Noise):
     def lowest(self) -> float:
         return self.offset
 
-    def __str__(self) -> str:
-        extras = (f",{k}={v:.6g}" for k, v in (("offset", self.offset), ("read", self.read)) if v)
-        return f"poisson:{self.gain:.4g}{''.join(extras)}"
+    def as_printed(self) -> "Poisson":
+        """Rounded to a spec of a few digits, so that stating that spec changes nothing."""
+        further = (("offset", self.offset), ("read", self.read))
+        fields = "".join(f",{name}={value:.6g}" for name, value in further if value)
+        text = f"poisson:{self.gain:.4g}{fields}"
+        return Poisson(**parse_noise(text).arguments, text=text)
 
     @property
     def zero(self) -> float:
@@ -92,14 +114,13 @@ class Impulse(Noise):
         return np.where(hit, rng.choice(np.array(extremes, float), values.shape), values)
 
 
-GAUSSIAN, EXACT = Noise(), Exact()
-
-
 def noise_of(option: str | float) -> Noise:
-    """The kind that a value of `--noise` names."""
+    """The noise that a value of `--noise` names. That of `auto` or `bsnr` has no level yet."""
     kinds: dict[str, type[Noise]] = {"poisson": Poisson, "impulse": Impulse, "exact": Exact}
     name, arguments = parse_noise(option)
-    return kinds[name](**arguments) if name in kinds else GAUSSIAN
+    if name in kinds:
+        return kinds[name](**arguments, text=str(option))
+    return Gaussian(arguments.get("sigma", 0.0))
 
 
 def stated_sigma(noise: Spec, values: Array, simulate: bool) -> float | None:

@@ -41,6 +41,7 @@ class Operator(ABC):
     >>> class RowSums(Operator):
     ...     def __call__(self, x):
     ...         return x.sum(axis=1)
+    ...
     ...     def adjoint(self, y):
     ...         return np.outer(y, np.ones(4))
     >>> problem = Problem([least_squares(RowSums(), [8.0, 4.0]), l1(0.1)], start=np.zeros((2, 4)))

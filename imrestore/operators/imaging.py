@@ -105,7 +105,8 @@ class Convolution(Filter):
 
     Examples
     --------
-    >>> point = np.zeros((3, 5)); point[1, 2] = 1
+    >>> point = np.zeros((3, 5))
+    >>> point[1, 2] = 1
     >>> Convolution([[1, 2, 3]], like=point)(point)[1].round(9) + 0
     array([0., 1., 2., 3., 0.])
     """

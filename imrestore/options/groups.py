@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from imrestore.limits import MAX_KERNEL_SIDE, MAX_MATRIX
@@ -322,16 +322,10 @@ class Solving:
         return "float32" if self.precision == "single" else "float64"
 
     @property
-    def budget(self) -> int | None:
-        """The fixed number of iterations that `tol` names. A proof takes as many as it needs."""
-        count = str(self.tol).partition(":")[2]
-        return int(count) if count and not self.certify else None
-
-    @property
-    def untouched(self) -> bool:
-        """Whether nothing but a time limit is stated. Whoever steers a solver wants an optimum."""
-        tol = "auto" if str(self.tol).startswith("budget") else self.tol
-        return not self.set and replace(self, set=None, time_limit=None, tol=tol) == Solving()
+    def steered(self) -> bool:
+        """Whether the solver's parameters, its start or a test of convergence are stated."""
+        budgeted = self.tol == "auto" or str(self.tol).startswith("budget")
+        return bool(self.set) or self.start != "observed" or not budgeted
 
     @property
     def seeks_optimum(self) -> bool:

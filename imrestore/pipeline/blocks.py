@@ -1,4 +1,4 @@
-"""Cut an image that need not fit in memory into blocks, and solve each by one recipe.
+"""Cut an image that need not fit in memory into blocks: tiles that are read one by one.
 
 All blocks have one shape, so that a computed PSF is the same in each. That shape does not depend on
 the machine, so neither does the result.
@@ -9,24 +9,19 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from imrestore.arrays import Array
-from imrestore.compiled.threads import serial_blas
-from imrestore.intake.picture.measure import measure
 from imrestore.measurements.base import Measurement
-from imrestore.measurements.dataset import Input
-from imrestore.pipeline.executor import Progress
 from imrestore.pipeline.memory import working_bytes
-from imrestore.pipeline.parts import Solved, solve_part
-from imrestore.pipeline.solve import parts_of
-from imrestore.pipeline.tiles import Tile, Tiling, overlap
-from imrestore.recipe import Recipe
+from imrestore.pipeline.tiles import Tile, overlap
 from imrestore.settings import Settings
 
 BLOCK_BYTES = 0.75 * 2**30
 """The solver's share of a job of 2 GiB. Python, its libraries and the block take the rest."""
-_SHRINK, _SHORTEST, _MOST_OVERLAP = 0.97, 32, 1 / 6
-"""A block's longest side shrinks by this factor until it fits, but not below so many values. At
-most this share of it is overlap on each side."""
+_SHRINK = 0.97
+"""A block's longest side shrinks by this factor until it fits."""
+_SHORTEST = 32
+"""But not below so many values."""
+_MOST_OVERLAP = 1 / 6
+"""At most this share of a block is overlap on each side."""
 
 
 def block_shape(grid: tuple[int, ...], probe: Measurement, settings: Settings) -> tuple[int, ...]:
@@ -57,20 +52,3 @@ def blocks(grid: tuple[int, ...], shape: tuple[int, ...], margin: int) -> Iterat
     for each in product(*lines):
         windows, cores = zip(*each, strict=True)
         yield Tile(windows, cores)
-
-
-def solve_block(
-    settings: Settings, recipe: Recipe, block: tuple[Input, Tile], progress: Progress
-) -> tuple[Array, list[Solved]]:
-    """The core's channels, and their records."""
-    given, tile = block
-    if not np.isfinite(given.array).any():
-        return given.array.reshape(-1, *given.array.shape[-len(tile.kept) :])[:, *tile.kept], []
-    with serial_blas:
-        _, parts = parts_of(measure(given, settings.degradation), recipe, Tiling("off", False))
-        solved = [solve_part(part, progress) for part in parts]
-    core = np.concatenate([each.picture for each in solved])[:, *tile.kept]
-    for each in solved:  # Measuring the core's own share would take a third more memory.
-        for name in ("data_term", "penalty", "moved", "size"):
-            each.sums[name] *= core[0].size / each.picture[0].size
-    return core, [each._replace(picture=np.empty(0)) for each in solved]

@@ -1,11 +1,12 @@
-"""Solve one page or tile."""
+"""Take one page, tile or streamed block through its stages."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from imrestore.pipeline.stopping import settled
 from imrestore.pipeline.tiles import Tile, core_values
 from imrestore.priors.model import Model
 from imrestore.priors.units import Units
+from imrestore.recipe import Solve
 from imrestore.solvers.driver import Rule
 from imrestore.solvers.duality import Certificate
 from imrestore.solvers.minimising import minimise
@@ -34,7 +36,7 @@ class Part:
     """All that is needed to solve one page, or one tile of it."""
 
     measurement: Measurement
-    model: Model
+    stages: tuple[Solve, ...]
     units: Units
     solving: Solving
     place: tuple[int, slice]
@@ -42,6 +44,11 @@ class Part:
     tile: Tile | None = None
     truth: Array | None = None
     """Of what is kept."""
+
+    @property
+    def model(self) -> Model:
+        """The last stage's."""
+        return self.stages[-1].model
 
     def canvas(self, dtype: str) -> Canvas:
         return self.measurement.canvas(self.model.footprint, self.units.value, np.dtype(dtype))
@@ -57,6 +64,11 @@ class Solved(NamedTuple):
     optimum: float | None = None
     """As a reference run estimated it."""
 
+    @classmethod
+    def untouched(cls, picture: Array | None = None) -> Self:
+        """The record of what needed no solving."""
+        return cls(np.empty(0) if picture is None else picture, "converged", np.zeros(1, SUMS))
+
 
 class Outcome(NamedTuple):
     """Of all the parts."""
@@ -69,11 +81,16 @@ class Outcome(NamedTuple):
     tiles: int = 0
     descends: bool = False
     """Whether the objective ought to fall."""
+    companions: Mapping[str, Array] = MappingProxyType({})
+    """Other pages that the stages made, by name."""
 
 
 def solve_part(part: Part, progress: Progress) -> Solved:
-    measurement, model, units, solving = part.measurement, part.model, part.units, part.solving
+    """The last stage is logged, and takes the user's algorithm and limits."""
+    measurement, units, solving = part.measurement, part.units, part.solving
     kept = part.tile.kept if part.tile else ()
+    if measurement.blank:
+        return Solved.untouched(measurement.finish(measurement.observed[:, *kept], kept))
 
     def finished(output: Array) -> Array:
         return measurement.finish(units.restored(output), kept)
@@ -81,59 +98,86 @@ def solve_part(part: Part, progress: Progress) -> Solved:
     recorder = Recorder(solving, units, part.truth, finished, progress)
     canvas = part.canvas(solving.dtype)
     guide = _guide(part, canvas, progress)
-    problem = model.problem(measurement, canvas, units, solving, guide)
+    budget = (
+        None if solving.certify else part.stages[-1].stop.budget
+    )  # A proof takes what it needs.
+    iterations = min(solving.iterations, budget or solving.iterations)
+
+    def stated_on(canvas: Canvas) -> Problem:
+        return part.model.problem(measurement, canvas, units, guide, solving.start, iterations)
+
+    problem = stated_on(canvas)
     problem.inner = bool(part.tile and part.tile.inner)
-    certificate, tol = None, solving.tol
-    stop: float | Rule = 0.0 if isinstance(tol, str) else tol
+    certificate = None
     if solving.certify:
-        exact = model.problem(measurement, part.canvas("float64"), units, solving, guide)
-        certificate = Certificate(exact, solving.certify)
-    elif tol == "optimum":
-        distance = find_algorithm(solving.algorithm).distance
-        waiting = partial(progress, "finding the optimum")
-        stop = NearOptimum(problem, distance, solving.time_limit, waiting)
-    elif str(tol).startswith("settled"):
-        rimmed = bool(part.tile and part.tile.rimmed)
-        stop = settled(problem, measurement, model, units, solving.algorithm, rimmed)
-    field, problem.quick_values = problem.output, bool(part.tile)  # Its log is scaled below.
+        certificate = Certificate(stated_on(part.canvas("float64")), solving.certify)
+    stop = _stopping_rule(part, problem, progress)
+    field = problem.output
     problem.output = lambda x: field(x)[:, *kept]
+    problem.quick_values = bool(part.tile)  # Its log is scaled afterwards.
     try:
-        solution = recorder.run(problem, stop, certificate)
+        solution = recorder.run(problem, stop, budget, certificate)
     except (KeyboardInterrupt, SystemError) as error:
-        cause: BaseException | None = error
-        while isinstance(cause, SystemError):  # numba wraps a Ctrl-C that lands in its dispatcher.
-            cause = cause.__cause__
-        if recorder.latest is None or not isinstance(cause, KeyboardInterrupt):
+        if recorder.latest is None or not _is_ctrl_c(error):
             raise
         raise Unfinished(Solved(finished(recorder.latest), "interrupted", recorder.sums)) from None
-    bounds = (certificate.upper(solution.x), certificate.lower) if certificate else None
+
     sums = recorder.sums
-    if part.tile and (sums["data_term"].any() or sums["penalty"].any()):
-        # The rows between the first and the last take the core's share from the last, since
-        # measuring it at every iteration would cost half as much again.
-        for rows, x in ((sums[:1], problem.feasible(problem.start)), (sums[1:], solution.x)):
-            core = core_values(problem, x, part.tile, canvas.padding, model.footprint.block == 1)
-            for name, value in zip(("data_term", "penalty"), core, strict=True):
-                rows[name] *= value * units.objective / (rows[name][-1:].sum() or 1)
+    _scale_to_core(sums, part, problem, solution.x, canvas)
+    bounds = (certificate.upper(solution.x), certificate.lower) if certificate else None
     optimum = stop.optimum if isinstance(stop, NearOptimum) and not part.tile else None
     picture = finished(problem.output(solution.x))
     return Solved(picture, solution.stop, sums, bounds, optimum and optimum * units.objective)
 
 
 def _guide(part: Part, canvas: Canvas, progress: Progress) -> Array | None:
-    """The result of the earlier passes that a prior wants before its own."""
-    wanted = [prior.first_pass for prior in part.model.priors if prior.first_pass]
-    if not wanted or part.solving.start != "observed":
-        return None
-    (prior, iterations), *_ = wanted
-    earlier = replace(part, model=replace(part.model, priors=(prior,)))
-    guide = _guide(earlier, canvas, progress)
-    problem = earlier.model.problem(part.measurement, canvas, part.units, guide=guide)
-    iterates, x = find_algorithm(DEFAULT_ALGORITHM).load()(problem), problem.start
-    for iterate in islice(iterates, iterations):  # Nothing is logged, which saves a third.
-        x = iterate.x
-        progress("a first pass")
-    return problem.feasible(x)
+    """The result of the stages before the last, each of which guides the next.
+
+    They take the default algorithm, and nothing is logged, which saves a third of their time.
+    """
+    guide = None
+    for model, stop in part.stages[:-1]:
+        problem = model.problem(part.measurement, canvas, part.units, guide)
+        x = problem.start
+        for iterate in islice(find_algorithm(DEFAULT_ALGORITHM).load()(problem), stop.budget):
+            x = iterate.x
+            progress("a first pass")
+        guide = problem.feasible(x)
+    return guide
+
+
+def _stopping_rule(part: Part, problem: Problem, progress: Progress) -> float | Rule:
+    """For the last stage. A certificate takes the place of its rule."""
+    stop, solving = part.stages[-1].stop, part.solving
+    if solving.certify or stop.rule is None:
+        return stop.change
+    if stop.rule == "optimum":
+        distance = find_algorithm(solving.algorithm).distance
+        waiting = partial(progress, "finding the optimum")
+        return NearOptimum(problem, distance, solving.time_limit, waiting)
+    rimmed = bool(part.tile and part.tile.rimmed)
+    return settled(problem, part.measurement, part.model, part.units, solving.algorithm, rimmed)
+
+
+def _is_ctrl_c(error: BaseException | None) -> bool:
+    while isinstance(error, SystemError):  # numba wraps a Ctrl-C that lands in its dispatcher.
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
+
+
+def _scale_to_core(sums: Array, part: Part, problem: Problem, last: Array, canvas: Canvas) -> None:
+    """Make a tile's objective that of its core, so that the tiles' add up to the picture's.
+
+    The rows between the first and the last take the core's share from the last, since measuring it
+    at every iteration would cost half as much again.
+    """
+    if not (part.tile and (sums["data_term"].any() or sums["penalty"].any())):
+        return
+    spatial = part.model.footprint.block == 1
+    for rows, x in ((sums[:1], problem.feasible(problem.start)), (sums[1:], last)):
+        core = core_values(problem, x, part.tile, canvas.padding, spatial)
+        for name, value in zip(("data_term", "penalty"), core, strict=True):
+            rows[name] *= value * part.units.objective / (rows[name][-1:].sum() or 1)
 
 
 @dataclass
@@ -158,7 +202,11 @@ class Recorder:
         return np.array(self._rows, SUMS)
 
     def run(
-        self, problem: Problem, tol: float | str | Rule, certificate: Certificate | None = None
+        self,
+        problem: Problem,
+        tol: float | str | Rule,
+        budget: int | None,
+        certificate: Certificate | None = None,
     ) -> Solution:
         solving = self.solving
         self._setup = clock() - self._began
@@ -167,7 +215,7 @@ class Recorder:
             solving.algorithm,
             iterations=solving.iterations,
             tol=tol,
-            budget=solving.budget,
+            budget=budget,
             time_limit=solving.time_limit,
             watch=self._watch,
             certified=certificate,

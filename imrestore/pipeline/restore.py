@@ -1,92 +1,122 @@
-"""One restoration: measure, choose a recipe, and solve it."""
+"""One restoration: measure the data, choose a recipe, survey the data under it, and solve."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from imrestore.compiled.compiler import clock
 from imrestore.compiled.threads import serial_blas, thread_limit
-from imrestore.errors import collect_warnings
-from imrestore.measurements.dataset import Dataset, Input
-from imrestore.pipeline.background import separate
+from imrestore.errors import InputError, collect_warnings
+from imrestore.measurements.dataset import Dataset, Input, Survey, as_companion
+from imrestore.measurements.noise import Exact, Gaussian
 from imrestore.pipeline.executor import Hooks
 from imrestore.pipeline.memory import check_memory
 from imrestore.pipeline.parts import Outcome
+from imrestore.pipeline.procedures import PROCEDURES
 from imrestore.pipeline.result import Result, assemble
 from imrestore.pipeline.solve import solve
-from imrestore.pipeline.stages import STAGES
 from imrestore.pipeline.tiles import Tiling
-from imrestore.recipe import Group, Recipe
+from imrestore.priors.model import Model
+from imrestore.recipe import Group, Recipe, SeparateBackground
 from imrestore.settings import Settings
 
 
 class Prepared(NamedTuple):
-    """Everything chosen, and nothing solved yet."""
+    """Everything chosen and found, and nothing solved yet."""
 
-    data: Dataset[Any]
+    survey: Survey[Any]
     recipe: Recipe
     seconds: float
     warnings: list[str]
 
 
 def restore(given: Input, settings: Settings, hooks: Hooks) -> Result:
-    if "video" in settings.task.topics:
-        return separate(given, settings, hooks)
     return finish(prepare(given, settings, hooks), settings, hooks)
 
 
+@contextmanager
+def _working(settings: Settings) -> Iterator[list[str]]:
+    """Within the user's threads. Yields the list that gathers the warnings."""
+    blas = nullcontext() if PROCEDURES[settings.task.name]().threaded_blas else serial_blas
+    with collect_warnings() as warnings, thread_limit(settings.execution.threads), blas:
+        yield warnings
+
+
 def prepare(given: Input, settings: Settings, hooks: Hooks) -> Prepared:
-    (measure, choose), began = STAGES[settings.task.name](), clock()
-    with collect_warnings() as warnings, thread_limit(settings.execution.threads), serial_blas:
-        model = settings.model("hessian")  # For a volume, unless another is stated.
-        data = measure(given, settings.degradation)
-        model.check_grid(len(data.layout.grid))
+    procedure, began = PROCEDURES[settings.task.name](), clock()
+    with _working(settings) as warnings:
+        # A wrong pairing of options is refused before any work. A volume's model is the default.
+        model = settings.model("hessian") if "prior" in settings.task.topics else None
+        data = procedure.measure(given, settings.degradation)
+        if all(page.blank for page in data.pages):
+            raise InputError("every input value is NaN or infinite: give a picture with some data")
+        if model:
+            model.check_grid(len(data.layout.grid))
         check_memory(data.shape, settings)
         hooks.approve(data)
-        recipe = choose(data, settings, hooks.progress)
-    return Prepared(data, recipe, clock() - began, warnings)
+        recipe = procedure.choose(data, settings, hooks.progress)
+        survey = procedure.survey(data, recipe)
+    return Prepared(survey, recipe, clock() - began, warnings)
 
 
 def finish(prepared: Prepared, settings: Settings, hooks: Hooks) -> Result:
     """Of the `settings`, only how the work is shared out bears on the picture."""
-    data, recipe, _, _ = prepared
-    with collect_warnings() as later, thread_limit(settings.execution.threads), serial_blas:
-        data, outcome = solve(data, recipe, Tiling.of(settings), hooks, settings.execution.jobs)
-    return written_up(prepared, settings, data, outcome, later)
+    with _working(settings) as warnings:
+        tiling, jobs = Tiling.of(settings), settings.execution.jobs
+        outcome = solve(prepared.survey, prepared.recipe, tiling, hooks, jobs)
+    return written_up(prepared, settings, outcome, warnings)
 
 
 def written_up(
-    prepared: Prepared, settings: Settings, data: Dataset[Any], outcome: Outcome, later: list[str]
+    prepared: Prepared, settings: Settings, outcome: Outcome, later_warnings: list[str]
 ) -> Result:
-    """`later` are the warnings of solving."""
-    _, recipe, seconds, warnings = prepared
+    survey, recipe, seconds, warnings = prepared
+    data = survey.whole
+    beside = {name: as_companion(pages, data.layout) for name, pages in outcome.companions.items()}
+    data = replace(
+        data,
+        notes=[*data.notes, *recipe.reasons, *survey.notes],
+        companions={**data.companions, **beside},
+    )
+    stages = [stage.description for stage in recipe.stages]
     return assemble(
         settings,
-        replace(data, notes=[*data.notes, *recipe.reasons]),
+        data,
         outcome._replace(before=seconds + outcome.before),
-        described(recipe, data) | {"tiles": outcome.tiles},
+        described(recipe, data) | {"stages": stages, "tiles": outcome.tiles},
         recipe.options(),
-        list(dict.fromkeys(warnings + later)),
+        list(dict.fromkeys(warnings + later_warnings)),
     )
 
 
 def described(recipe: Recipe, data: Dataset[Any]) -> dict[str, Any]:
     """The summary's entries for what was chosen."""
+    if isinstance(last := recipe.stages[-1], SeparateBackground):
+        return {
+            "model": "robust-pca",
+            "noise": last.noise,
+            **Model("", ()).weights,
+            "sparse_weight": last.sparse_weight,
+        }
     each = [_summary(group, recipe, data) for group in recipe.groups]
     return each[0] | {"channels": each} if each[1:] else each[0]
 
 
 def _summary(group: Group, recipe: Recipe, data: Dataset[Any]) -> dict[str, Any]:
     """The summary's entries for one group of channels."""
-    noise, width = group.assumptions.noise, group.assumptions.kernel_width
-    noise = 0.0 if noise == "exact" else noise
-    kernel = recipe.kernel_name or data.facts.get("kernel")
+    assumed = group.assumptions
+    noise = Gaussian(0.0) if isinstance(assumed.noise, Exact) else assumed.noise
+    kernel = assumed.kernel or recipe.kernel_name or data.facts.get("kernel")
+    if kernel and assumed.kernel_width < 1:
+        kernel = f"{kernel}, narrowed to {assumed.kernel_width:.0%}"
     return {
         "kind": recipe.kind,
         "model": group.model.name,
-        "noise": noise,
-        "white_noise": None if isinstance(noise, str) else group.white_noise or noise,
+        "noise": noise.option,
+        "white_noise": group.white_noise or noise.sigma if isinstance(noise, Gaussian) else None,
         "light": recipe.formation.light,
         **data.facts,
-        "kernel": f"{kernel}, narrowed to {width:.0%}" if kernel and width < 1 else kernel,
+        "kernel": kernel,
         **group.model.weights,
     }

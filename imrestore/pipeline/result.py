@@ -83,7 +83,7 @@ def assemble(
     warnings: list[str],
 ) -> Result:
     """Score the restored pages, and write up the log and the summary."""
-    pages, solved, before, together, _, descends = outcome
+    pages, solved, before, together, _, descends, _ = outcome
     solving, gap = settings.solving, None
     stop = max((each.stop for each in solved), key=_STOPS.index)
     sums = merged([each.sums for each in solved])

@@ -1,73 +1,109 @@
-"""Follow a recipe: divide the data into pages and tiles, solve each, and put them together.
+"""Follow a recipe: divide the data into parts, take each through its stages, and join them.
 
 Nothing is guessed here, and nothing touches the picture afterwards.
 """
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from imrestore.arrays import Array, energy
 from imrestore.compiled.compiler import clock
-from imrestore.measurements.dataset import Dataset, M
+from imrestore.measurements.dataset import Dataset, M, Survey
 from imrestore.options.groups import Solving
-from imrestore.pipeline.executor import Hooks, Threads
+from imrestore.pipeline.executor import Executor, Hooks, Progress, Threads
 from imrestore.pipeline.memory import working_bytes
 from imrestore.pipeline.parts import Outcome, Part, Solved, solve_part
 from imrestore.pipeline.scores import scored
 from imrestore.pipeline.tiles import Tiling, grid_tiles, hole_tiles
-from imrestore.recipe import Group, Recipe
+from imrestore.recipe import CopyTexture, Group, Recipe
+
+Store = Callable[[int, Array], None]
+"""Takes a part's index and its picture."""
 
 
 def solve(
-    data: Dataset[Any], recipe: Recipe, tiling: Tiling, hooks: Hooks, jobs: int | None
-) -> tuple[Dataset[Any], Outcome]:
-    """The data as the recipe takes it, and the outcome."""
-    if recipe.groups[0].model.name != "exemplar":
-        return _in_parts(data, recipe, tiling, hooks, jobs)
-    from imrestore.pipeline.copying import solve_and_copy
+    survey: Survey[Any], recipe: Recipe, tiling: Tiling, hooks: Hooks, jobs: int | None
+) -> Outcome:
+    """The groups' own stages, part by part, and then the joint ones."""
+    data, solving = survey.whole, recipe.solving
+    if any(group.stages for group in recipe.groups):
+        outcome = _in_parts(survey, recipe, tiling, hooks.executor or Threads(jobs), hooks.progress)
+    else:
+        observed = [page.observed for page in data.pages]
+        pages = np.stack(observed, dtype=np.result_type(observed[0], solving.dtype))
+        outcome = Outcome(pages, [Solved.untouched()])
+    for stage in recipe.joint_stages:
+        if isinstance(stage, CopyTexture):
+            from imrestore.pipeline.copying import copy_texture
 
-    first = partial(_in_parts, tiling=tiling, hooks=hooks, jobs=jobs)
-    return solve_and_copy(data, recipe, first, hooks.progress)
+            outcome = copy_texture(stage, outcome, data, solving, hooks.progress)
+        else:
+            from imrestore.pipeline.background import separate_background
+
+            outcome = separate_background(stage, outcome, data, solving, hooks.progress)
+    return outcome
+
+
+def solve_parts(
+    parts: Sequence[Part], executor: Executor, progress: Progress, store: Store
+) -> Iterator[tuple[int, Solved]]:
+    """Solve pages, tiles or streamed blocks alike, and `store` each picture as it comes.
+
+    Yields each part's index and record. No picture is kept, and `parts` may make each when asked.
+    """
+    with closing(executor.map(solve_part, parts, progress)) as outcomes:
+        for index, solved in outcomes:
+            store(index, solved.picture)
+            solved = solved._replace(picture=np.empty(0))  # Freed before the next is solved.
+            yield index, solved
+
+
+def shared_time(solving: Solving, parts: int, executor: Executor) -> Solving:
+    """With any time limit as one part's share."""
+    if not solving.time_limit:
+        return solving
+    return replace(solving, time_limit=solving.time_limit * executor.at_once(parts) / parts)
 
 
 def _in_parts(
-    data: Dataset[M], recipe: Recipe, tiling: Tiling, hooks: Hooks, jobs: int | None
-) -> tuple[Dataset[M], Outcome]:
-    executor, solving, began = hooks.executor or Threads(jobs), recipe.solving, clock()
-    data, parts = parts_of(data, recipe, tiling)
-    if solving.time_limit:
-        each = solving.time_limit * executor.at_once(len(parts)) / len(parts)
-        parts = [replace(part, solving=replace(solving, time_limit=each)) for part in parts]
-    divided = clock()
-    pages, solved = _gathered(data, parts, executor.map(solve_part, parts, hooks.progress))
-    seconds = divided - began, clock() - divided if parts[1:] else None
-    tiles = sum(part.tile is not None for part in parts)
-    outcome = Outcome(pages, solved, *seconds, tiles, recipe.groups[-1].model.convex)
-    return data, outcome
+    survey: Survey[M], recipe: Recipe, tiling: Tiling, executor: Executor, progress: Progress
+) -> Outcome:
+    began = clock()
+    parts = [
+        part
+        for data, group in zip(survey.groups, recipe.groups, strict=True)
+        for part in divided(data, group, recipe.solving, tiling)
+    ]
+    solving = shared_time(recipe.solving, len(parts), executor)
+    parts = [replace(part, solving=solving) for part in parts]
+    ready = clock()
+    pages, solved = _joined(survey.whole, parts, executor, progress)
+    return Outcome(
+        pages,
+        solved,
+        before=ready - began,
+        together=clock() - ready if parts[1:] else None,
+        tiles=sum(part.tile is not None for part in parts),
+        descends=recipe.groups[-1].model.convex,
+    )
 
 
-def parts_of(data: Dataset[M], recipe: Recipe, tiling: Tiling) -> tuple[Dataset[M], list[Part]]:
-    """The data as the recipe takes it, and what is to be solved."""
-    data, parts = data.each(lambda page: page.formed(recipe.formation)), list[Part]()
-    for group in recipe.groups:
-        own = data.channel(group.channel).assuming(group.assumptions)
-        parts += _divided(own, group, recipe.solving, tiling)
-    return data if recipe.groups[1:] else own, parts
-
-
-def _divided(data: Dataset[M], group: Group, solving: Solving, tiling: Tiling) -> Iterator[Part]:
+def divided(data: Dataset[M], group: Group, solving: Solving, tiling: Tiling) -> Iterator[Part]:
+    """The parts of one group's channels: each page whole, or its tiles."""
+    if not group.stages:
+        return
     model, c = group.model, group.channel
     channels = slice(None) if c is None else slice(c, c + 1)
     units, unbounded = model.units(data.pages), model.bounds == (-math.inf, math.inf)
     for number, page in enumerate(data.pages):
         truth = None if data.truth is None else scored(data.truth[number])
-        whole, tiles = Part(page, model, units, solving, (number, channels), truth=truth), None
+        whole = Part(page, group.stages, units, solving, (number, channels), truth=truth)
+        tiles = None
         if page.reach is not None:
             if not model.convex and unbounded and tiling.side != "off" and page.holes is not None:
                 tiles = hole_tiles(page.holes)
@@ -82,28 +118,31 @@ def _divided(data: Dataset[M], group: Group, solving: Solving, tiling: Tiling) -
             yield replace(whole, measurement=crop, tile=tile, truth=own)
 
 
-def _gathered(
-    data: Dataset[M], parts: Sequence[Part], outcomes: Generator[tuple[int, Solved], None, None]
+def _joined(
+    data: Dataset[M], parts: Sequence[Part], executor: Executor, progress: Progress
 ) -> tuple[Array, list[Solved]]:
-    """The pages, and the parts' records in order."""
-    pages, solved = None, {}
+    """The pages, and the parts' records in order. After Ctrl-C they are as far as they got."""
+    pages: Array = np.empty(0)
+    solved: dict[int, Solved] = {}
+
+    def store(index: int, picture: Array) -> None:
+        nonlocal pages
+        part = parts[index]
+        if picture[None].shape == data.shape:
+            pages = picture[None]
+            return
+        if not pages.size:  # What no part reaches stays as observed.
+            observed = [page.observed for page in data.pages]
+            pages = np.stack(observed, dtype=picture.dtype, casting="unsafe")
+        pages[part.place][:, *(part.tile.core if part.tile else ())] = picture
+
     try:
-        with closing(outcomes):
-            for index, outcome in outcomes:
-                part = parts[index]
-                if len(parts) == 1 and not part.tile:
-                    return outcome.picture[None], [outcome]
-                if pages is None:  # What no tile reaches stays as observed.
-                    observed = [page.observed for page in data.pages]
-                    pages = np.stack(observed, dtype=outcome.picture.dtype, casting="unsafe")
-                pages[part.place][:, *(part.tile.core if part.tile else ())] = outcome.picture
-                solved[index] = outcome._replace(picture=np.empty(0))
+        solved.update(solve_parts(parts, executor, progress, store))
     except KeyboardInterrupt:
         if not solved:
             raise
-        index, outcome = solved.popitem()
-        solved[index] = outcome._replace(stop="interrupted")
-    assert pages is not None
+        index, last = solved.popitem()
+        solved[index] = last._replace(stop="interrupted")
     records = [solved[index] for index in sorted(solved)]
     if parts[0].tile and not parts[0].model.convex:  # ‖x‖² counts what lies in no tile too.
         whole = sum(energy(plane / parts[0].units.value) for page in pages for plane in page)

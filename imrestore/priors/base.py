@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from imrestore.measurements.base import Canvas
     from imrestore.priors.units import Units
 
+LEAST_NOISE = 5e-4
+"""Noise-free data still needs some weight: this share of the contrast stands in for its noise."""
+
 
 class Difficulty(NamedTuple):
     """What a weight may depend on: a Gaussian problem that behaves like the real one."""
@@ -49,6 +52,8 @@ class Prior(ABC):
     """What an algorithm must be able to take: convex, l1, variation, tolerant or denoiser."""
     volumes: ClassVar[bool] = False
     """Whether it works on three axes."""
+    steerable: ClassVar[bool] = True
+    """Whether `auto` may choose it for a user who steers the solver, and so wants an optimum."""
     patience: ClassVar[float] = 1.0
     """How many times less movement than for TV shows that its picture has settled."""
 
@@ -94,9 +99,9 @@ class Prior(ABC):
         return 0.0
 
     @property
-    def first_pass(self) -> tuple[Prior, int] | None:
-        """A prior, and its iterations, whose result must be found first to guide this one."""
-        return None
+    def earlier_passes(self) -> tuple[tuple[Prior, int], ...]:
+        """The priors to solve first, with their iterations. Each one's result guides the next."""
+        return ()
 
     def checked_structure(self) -> str:
         """Its `structure` under the options given. Raises or warns if they are unsound."""
@@ -110,6 +115,6 @@ class Prior(ABC):
     def added_to(
         self, problem: Problem, canvas: Canvas, units: Units, iterations: int, guide: Array | None
     ) -> Problem:
-        """The problem with this prior in it. `guide` is the result of `first_pass`."""
+        """The problem with this prior in it. `guide` is the result of the stage before."""
         own = self.terms(canvas, units.weight(self.weight)) if self.weight else []
         return replace(problem, terms=[*problem.terms, *own])

@@ -7,18 +7,10 @@ from dataclasses import dataclass
 
 from imrestore.priors.patch import Patch
 
-_ROUNDS = 2
+COPYING_ROUNDS = 2
 """At the finest scale, after the one that carries the coarser fill up. More gain nothing."""
 
 
 @dataclass(frozen=True)
 class Exemplar(Patch):
     name = "exemplar"
-
-    @property
-    def budget(self) -> int:
-        return _ROUNDS
-
-    @property
-    def patch_budget(self) -> int:
-        return super().budget

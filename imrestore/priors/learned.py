@@ -15,7 +15,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from imrestore.errors import InputError
 from imrestore.options.declare import option
@@ -32,12 +32,12 @@ if TYPE_CHECKING:
     from imrestore.measurements.base import Canvas
     from imrestore.priors.units import Units
 
-FEW_STEPS, MANY_STEPS, _FIRST_STEPS = 3, 8, 14
-"""The denoiser's steps under a blur, and the first pass's."""
+FEW_STEPS = 3
+MANY_STEPS = 8
+"""The denoiser's steps under a blur."""
 _SMALL = 2**20
 """Up to so many pixels, the further steps cost about a second. An unknown denoiser needs them."""
-_MOST_MISSING = 0.1
-"""With more of the picture masked, the first pass must not have the last word on the holes."""
+_FIRST_PASS_ITERATIONS = 14
 
 
 class Factors(NamedTuple):
@@ -46,8 +46,8 @@ class Factors(NamedTuple):
     first: float
     last: float
     stiffness: float
-    believed: float
-    """Of the first pass's residual."""
+    residual_gain: float
+    """The share of the first pass's residual r that the denoiser's steps answer to."""
 
 
 FACTORS = [
@@ -62,7 +62,7 @@ def factors_for(knee: float, steps: int) -> Factors:
     return FACTORS[knee > 0][steps > FEW_STEPS]
 
 
-class Schedule(NamedTuple):
+class LearnedSchedule(NamedTuple):
     first: float
     last: float
     steps: int
@@ -73,7 +73,7 @@ class Schedule(NamedTuple):
     """That pass is the photo model's, unless this is 0 and it is TV's."""
 
 
-_SCHEDULE = record(Schedule, first=POSITIVE, last=POSITIVE, stiffness=POSITIVE, steps=STEPS)
+_SCHEDULE = record(LearnedSchedule, first=POSITIVE, last=POSITIVE, stiffness=POSITIVE, steps=STEPS)
 
 
 def _denoiser(value: Any) -> Any:
@@ -85,15 +85,19 @@ def _denoiser(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Learned(PlugAndPlay):
-    name, arrays = "learned", 12.0
+    name = "learned"
+    arrays = 12.0
+    steerable = False
 
     denoiser: Any = option(
         None, _denoiser, "An ONNX denoiser in the place of the learned model's network.", "FILE"
     )
-    learned_schedule: Schedule | str = option(
+    learned_schedule: LearnedSchedule | str = option(
         "auto", Each("auto", otherwise=_SCHEDULE),
         "The learned model's noise levels and steps, as in a recipe.", "SPEC",
     )  # fmt: skip
+    residual_gain: float | None = None
+    """If set, the steps solve the equation above. Otherwise they solve for the data itself."""
 
     @property
     def block(self) -> int:
@@ -111,11 +115,18 @@ class Learned(PlugAndPlay):
         return self.structure
 
     @property
-    def first_pass(self) -> tuple[Prior, int] | None:
+    def earlier_passes(self) -> tuple[tuple[Prior, int], ...]:
         *_, weight, knee = self.schedule
-        return (Photo(weight, knee) if knee else TV(weight), _FIRST_STEPS) if weight else None
+        if not weight:
+            return ()
+        return ((Photo(weight, knee) if knee else TV(weight), _FIRST_PASS_ITERATIONS),)
 
-    def scheduled(self, difficulty: Difficulty, strength: float) -> Schedule:
+    def on_the_residual(self) -> Self:
+        """For a picture with Gaussian noise, whose first pass has dealt with all that is hard."""
+        factors = factors_for(self.schedule.knee, self.schedule.steps)
+        return replace(self, residual_gain=factors.residual_gain)
+
+    def scheduled(self, difficulty: Difficulty, strength: float) -> LearnedSchedule:
         first, last, steps, _, stiffness, weight = schedule_for(difficulty, strength)
         knee = 0.0
         if weight and difficulty.flawed:
@@ -123,13 +134,12 @@ class Learned(PlugAndPlay):
             weight, knee = photo.weight or 0.0, float(photo.photo_knee)
         if weight and not difficulty.gaps:
             hurried = self.denoiser is None and difficulty.pixels > _SMALL
-            more = factors_for(knee, steps := FEW_STEPS if hurried else MANY_STEPS)
-            first, last, stiffness = (
-                more.first * first,
-                more.last * last,
-                more.stiffness * stiffness,
-            )
-        return Schedule(first, last, steps, stiffness, weight, knee)
+            steps = FEW_STEPS if hurried else MANY_STEPS
+            factors = factors_for(knee, steps)
+            first *= factors.first
+            last *= factors.last
+            stiffness *= factors.stiffness
+        return LearnedSchedule(first, last, steps, stiffness, weight, knee)
 
     def _denoise(self, units: Units) -> Denoise:
         from imrestore.functions import network, outside_denoisers
@@ -162,15 +172,11 @@ class Learned(PlugAndPlay):
         from imrestore.functions.fits import SquaredDistance
         from imrestore.functions.fused import Bounds
 
-        (data, *others), tone = problem.terms, canvas.tone
-        fit: Any = data.function
-        plain = isinstance(fit, SquaredDistance) and type(data) is Term and bool(canvas.padding)
-        if (
-            guide is None
-            or not plain
-            or (fit.status is not None and np.mean(canvas.view(fit.status) == 0) > _MOST_MISSING)
-        ):
+        if guide is None or self.residual_gain is None:
             return super().added_to(problem, canvas, units, iterations, guide)
+        data, *others = problem.terms
+        fit: Any = data.function
+        tone = canvas.tone
 
         def stored(x: Any) -> Any:
             return tone.stored(np.asarray(x)) if tone else x
@@ -184,7 +190,7 @@ class Learned(PlugAndPlay):
             # value's slope would push the lamp's misfit into the dark, as a ghost.
             slope = tone.slope(start)
             residual = residual / np.maximum(data.operator(slope), slope.min())
-        residual *= factors_for(knee, self.schedule.steps).believed
+        residual *= self.residual_gain
         whole = Term(SquaredDistance(data.operator(start) - residual), data.operator, data=True)
         bounds = next(
             ((stored(t.low), stored(t.high)) for t in others if isinstance(t, Bounds)), None

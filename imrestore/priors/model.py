@@ -17,7 +17,7 @@ from imrestore.options.groups import Solving, parse_bounds
 from imrestore.priors.base import Difficulty, Prior
 from imrestore.priors.registry import MODELS, all_priors, models_for, options_of
 from imrestore.priors.units import Units
-from imrestore.solvers.registry import ALGORITHMS, PROX_ONLY, find_algorithm
+from imrestore.solvers.registry import ALGORITHMS, DEFAULT_ITERATIONS, PROX_ONLY, find_algorithm
 
 # This already leaves nothing of a picture, and more could overflow a weight.
 _STRONGEST = 1e7
@@ -75,23 +75,29 @@ class Model:
         measurement: Measurement,
         canvas: Canvas,
         units: Units,
-        solving: Solving | None = None,
         guide: Array | None = None,
+        start_from: str = "observed",
+        iterations: int = DEFAULT_ITERATIONS,
     ) -> Problem:
-        """Its `output` is the field of view. `guide` is the result of a prior's first pass."""
-        solving, terms = solving or Solving(), [canvas.data_term]
+        """State the problem, whose `output` is the field of view.
+
+        Args:
+            guide: The result of the stage before, which is also the start.
+            start_from: As `--start` names it.
+            iterations: The most that will be run, over which a denoiser spreads its levels.
+        """
+        terms = [canvas.data_term]
         low, high = (limit / units.value for limit in measurement.limits(*self.bounds))
         if canvas.floor is not None:
             terms.append(Bounds(canvas.floor.clip(low, high), high))
         elif (low, high) != (-math.inf, math.inf):
             terms.append(Bounds(low, high))
         start = canvas.guess if guide is None else guide
-        if solving.start == "zero":
+        if start_from == "zero":
             start = np.zeros_like(start)
-        elif solving.start == "zero-filled" and canvas.zero_filled:
+        elif start_from == "zero-filled" and canvas.zero_filled:
             start = canvas.zero_filled()
         problem = Problem(terms, start, canvas.guess, canvas.view, convex=self.convex)
-        iterations = min(solving.iterations, solving.budget or solving.iterations)
         for prior in self.priors:
             problem = prior.added_to(problem, canvas, units, iterations, guide)
         return problem
@@ -115,6 +121,7 @@ def requested_model(
             for model in order
             if model in models_for(find_algorithm(solving.algorithm))
             and not (convex and MODELS[model][0].structure in PROX_ONLY)
+            and (MODELS[model][0].steerable or not solving.steered)
         ]
         name = (implied or possible)[0]
     for kind in weighted - set(MODELS[name]):

@@ -90,8 +90,9 @@ class PlugAndPlay(Prior):
         return int(self.schedule.steps)
 
     @property
-    def first_pass(self) -> tuple[Prior, int] | None:
-        return (TV(self.schedule.tv_weight), _TV_STEPS) if self.schedule.tv_weight else None
+    def earlier_passes(self) -> tuple[tuple[Prior, int], ...]:
+        weight = self.schedule.tv_weight
+        return ((TV(weight), _TV_STEPS),) if weight else ()
 
     def scheduled(self, difficulty: Difficulty, strength: float) -> Any:
         return schedule_for(difficulty, strength)

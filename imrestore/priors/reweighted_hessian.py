@@ -59,7 +59,8 @@ class ReweightedHessian(Hessian):
         "auto", Each("auto", otherwise=_WEIGHTS),
         "The glow prior's weights and levels, as in a recipe.", "SPEC",
     )  # fmt: skip
-    earlier_passes: int = _EARLIER_PASSES
+    final: bool = True
+    """Whether this is the last pass."""
 
     @property
     def automatic(self) -> bool:
@@ -72,9 +73,8 @@ class ReweightedHessian(Hessian):
         return self.structure
 
     @property
-    def first_pass(self) -> tuple[Prior, int] | None:
-        again = replace(self, earlier_passes=self.earlier_passes - 1)
-        return (again, _PASS_ITERATIONS) if self.earlier_passes else None
+    def earlier_passes(self) -> tuple[tuple[Prior, int], ...]:
+        return ((replace(self, final=False), _PASS_ITERATIONS),) * _EARLIER_PASSES
 
     def weighed(self, difficulty: Difficulty, strength: float) -> Self:
         levels = difficulty.levels or (-difficulty.contrast, 0.0, 2 * difficulty.contrast)
@@ -100,7 +100,7 @@ class ReweightedHessian(Hessian):
         term.penalty = _PENALTY * weight / height * float(np.clip(ratio, *_RATIOS))
         curvature = w.curvature * units.value**2 / units.objective
         floor = _FLOOR_PENALTY * (curvature * weight / height) ** 0.5
-        if self.earlier_passes == _EARLIER_PASSES:  # The objects are sharp: suit the background.
+        if self.final:  # The objects are sharp: suit the background.
             floor *= _STIFFER
             term.penalty = max(term.penalty, (_LAST_PENALTY * term.penalty * curvature) ** 0.5)
         for other in problem.terms:

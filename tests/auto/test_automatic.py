@@ -18,7 +18,7 @@ def photograph(kernel, sigma, truth=PICTURE):
 
 
 def chosen(b, kernel, **options):
-    return imrestore.deblur(b, kernel, iterations=0, **options).summary
+    return imrestore.deblur(b, kernel, iterations=0, model="tv", **options).summary
 
 
 @pytest.mark.parametrize("sigma", [1, 4, 12])
@@ -74,7 +74,7 @@ def test_an_inexact_kernel_raises_the_weight():
     stated = np.pad(np.ones((7, 7)), 1)
     actual = ndimage.rotate(stated, 15, reshape=False, order=1) + 2 * np.pad([[1.0]], 4)
     right, wrong = (
-        chosen(photograph(k, 0.5, 0.8 * PICTURE + 20), stated, model="tv")["tv_weight"]
+        chosen(photograph(k, 0.5, 0.8 * PICTURE + 20), stated)["tv_weight"]
         for k in (stated, actual)
     )
     assert wrong > 2 * right
@@ -95,7 +95,8 @@ def test_the_weight_is_near_the_best(cameraman, model, kernel, sigma):
 @pytest.mark.parametrize(
     ("task", "options", "model"),
     [
-        ("deblur", {"kernel": "disk:2"}, "tv"),
+        ("deblur", {"kernel": "disk:2"}, "learned"),
+        ("deblur", {"kernel": "disk:2", "start": "zero"}, "tv"),
         ("deblur", {"kernel": "disk:2", "wavelet": "db2"}, "wavelet"),
         ("deblur", {"kernel": "disk:2", "tv_weight": 1, "wavelet_weight": 1}, "both"),
         ("inpaint", {"mask": np.eye(64)}, "patch"),

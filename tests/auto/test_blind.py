@@ -70,7 +70,9 @@ def test_a_family_is_named_by_a_spec_that_gives_the_same_picture(kernel, name, s
 
 
 def test_only_a_stated_kernel_has_its_width_doubted(monkeypatch):
-    monkeypatch.setattr("imrestore.auto.picture.credible_width", lambda *_: 0.5)
+    monkeypatch.setattr(
+        "imrestore.estimate.kernel_check.check_kernel", lambda *_, **__: (None, 0.5)
+    )
     seen = blurred(skimage.data.camera()[40:296, 130:386], disk(4))
     for kernel, width in (("auto", 1), ("disk:4", 0.5)):
         result = imrestore.deblur(seen.round().astype("u1"), kernel, iterations=1)

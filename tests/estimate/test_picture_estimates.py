@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import skimage.data
 
-from imrestore.estimate.hot_pixels import hot_pixels
+from imrestore.estimate.hot_pixels import find_hot_pixels, is_spike
 from imrestore.estimate.measured_psf import check_placing, cleaned
 from imrestore.estimate.white_noise import white_noise
 
@@ -33,18 +33,19 @@ def test_missing_pixels_are_not_taken_for_noise(rng, missing):
 def test_a_star_under_a_sharp_kernel_is_not_a_hot_pixel():
     star, sharp = np.zeros((1, 32, 32)), BOX.copy()
     star[0, 9, 9] = sharp[0, 1, 1] = 20
-    assert [hot_pixels(star, k, None, 1)[1].size for k in (BOX, sharp)] == [1, 0]
+    assert find_hot_pixels(star, 1).size == 1
+    assert [is_spike(kernel) for kernel in (BOX, sharp)] == [False, True]
 
 
 def test_sparse_photons_are_not_hot_pixels(rng):
     photons = rng.poisson(0.01, (1, 128, 128))
-    assert hot_pixels(photons, BOX, None, 0.5)[1].size == 0
+    assert find_hot_pixels(photons, 0.5).size == 0
 
 
 def test_a_hot_pixel_is_not_judged_by_hidden_neighbours():
     known = np.ones((1, 32, 32), bool)
     known[0, 8:11, 8:11], known[0, 9, 9] = False, True
-    assert hot_pixels(100.0 * known, BOX, known, 1)[1].size == 0
+    assert find_hot_pixels(100.0 * known, 1, known).size == 0
 
 
 def test_a_speck_beside_a_measured_psf_goes_with_its_background(rng):

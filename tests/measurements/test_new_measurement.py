@@ -1,21 +1,24 @@
-"""A kind of measurement is one class, one task and its two stages: here, binning by two."""
+"""A kind of measurement is one class, one task and its procedure: here, binning by two."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
-from imrestore.auto.request import Choice, Request, with_stop
+from imrestore.auto.request import Decision, Request
+from imrestore.auto.stages import with_stages
 from imrestore.functions.base import Term
 from imrestore.functions.fits import SquaredDistance
+from imrestore.intake.survey import survey_as_given
 from imrestore.layout import Layout
 from imrestore.measurements.base import Assumptions, Canvas, Measurement
 from imrestore.measurements.dataset import Dataset, Input
+from imrestore.measurements.noise import Gaussian
 from imrestore.operators.base import Operator
 from imrestore.operators.fourier import Fourier
 from imrestore.pipeline.executor import Hooks
+from imrestore.pipeline.procedures import PROCEDURES, Procedure
 from imrestore.pipeline.restore import restore
-from imrestore.pipeline.stages import STAGES, Stages
 from imrestore.priors.base import Difficulty
 from imrestore.recipe import Group, Recipe
 from imrestore.settings import Settings
@@ -40,9 +43,6 @@ class Binned(Measurement):
     def observed(self):
         return Binning().adjoint(self.data)
 
-    def noise_level(self):
-        return 2.0
-
     def canvas(self, footprint, unit, real_dtype):
         b, guess = ((each / unit).astype(real_dtype) for each in (self.data, self.observed))
         term = Term(SquaredDistance(b), Binning(), data=True)
@@ -57,17 +57,20 @@ def measure(given, options):
 
 def choose(data, settings, progress):
     request = Request(data, settings)
-    sigma = request.settle("noise", lambda: Choice(data.noise_level()))
+    sigma = request.settle("noise", lambda: Decision(2.0))
     weight = 0.8 * sigma * (sigma / data.contrast) ** 0.5
-    model = request.model(lambda: Difficulty(sigma, data.contrast, weight, weight))
-    return Recipe((Group(Assumptions(sigma), model),), with_stop(settings.solving, model, data))
+    difficulty = Difficulty(sigma, data.contrast, weight, weight)
+    group = Group(
+        Assumptions(Gaussian(sigma)), request.weighed(request.model(), lambda: difficulty)
+    )
+    return with_stages(Recipe((group,), settings.solving), data, settings)
 
 
 @pytest.mark.parametrize(
     "options", [{}, {"model": "both"}, {"model": "patch"}, {"algorithm": "fista"}]
 )
 def test_a_binned_picture_is_enlarged(face, rng, monkeypatch, options):
-    monkeypatch.setitem(STAGES, "enlarge", lambda: Stages(measure, choose))
+    monkeypatch.setitem(PROCEDURES, "enlarge", lambda: Procedure(measure, choose, survey_as_given))
     binned = Binning()(face[None].astype(float))[0] + rng.normal(0, 2, (32, 32))
     settings = Settings.parse(Task("enlarge"), options)
     result = restore(Input(binned, reference=face), settings, Hooks())

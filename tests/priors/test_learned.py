@@ -211,7 +211,7 @@ def test_a_new_denoising_prior_runs_its_schedule(monkeypatch):
 @pytest.mark.parametrize(
     ("options", "model"),
     [({}, "learned"), ({"time_limit": 60}, "learned"), ({"kind": "scientific"}, "tv"),
-     ({"iterations": 9}, "tv"), ({"algorithm": "admm"}, "tv"), ({"tol": 0.01}, "tv"),
+     ({"iterations": 9}, "learned"), ({"algorithm": "admm"}, "tv"), ({"tol": 0.01}, "tv"),
      ({"set": {"alpha": 0.5}}, "tv"), ({"tv_weight": 1}, "tv"), ({"noise": "poisson:1"}, "tv")],
 )  # fmt: skip
 def test_it_is_the_default_for_a_photograph_unless_the_solver_is_steered(face, options, model):

@@ -90,7 +90,7 @@ def test_the_light_is_found_without_tags(cli, rng, light):
 def test_an_ideal_picture_or_a_stated_noise_gets_least_squares(rng):
     seen = camera.blurred(SCENE, camera.disk(3)) + rng.normal(0, 2, SCENE.shape)
     seen = seen.round().clip(0, 255).astype("u1")
-    convex = partial(imrestore.deblur, seen, iterations=30)
+    convex = partial(imrestore.deblur, seen, tol=1e-3)
     assert convex("disk:3").summary["model"] == "tv"
     assert convex("gaussian:1.7").summary["model"] == "photo"
     with pytest.warns(imrestore.ImrestoreWarning, match="--model photo"):
@@ -101,12 +101,3 @@ def test_what_cannot_take_it_says_so(cli):
     assert "sc-prsm" in cli.refuses("deblur face.png --model photo --algorithm fista")
     assert "--certify" in cli.refuses("deblur face.png --model photo --certify 0.01")
     assert "--model tv" in cli.refuses("mri sample:phantom --sampling radial:22 --model photo")
-
-
-def test_a_spectrum_that_contradicts_the_kernel_is_a_flaw_whatever_the_noise(rng, monkeypatch):
-    monkeypatch.setattr("imrestore.auto.photograph.equivalent_noise", lambda errors: 1.0)
-    seen = camera.blurred(SCENE, camera.disk(4)) + rng.normal(0, 2, SCENE.shape)
-    seen = seen.round().clip(0, 255).astype("u1")
-    result = imrestore.deblur(seen, "gaussian:2", kernel_width=1, iterations=30)
-    assert result.summary["noise"] == result.summary["white_noise"]
-    assert result.summary["model"] == "photo"

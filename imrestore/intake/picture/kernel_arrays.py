@@ -12,6 +12,8 @@ _DOUBTFUL_VOXEL_RATIO = 3.5
 """If the voxels differ by more than this factor a file is probably miscalibrated. A free choice."""
 _MAX_VOXEL_RATIO = 16
 """If the voxels differ by this factor a file is surely miscalibrated. A free choice."""
+_LISTED_DECIMALS = 8
+"""Of a kernel that was found, as a recipe lists it: more than single precision holds."""
 
 
 def has_depth(source: Array | Labelled, channels: int) -> bool:
@@ -129,3 +131,13 @@ def _resampled_along(psf: Array, axis: int, old: float, new: float) -> Array:
     new_edges = ((np.arange(-reach, reach + 2) - 0.5) * new / old).clip(old_edges[0], old_edges[-1])
     cumulative = np.insert(psf.cumsum(axis), 0, 0, axis)
     return np.diff(PchipInterpolator(old_edges, cumulative, axis)(new_edges), axis=axis)
+
+
+def as_stated(kernel: Array, border: int) -> Array:
+    """With a border of zeros, and rounded as a recipe lists it, so that a replay is exact."""
+    return np.pad(kernel, border).astype(float).round(_LISTED_DECIMALS)
+
+
+def support(kernel: Array) -> tuple[int, ...]:
+    """The sides of the box round its nonzero entries."""
+    return tuple(np.ptp(np.argwhere(kernel), axis=0) + 1)

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError
-from imrestore.estimate.validity import NAN
+from imrestore.estimate.levels import level_step, pedestal
 from imrestore.intake.picture.interleaving import deinterleaved
 from imrestore.intake.picture.kernels import crosses_planes, describe_kernel, make_grid, make_kernel
 from imrestore.intake.picture.masks import missing_pixels
@@ -23,12 +23,13 @@ from imrestore.measurements.dataset import (
     require_finite,
     workable,
 )
-from imrestore.measurements.noise import GAUSSIAN, noise_of, stated_sigma
+from imrestore.measurements.noise import Gaussian, noise_of, stated_sigma
 from imrestore.measurements.picture.blurs import blur
 from imrestore.measurements.picture.light import ToneCurve
 from imrestore.measurements.picture.optics import with_optics
-from imrestore.measurements.picture.pixels import Pixels
+from imrestore.measurements.picture.pixels import NAN, Pixels
 from imrestore.measurements.picture.voxels import Voxels
+from imrestore.operators.varying import KernelGrid
 from imrestore.options import specs
 from imrestore.options.groups import Degradation, parse_voxel
 
@@ -39,58 +40,57 @@ _MOSAIC = (
 
 
 def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
-    """In stored values, with nothing yet assumed of the noise or the light."""
+    """Lay a picture out as pages in stored values, with nothing yet assumed of its noise."""
     if np.iscomplexobj(given.array):
         raise InputError("this command takes a real picture: for k-space use imrestore mri")
     planar, notes = laid_out(given, options.axes)
     array, planar = deinterleaved(workable(given.array), planar, options.interleaved)
     layout = _with_depth(planar, array, given, options.voxel)
     pages = layout.split(array)
-    volume, voxel = layout.grid == "zyx", _voxel(given, options, layout)
+    is_volume = layout.grid == "zyx"
+    voxel = _voxel(given, options, layout)
     pattern_rng, noise_rng = random_streams(options.seed)
-    source, settled = given.loaded.get("kernel"), dict[str, Any]()
-    if completed := with_optics(source, given.optics, pages.shape[1], notes):
-        source, text = completed
-        settled |= {"kernel": text} if text else {}
-    if grid := make_grid(source, options.flip_kernel, pages.shape[1:]):
-        if options.simulate:
-            raise InputError("--simulate takes one kernel, not a grid: give one of its kernels")
-        kernel: Array | None = grid.central
-    else:
-        kernel = make_kernel(
-            source, options.flip_kernel, pages.shape[1:], notes, voxel, given.scale
-        )
-    if given.mosaic and (kernel is not None or options.wanted_kernel is not None):
-        raise InputError(_MOSAIC.format(given.mosaic))
-    known, curve = None, ToneCurve.of(array, given.gamma)
+    stated = _stated_blur(given, options, pages.shape[1:], voxel, notes)
+    settled: dict[str, Any] = {"kernel": stated.spec} if stated.spec else {}
+    curve = ToneCurve.of(array, given.gamma)
+
+    known = None
     if "mask" in given.loaded:
         planes, mask = planar.split(array), given.loaded["mask"]
-        known = ~missing_pixels(mask, options, planes, planar, pattern_rng, notes, volume)
-        known = layout.split(planar.join(known)) if volume else known
+        known = ~missing_pixels(mask, options, planes, planar, pattern_rng, notes, is_volume)
+        known = layout.split(planar.join(known)) if is_volume else known
     truth = checked_truth(given.reference, layout, pages.shape)
     lost = None
     if options.simulate:
         truth = pages if truth is None else truth
-        pages, settled["noise"] = _degraded(pages, kernel, curve, options, noise_rng)
+        pages, settled["noise"] = _degraded(pages, stated.kernel, curve, options, noise_rng)
     else:
         lost = _not_numbers(pages, known, notes)
     if known is not None:
         pages = np.where(known, pages, 0)
-    spacing: tuple[float, ...] = ()
-    if volume:
-        notes += ["the voxels are taken as cubes: --voxel gives their shape"] * (not voxel)
-        spacing = tuple(size / voxel[-1] for size in voxel) if voxel else (1,) * 3
+    if is_volume and not voxel:
+        notes.append("the voxels are taken as cubes: --voxel gives their shape")
+
+    step = level_step(array)
+    offset = _pedestal(pages, known, options, notes)
     make = partial(
-        Voxels if volume else Pixels, periodic=options.boundary == "periodic", curve=curve,
-        quantum=float(pages.dtype.kind in "ui" and not options.simulate), lossy=given.lossy,
-        deep=array.dtype.itemsize > 1, spacing=spacing, kernel_grid=grid,
-    )  # fmt: skip
-    each = [make(page, kernel, None if known is None else known[i]) for i, page in enumerate(pages)]
+        Voxels if is_volume else Pixels,
+        kernel=stated.kernel,
+        kernel_grid=stated.grid,
+        periodic=options.boundary == "periodic",
+        curve=None if offset else curve,
+        quantum=float(step) if pages.dtype.kind in "ui" and not options.simulate else 0.0,
+        lossy=given.lossy,
+        deep=array.dtype.itemsize > 1 and step == 1,
+        pedestal=offset,
+        spacing=_spacing(voxel) if is_volume else (),
+    )
+    lowered = pages - np.float64(offset) * (True if known is None else known) if offset else pages
+    each = [make(page, known=None if known is None else known[i]) for i, page in enumerate(lowered)]
     if lost is not None:
-        each = [
-            page.leaving_out(NAN * own.view(np.uint8)) for page, own in zip(each, lost, strict=True)
-        ]
-    if known is not None and given.alpha is not None and not volume:
+        gaps = NAN * lost.view(np.uint8)
+        each = [page.leaving_out(own) for page, own in zip(each, gaps, strict=True)]
+    if known is not None and given.alpha is not None and not is_volume:
         hidden = layout.split(given.alpha)[:, 0] == 0
         each = [replace(page, transparent=own) for page, own in zip(each, hidden, strict=True)]
     return Dataset(
@@ -100,11 +100,61 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
         options.simulate,
         companions={"degraded": as_companion(pages, layout)},
         notes=notes,
-        facts={"kernel": describe_kernel(settled.get("kernel", options.kernel), source)},
+        facts={"kernel": stated.name},
         settled=settled,
         source=given.source,
-        dyes=given.dyes or volume or options.interleaved > 1,
+        dyes=given.dyes or is_volume or options.interleaved > 1,
     )
+
+
+class _Blur(NamedTuple):
+    kernel: Array | None
+    grid: KernelGrid | None
+    spec: str | None
+    """If the file's optics completed the stated one."""
+    name: str | None
+    """For the summary."""
+
+
+def _stated_blur(
+    given: Input,
+    options: Degradation,
+    shape: tuple[int, ...],
+    voxel: tuple[float, ...] | None,
+    notes: list[str],
+) -> _Blur:
+    """What `--kernel` states, for pages of this shape."""
+    source = given.loaded.get("kernel")
+    source, spec = with_optics(source, given.optics, shape[0], notes) or (source, None)
+    grid = make_grid(source, options.flip_kernel, shape)
+    if grid and options.simulate:
+        raise InputError("--simulate takes one kernel, not a grid: give one of its kernels")
+    if grid:
+        kernel: Array | None = grid.central
+    else:
+        kernel = make_kernel(source, options.flip_kernel, shape, notes, voxel, given.scale)
+    if given.mosaic and (kernel is not None or options.wanted_kernel is not None):
+        raise InputError(_MOSAIC.format(given.mosaic))
+    return _Blur(kernel, grid, spec, describe_kernel(spec or options.kernel, source))
+
+
+def _pedestal(pages: Array, known: Array | None, options: Degradation, notes: list[str]) -> float:
+    """What to subtract from values that lie too far from 0 for single precision.
+
+    A blur sums to 1, so that changes no result, unless photons or a tone curve count from 0.
+    """
+    if options.light == "linear" or "poisson" in str(options.noise):
+        return 0.0
+    if offset := pedestal(pages, known):
+        notes.append(
+            f"the values lie far from 0, so they are solved as differences from {offset:.9g}"
+        )
+    return offset
+
+
+def _spacing(voxel: tuple[float, ...] | None) -> tuple[float, ...]:
+    """A volume's step along each axis, in columns."""
+    return tuple(size / voxel[-1] for size in voxel) if voxel else (1, 1, 1)
 
 
 def _not_numbers(pages: Array, known: Array | None, notes: list[str]) -> Array | None:
@@ -114,7 +164,7 @@ def _not_numbers(pages: Array, known: Array | None, notes: list[str]) -> Array |
     finite = np.isfinite(pages)
     require_finite(pages, finite if known is None else finite & known, "")
     lost = ~finite if known is None else ~finite & known
-    if not finite.any():
+    if known is not None and not finite.any():
         raise InputError("every input value is NaN or infinite: give a picture with some data")
     if not (count := np.count_nonzero(lost)):
         return None
@@ -140,7 +190,7 @@ def _degraded(
     pages = curve.stored(pages) if linear else pages
     if not isinstance(options.saturation, str):
         pages = np.minimum(pages, options.saturation)
-    return pages, sigma if noise == GAUSSIAN else options.noise
+    return pages, sigma if isinstance(noise, Gaussian) else options.noise
 
 
 def _with_depth(layout: Layout, array: Array, given: Input, voxel: str | None) -> Layout:

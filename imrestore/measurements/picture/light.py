@@ -8,12 +8,6 @@ from imrestore.arrays import Array
 
 # A pure power is infinitely steep at black, so it starts as a line of this slope, as Adobe's does.
 _TOE = 1 / 32
-# Shares of the darkest light nearby, by trial on the simulated camera and on clipped lamps.
-_DARKEST, _DARKEST_BY_LAMP = 0.4, 0.85
-# Under a kernel of a lower norm than this, black print leaves no trace of how dark it was.
-_WIDE = 0.11
-# A clipped area that fills less than this share of its surroundings is a lamp, and more is a sky.
-_LAMP_AREA = 0.3
 
 
 @dataclass(frozen=True)
@@ -59,21 +53,3 @@ class ToneCurve:
         base = (np.maximum(stored / self.white, knee) + offset) / (1 + offset)
         curved = (1 + offset) / power * base ** (1 - power)
         return np.where(stored > knee * self.white, curved, 1 / slope)
-
-
-def floor(light: Array, kernel: Array, ceiling: float | None) -> Array:
-    """How dark each pixel of a deblurred picture may become, given the darkest light near it.
-
-    In linear light a slight overshoot beside something bright is black. The unknown excess of a
-    clipped lamp can make a large one, so there the floor is nearly the darkest light itself.
-    """
-    from scipy import ndimage
-
-    window = (1, *(n | 1 for n in kernel.shape[1:]))
-    share: Array | float = _DARKEST * min(float(np.linalg.norm(kernel[0])) / _WIDE, 1)
-    clipped = None if ceiling is None else (light >= np.float32(ceiling)).any(axis=0, keepdims=True)
-    if clipped is not None and clipped.any():
-        near = ndimage.uniform_filter(clipped.astype(np.float32), [2 * n - 1 for n in window])
-        lamp = ((near > 1e-5) & (near < _LAMP_AREA)).astype(np.float32)
-        share = share + (_DARKEST_BY_LAMP - share) * ndimage.uniform_filter(lamp, window)
-    return share * ndimage.minimum_filter(light, window)

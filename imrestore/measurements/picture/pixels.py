@@ -10,42 +10,43 @@ import numpy as np
 from imrestore.arrays import Array, energy, in_units, sample, scalars
 from imrestore.compiled.pointwise import AT_LEAST
 from imrestore.errors import InputError
-from imrestore.estimate.background import lower_envelope
-from imrestore.estimate.hot_pixels import hot_pixels
-from imrestore.estimate.validity import FILL, NAN, SPOILT, marked_as_fill
-from imrestore.estimate.white_noise import white_noise
 from imrestore.functions.base import Term
-from imrestore.intake.picture.kernels import make_grid, make_kernel
 from imrestore.measurements.base import (
     Assumptions,
     Canvas,
     Footprint,
-    Formation,
+    LocalFloor,
     Measurement,
     Window,
     blended_error,
     gradient_power,
 )
-from imrestore.measurements.noise import EXACT, GAUSSIAN, Noise, noise_of
+from imrestore.measurements.noise import Exact, Gaussian, Noise
 from imrestore.measurements.picture.blurs import drawn_in, narrowed
 from imrestore.measurements.picture.interpolation import interpolate
-from imrestore.measurements.picture.light import ToneCurve, floor
-from imrestore.measurements.picture.moments import moments
+from imrestore.measurements.picture.light import ToneCurve
 from imrestore.operators.base import Operator
 from imrestore.operators.filters import convolution
 from imrestore.operators.fourier import Fourier, fast_length
 from imrestore.operators.varying import KernelGrid, VaryingBlur
-from imrestore.options import specs
 
-# Rounding to whole numbers leaves this much noise, though flat areas do not show it.
-_QUANTISATION = 12**-0.5
+NAN = 1
+FILL = 2
+SPOILT = 3
+"""Why a value is left out. The last is hot, or has had fill mixed into it by resampling."""
+
 _SHADOW_STEP = 0.35
 """One stored level of a dark grey, in linear light."""
-_DENOISING_WEIGHT, _BLURRED_WEIGHT = 1.2, 0.35
+_DENOISING_WEIGHT = 1.2
+_BLURRED_WEIGHT = 0.35
 """Of `rough_weight`, by sweeps on scikit-image's pictures."""
-_IN_HOLES, _NON_GAUSSIAN, _PASSED = 0.5, 0.1, 0.01
-"""Of `likely_error`, as fitted with the stop: a hole's error against the detail, the noise that is
-assumed against the contrast, and the least gain at which a frequency is recovered."""
+# The next three are of `likely_error`, and were fitted with the stop.
+_IN_HOLES = 0.5
+"""A hole's error, against the detail."""
+_NON_GAUSSIAN = 0.1
+"""The noise that is assumed if it is of another kind, against the contrast."""
+_PASSED = 0.01
+"""The least gain at which a frequency is recovered."""
 _FINEST = 128
 """So many frequencies along an axis are enough to count."""
 
@@ -66,19 +67,26 @@ class Pixels(Measurement):
     known: Array | None = None
     """One channel; None if every pixel is."""
     periodic: bool = False
-    noise: Noise = GAUSSIAN
+    noise: Noise = Gaussian()
     ceiling: float | None = None
     """Values from here up are only lower bounds."""
     tone: ToneCurve | None = None
     """If set, `data` and x are linear light, and this curve makes pictures of them."""
     curve: ToneCurve | None = None
-    """The file's, which `formed` may undo."""
+    """The file's, which `in_linear_light` undoes."""
     quantum: float = 0.0
     """The usual step between the levels to which the data was rounded."""
     lossy: bool = False
     deep: bool = False
     """Whether the picture came in more than 8 bits."""
-    floor: str | float = "none"
+    pedestal: float = 0.0
+    """What was subtracted from values that lie far from 0, and is added to the result."""
+    floor_level: float | None = None
+    floor_map: Array | None = None
+    """Lower bounds on x: one for all pixels, and one for each."""
+    wide_holes: Array | None = None
+    copyable: Array | None = None
+    """Both (rows, columns): where texture is to be copied, and what it may be copied from."""
     transparent: Array | None = None
     """(rows, columns): where the colours are not shown, and so may be anything."""
     filled: Array | None = None
@@ -90,30 +98,25 @@ class Pixels(Measurement):
     kernel_grid: KernelGrid | None = None
     """If the blur varies across the picture. `kernel` is then the central one."""
     gaps: Array | None = None
-    """Like `data`: why each value is left out, if that is not for a mask. See `validity.py`."""
+    """Like `data`: why each value is left out, if that is not for a mask."""
     fill: float = 0.0
     """What the result holds where `gaps` has fill."""
 
     flatness = 1e-4
 
-    def formed(self, formation: Formation) -> Self:
-        kernel, light, level, fill = formation
-        self = replace(self, ceiling=None if isinstance(level, str) else level)
-        if not isinstance(fill, str):
-            self = replace(self, fill=fill).leaving_out(
-                marked_as_fill(self.data, fill, not self.deep)
-            )
-        if kernel is not None:
-            source = specs.parse("kernel", kernel) if isinstance(kernel, str) else np.array(kernel)
-            grid = make_grid(source, False, self.shape)
-            made = grid.central if grid else make_kernel(source, False, self.shape, [])
-            self = replace(self, kernel=made, kernel_grid=grid)
-        if light == "stored" or (tone := self.curve) is None:
+    def in_linear_light(self) -> Self:
+        """With the file's tone curve undone."""
+        if (tone := self.curve) is None:
             return self
-        data, quantum = tone.linear(self.data), self.quantum * _SHADOW_STEP
-        ceiling = self.ceiling and float(tone.linear(np.array(self.ceiling)).astype(data.dtype))
-        filled = None if self.filled is None else data
-        return replace(self, data=data, filled=filled, tone=tone, quantum=quantum, ceiling=ceiling)
+        data = tone.linear(self.data)
+        return replace(
+            self,
+            data=data,
+            filled=None if self.filled is None else data,
+            tone=tone,
+            quantum=self.quantum * _SHADOW_STEP,
+            ceiling=self.ceiling and float(tone.linear(np.array(self.ceiling)).astype(data.dtype)),
+        )
 
     @property
     def masked(self) -> bool:
@@ -123,6 +126,16 @@ class Pixels(Measurement):
     @cached_property
     def blank(self) -> bool:
         return self.gaps is not None and bool(self.gaps.all())
+
+    @property
+    def measured_share(self) -> float:
+        return 1.0 if self.known is None else float(self.known.mean())
+
+    @property
+    def has_only_wide_holes(self) -> bool:
+        if self.known is None or self.wide_holes is None:
+            return False
+        return bool((self.known | self.wide_holes).all())
 
     def leaving_out(self, gaps: Array) -> Self:
         """Without the values at which `gaps` is not 0. Beside a mask they are just more holes."""
@@ -139,21 +152,38 @@ class Pixels(Measurement):
         return replace(self, data=data, filled=data, gaps=gaps, known=_known(gaps))
 
     def assuming(self, assumptions: Assumptions) -> Self:
-        noise, width, height, floor, _ = assumptions
-        kernel = self.kernel
-        if kernel is not None and not isinstance(height, str):
-            self = self._without(*hot_pixels(self.data, kernel, self.known, height))
-        if kernel is not None and width < 1:
-            if self.is_volume:
-                raise InputError("--kernel-width is not for volumes: drop it")
-            kernel = narrowed(kernel, width)
-            if self.kernel_grid:
-                grid = self.kernel_grid._replace(kernels=drawn_in(self.kernel_grid.kernels, width))
-                self, kernel = replace(self, kernel_grid=grid), grid.central
-        self = replace(self, kernel=kernel, noise=noise_of(noise), floor=floor)
-        return replace(self, ceiling=None) if self.noise == EXACT else self
+        noise, floor = assumptions.noise, assumptions.floor
+        return replace(
+            self._narrowed(assumptions.kernel_width),
+            noise=noise,
+            floor_level=None if isinstance(floor, LocalFloor) else floor,
+            ceiling=None if isinstance(noise, Exact) else self.ceiling,
+        )
 
-    def _without(self, places: tuple[Array, ...], guesses: Array) -> Self:
+    def _narrowed(self, width: float) -> Self:
+        if self.kernel is None or width >= 1:
+            return self
+        if self.is_volume:
+            raise InputError("--kernel-width is not for volumes: drop it")
+        if not self.kernel_grid:
+            return replace(self, kernel=narrowed(self.kernel, width))
+        grid = self.kernel_grid._replace(kernels=drawn_in(self.kernel_grid.kernels, width))
+        return replace(self, kernel=grid.central, kernel_grid=grid)
+
+    def completed(self) -> Array:
+        """The data as floats, with its holes interpolated and nothing over the ceiling."""
+        values = self.data.astype(np.result_type(self.data, np.float32), copy=False)
+        if self.known is not None and self.filled is None:
+            values = interpolate(values, self.known)
+        return values if self.ceiling is None else np.minimum(values, self.ceiling)
+
+    def with_wide_holes_set_aside(self) -> Self:
+        """With those as if known, which spares the stage before copying most of its work."""
+        if self.wide_holes is None or self.known is None:
+            return self
+        return replace(self, data=self.completed(), known=self.known | self.wide_holes)
+
+    def without(self, places: tuple[Array, ...], guesses: Array) -> Self:
         """As `leaving_out`, for a few values that need no interpolating."""
         if not guesses.size:
             return self
@@ -173,7 +203,15 @@ class Pixels(Measurement):
         return self.data.shape
 
     def _displayed(self, values: Array) -> Array:
+        if self.pedestal:
+            return values + np.float64(self.pedestal)
         return values if self.tone is None else self.tone.stored(values)
+
+    @property
+    def format_maximum(self) -> float | None:
+        """The highest value of an integer file; None for floats and for simulated data."""
+        stored = self.quantum and self.data.dtype.kind in "ui"
+        return float(np.iinfo(self.data.dtype).max) if stored else None
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -205,12 +243,6 @@ class Pixels(Measurement):
     def sharpness(self) -> float:
         """The kernel's Euclidean norm: 1 for no blur, and 1/N for an N×N box."""
         return 1.0 if self.kernel is None else math.sqrt(energy(self.kernel) / len(self.kernel))
-
-    def noise_level(self) -> float:
-        planes = self.data.reshape(-1, *self.shape[-2:])
-        known = None if self.known is None else self.known.reshape(-1, *self.shape[-2:])
-        found = white_noise(planes, known, self.extremes, self.magnitude, False)
-        return max(found, _QUANTISATION * self.quantum)
 
     def rough_weight(self, sigma: float, contrast: float) -> float:
         """Within a factor of about 3 of the best weight for a grey picture."""
@@ -258,7 +290,8 @@ class Pixels(Measurement):
                 )
         if self.tone is not None:
             low, high = self.tone.linear(np.array([low, high])).tolist()
-        return max(low, self.noise.lowest, low if isinstance(self.floor, str) else self.floor), high
+        floor = -math.inf if self.floor_level is None else self.floor_level
+        return max(low, self.noise.lowest, floor) - self.pedestal, high - self.pedestal
 
     @property
     def reach(self) -> int:
@@ -266,7 +299,7 @@ class Pixels(Measurement):
 
     @property
     def holes(self) -> Array | None:
-        return ~self.known[0] if self.noise == EXACT and self.known is not None else None
+        return ~self.known[0] if isinstance(self.noise, Exact) and self.known is not None else None
 
     def crop(self, window: Window) -> Self:
         """A part, with nothing known of what surrounds it. Past the edges it wraps."""
@@ -274,12 +307,14 @@ class Pixels(Measurement):
         spans = list(zip(window, self.shape[1:], strict=True))
         if any(span.start < 0 or span.stop > size for span, size in spans):
             index = np.ix_(*(np.r_[span] % size for span, size in spans))
-        arrays = {name: getattr(self, name) for name in ("data", "known", "filled", "gaps")}
+        names = "data", "known", "filled", "gaps", "floor_map"
+        arrays = {name: getattr(self, name) for name in names}
         part = replace(self, **{k: a[:, *index] for k, a in arrays.items() if a is not None})
         if part.gaps is not None and not part.gaps.any():
             part = replace(part, known=None, gaps=None)
         grid = self.kernel_grid and self.kernel_grid.shifted(*(-span.start for span in window))
-        return replace(part, periodic=False, transparent=None, kernel_grid=grid)
+        of_the_whole: dict[str, Any] = dict.fromkeys(("transparent", "wide_holes", "copyable"))
+        return replace(part, periodic=False, kernel_grid=grid, **of_the_whole)
 
     def channel(self, c: int) -> Self:
         kernel = None if self.kernel is None else self.kernel[None, c % len(self.kernel)]
@@ -300,7 +335,9 @@ class Pixels(Measurement):
 
     @property
     def slow_at_edges(self) -> bool:
-        plain = self.noise == GAUSSIAN and not (self.masked or self.is_volume or self.kernel_grid)
+        plain = isinstance(self.noise, Gaussian) and not (
+            self.masked or self.is_volume or self.kernel_grid
+        )
         return plain and self.kernel is not None
 
     def _margin(self, axis: int) -> int:
@@ -336,7 +373,7 @@ class Pixels(Measurement):
         if np.any(padding):
             status = np.pad(np.ones((1, *b.shape[1:]), bool) if status is None else status, margins)
             b = np.pad(b, margins, "edge")
-        fourier, low = Fourier(b.shape[1:], real_dtype), None
+        fourier = Fourier(b.shape[1:], real_dtype)
         blur: Operator | None = None
         if self.kernel_grid:
             blur = VaryingBlur(
@@ -344,10 +381,9 @@ class Pixels(Measurement):
             )
         elif self.kernel is not None:
             blur = convolution(self.kernel, fourier)
-        if self.floor == "darkest" and self.kernel is not None:
-            low = floor(b, self.kernel, self.ceiling and self.ceiling / unit)
-        elif self.floor == "ground" and self.kernel is not None:
-            low = lower_envelope(b, moments(self.kernel[0])[1].tolist())
+        low = None
+        if self.floor_map is not None:
+            low = np.pad(in_units(self.floor_map, unit, real_dtype), margins, "edge")
         return Canvas(
             fourier,
             Term(self.noise.fit(b, status, unit), blur, data=True),
@@ -359,11 +395,15 @@ class Pixels(Measurement):
             padding=padding,
             spacing=self.spacing,
             tone=self.tone and replace(self.tone, white=self.tone.white / unit),
-            white=self.ceiling and float(self._displayed(np.array(self.ceiling))) / unit,
+            white=self.ceiling and self._stored_ceiling / unit,
         )
 
+    @property
+    def _stored_ceiling(self) -> float:
+        return float(self._displayed(np.array(self.ceiling))) - self.pedestal
+
     def finish(self, picture: Array, part: Window = ()) -> Array:
-        if self.noise == EXACT:  # x is there already, but for the round-off of its units.
+        if isinstance(self.noise, Exact):  # x is there already, but for the round-off of its units.
             known = True if self.known is None else self.known[:, *part]
             picture = np.where(known, self.data[:, *part], picture)
         picture = self._displayed(picture)
