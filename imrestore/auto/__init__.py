@@ -14,5 +14,20 @@ A task's `choose` takes the data and the user's options, and returns a `Recipe`:
     video.py      background
 
 `request.py` puts a stated option before any choice, and `stages.py` spells a model out as the
-stages that solve it. Nothing here computes: each number comes from `imrestore.estimate`.
+stages that solve it. No array is computed with here: what is measured comes from
+`imrestore.estimate`. A recipe is then applied by `intake/survey.py`, which reports the hot pixels.
+
+The words:
+
+    page       one picture or volume of a series. `data.middle` stands for all the pages
+    source     `camera` if the tags name one, `instrument` for FITS and the microscopes' formats
+    deep       of more than 8 bits, or floating point
+    contrast   the standard deviation of the values; `magnitude` is the largest of them
+    sharpness  the kernel's Euclidean norm, which is 1 for no blur
+    pedestal   what was subtracted from values such as 1e9 ± 100; never a bias or a sky
+    left out   of the data term, so that the prior restores the pixel. `mended` does this
+    saturated  values count only as lower bounds, for every kind of picture
+    floor      a lower bound on the result
+    weighted   said of settings in which the user states a weight
+    Difficulty the noise and detail from which each prior derives its own weight
 """

@@ -1,11 +1,11 @@
 """The recipe for an emission image: stars, galaxies or fluorescence, as a linear sensor saw them.
 
-The thresholds were chosen by trial on the simulated images of benchmarks/frames.py and stacks.py.
+Its fill and saturation level are settled already, by `formation.py`. The thresholds were chosen by
+trial on the simulated images of benchmarks/frames.py and stacks.py.
 """
 
 from functools import partial
 
-from imrestore.auto.holes import wants_copied_texture
 from imrestore.auto.kind import Signs
 from imrestore.auto.request import Decision, Request
 from imrestore.auto.shared_steps import (
@@ -31,18 +31,17 @@ _MOSTLY_BACKGROUND = 0.15
 """If nine tenths of an image lie within this share of its range, its objects stand apart."""
 _BLACK_QUANTILE = 0.01
 _BLACK_DEVIATIONS = 3
-"""A volume's black is so many deviations of the noise above that quantile of its values."""
+"""A volume's black is so many deviations of the noise above that quantile, but at most 0."""
 
 
 def plan_emission(
-    data: Dataset[Pixels], signs: list[Signs], request: Request, check_kernel: bool
+    data: Dataset[Pixels], signs: list[Signs], request: Request, kernel_is_stated: bool
 ) -> list[Group]:
     """Each channel is another dye or filter, so has a plan of its own. `signs` has one for each."""
-    wants_copied_texture(data, request, by_default=False)  # For its notes.
     groups = []
     for channel, own, own_request in channel_groups(data, request, apart=True):
         own_signs = Signs(own) if channel is None and signs[1:] else signs[channel or 0]
-        group = _plan_channel(own_signs, own_request, check_kernel)
+        group = _plan_channel(own_signs, own_request, kernel_is_stated)
         groups.append(group._replace(channel=channel))
     settings = request.settings
     if groups[1:] and request.is_plain and not (settings.listed or request.synthetic):
@@ -53,8 +52,8 @@ def plan_emission(
     return groups
 
 
-def _plan_channel(signs: Signs, request: Request, check_kernel: bool) -> Group:
-    # 1. Hot pixels are left out first, since they would sway every later measurement.
+def _plan_channel(signs: Signs, request: Request, kernel_is_stated: bool) -> Group:
+    # 1. Hot pixels are left out, and the signs are measured again without them.
     height = hot_pixel_height(
         signs.data, request, not request.synthetic, partial(background_noise, signs)
     )
@@ -62,7 +61,7 @@ def _plan_channel(signs: Signs, request: Request, check_kernel: bool) -> Group:
         signs = Signs(mended(signs.data, height)[0])
 
     # 2. The kernel is used as stated. Smoothed noise would mislead the check of its width.
-    if check_kernel and not signs.noise.smoothed:
+    if kernel_is_stated and not signs.noise.smoothed:
         warn_if_too_wide(signs.data.middle, request, background_noise(signs), uneven=True)
     width = request.settle("kernel_width", lambda: Decision(1.0))
 
@@ -97,14 +96,15 @@ def _noise(signs: Signs, request: Request) -> Noise:
         if not (stated or request.settings.weighted):
             request.note(f"the variance grows with the level, as for --noise {photons.option}")
             return photons
-        request.overrule("noise", photons)
+        request.would_have_used("noise", photons)
     return stated or Gaussian(background_noise(signs))
 
 
 def _floor(signs: Signs, noise: Noise, request: Request) -> Decision[float | LocalFloor | None]:
     """Deblurring digs a dark ring round each bright object, unless a floor forbids it.
 
-    Photon noise needs no floor at black, since its data term has one.
+    Where objects stand apart it is the local background. Elsewhere it is black, which the data term
+    of photon noise enforces by itself.
     """
     page = signs.data.middle
     if request.settings.gaussian_only:

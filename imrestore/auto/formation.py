@@ -79,7 +79,7 @@ def _saturation(data: Dataset[Pixels], request: Request, examined: bool) -> floa
     share = share_equal([page.data for page in data.pages], level)
     level += brightest.pedestal
     if request.has_plain_weight:
-        request.overrule("saturation", level)
+        request.would_have_used("saturation", level)
         return highest
     request.note(f"{share:.2%} of the values are clipped at {level:g}, so are lower bounds")
     return level

@@ -17,9 +17,9 @@ from imrestore.measurements.picture.pixels import Pixels
 from imrestore.recipe import Group
 
 
-def plan_holes(data: Dataset[Pixels], request: Request, may_invent_texture: bool) -> list[Group]:
+def plan_holes(data: Dataset[Pixels], request: Request, copies_texture: bool) -> list[Group]:
     """The known pixels are kept exactly, unless a noise or a weight is stated."""
-    models = ["exemplar"] if wants_copied_texture(data, request, may_invent_texture) else []
+    models = ["exemplar"] if copies_texture else []
     groups = []
     for channel, own, own_request in channel_groups(data, request):
         noise, white_noise = _noise(own, own_request)
@@ -43,7 +43,7 @@ def _noise(data: Dataset[Pixels], request: Request) -> tuple[Noise, float | None
     if not request.settings.weighted:
         return Exact(), None
     if stated is None or data.simulated:
-        request.overrule("noise", Exact())
+        request.would_have_used("noise", Exact())
     if stated is not None:
         return stated, None
     white = estimate_white_noise(data.some_pages)

@@ -60,7 +60,7 @@ class Signs:
         page = self.data.middle
         if page.is_volume:
             return "a volume"
-        if page.pedestal:  # Light is counted from near 0.
+        if page.pedestal:  # Values such as 1e9 ± 100 are no counts of light.
             return ""
         # In 8 bits, "noise" that grows with the scale is more likely a dark photograph's texture.
         credible = page.deep or (

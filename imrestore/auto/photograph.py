@@ -6,7 +6,6 @@ checked against the picture, and what remains wrong is counted as noise.
 
 from functools import cache, partial
 
-from imrestore.auto.holes import wants_copied_texture
 from imrestore.auto.request import Request
 from imrestore.auto.shared_steps import (
     MODELS_OF_STORED_VALUES,
@@ -34,10 +33,14 @@ _LEAST_NOISE = 0.7
 
 
 def plan_photograph(
-    given: Dataset[Pixels], data: Dataset[Pixels], formation: Formation, request: Request
+    given: Dataset[Pixels],
+    data: Dataset[Pixels],
+    formation: Formation,
+    request: Request,
+    copies_texture: bool,
 ) -> list[Group]:
     """`data` is the `given` picture under its `formation`."""
-    models = _models(data, request)
+    models = _models(data.middle, request, copies_texture)
     stored = None
     if formation.light == "linear":
         tried = request.settings.model(*models, *_tolerant_model(data.middle, request))
@@ -52,11 +55,10 @@ def plan_photograph(
     return groups
 
 
-def _models(data: Dataset[Pixels], request: Request) -> list[str]:
+def _models(page: Pixels, request: Request, copies_texture: bool) -> list[str]:
     """Copied texture for wide holes; the network for a picture that has no holes."""
-    page = data.middle
     if page.masked:
-        return ["exemplar"] if wants_copied_texture(data, request, by_default=True) else []
+        return ["exemplar"] if copies_texture else []
     # With no blur, grain is hard to tell from detail, and the network leaves what is not counted.
     return ["learned"] if page.sharpness < 1 or request.stated("noise") else []
 
@@ -96,7 +98,7 @@ def _checked_kernel(
     spec, width = check_kernel(page, white, other_shapes=together and not page.masked)
     if request.is_plain:
         if spec or width < 1:
-            request.overrule(*(("kernel", spec) if spec else ("kernel_width", width)))
+            request.would_have_used(*(("kernel", spec) if spec else ("kernel_width", width)))
         return None, 1.0
     if spec:
         warn(
@@ -147,7 +149,7 @@ def _noise_and_model(
         and isinstance(stated, Gaussian)
         and request.settings.model(*models, "photo").name != model.name
     ):
-        request.overrule("model", "photo")
+        request.would_have_used("model", "photo")
 
     floor = request.settle("floor", partial(photograph_floor, page, noise, model, request, linear))
     model = request.weighed(model, partial(difficulty_under, data, noise, flawed))

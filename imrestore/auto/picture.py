@@ -5,7 +5,7 @@ from functools import partial
 
 from imrestore.auto.emission import plan_emission
 from imrestore.auto.formation import choose_formation
-from imrestore.auto.holes import plan_holes
+from imrestore.auto.holes import plan_holes, wants_copied_texture
 from imrestore.auto.kind import Signs, choose_kind, is_emission
 from imrestore.auto.photograph import plan_photograph
 from imrestore.auto.request import Request
@@ -28,15 +28,19 @@ def choose(given: Dataset[Pixels], settings: Settings, progress: Callable[[str],
     signs = [Signs(data.channel(c)) for c in range(data.shape[1])]
     kind = choose_kind(data, signs, request)
 
-    kernel = settings.degradation.kernel if formation.kernel is None else formation.kernel
+    # Texture in a scientific image would be invented.
+    copies = wants_copied_texture(data, request, by_default=kind == "photograph")
+
+    kernel_is_stated = formation.kernel is None
+    kernel = settings.degradation.kernel if kernel_is_stated else formation.kernel
     if kernel is None or (isinstance(kernel, str) and kernel == "none"):
-        groups = plan_holes(data, request, may_invent_texture=kind == "photograph")
+        groups = plan_holes(data, request, copies)
     elif kind == "photograph":
-        groups = plan_photograph(given, data, formation, request)
+        groups = plan_photograph(given, data, formation, request, copies)
     elif kind == "scientific" and is_emission(data, signs, settings):
-        groups = plan_emission(data, signs, request, check_kernel=formation.kernel is None)
+        groups = plan_emission(data, signs, request, kernel_is_stated)
     else:
-        groups = plan_scientific(data, request, check_kernel=formation.kernel is None)
+        groups = plan_scientific(data, request, kernel_is_stated)
     request.warn_if_overruled()
 
     recipe = Recipe(

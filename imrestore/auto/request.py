@@ -1,9 +1,10 @@
 """Settle each field of a recipe: as the user stated it, or else as `auto` decides.
 
-Stating one field changes no other, with one exception. A noise or a weight means nothing without
-its data term. So unless `--noise` and `--light` are both stated, as they are in a stored recipe, it
-is for the *plain problem*: stored values, the kernel as stated, and under a weight also no floor
-and no pixel left out. A warning then says what `auto` would have done.
+With no options, each field is simply decided. Stating one changes no other, with one exception. A
+noise or a weight means nothing without its data term. So unless `--noise` and `--light` are both
+stated, as they are in a stored recipe, it is for the *plain problem*: stored values, the kernel as
+stated, and under a weight also no floor and no pixel left out. A warning then says what `auto`
+would have done.
 """
 
 from collections.abc import Callable
@@ -84,10 +85,10 @@ class Request:
             return value
         plain: T = self._plain[name]
         if not self.synthetic and (value := decide().value) != plain:
-            self.overrule(name, value)
+            self.would_have_used(name, value)
         return plain
 
-    def overrule(self, name: str, value: object) -> None:
+    def would_have_used(self, name: str, value: object) -> None:
         """Record what `auto` would have used, were it not for the plain problem."""
         self._overruled[name] = spell_option(name, value)
 

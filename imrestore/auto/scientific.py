@@ -5,7 +5,6 @@ Nothing is assumed of its scene, and its kernel is used as stated. A made-up pro
 
 from functools import partial
 
-from imrestore.auto.holes import wants_copied_texture
 from imrestore.auto.request import Decision, Request
 from imrestore.auto.shared_steps import (
     channel_groups,
@@ -26,22 +25,21 @@ from imrestore.measurements.picture.pixels import Pixels
 from imrestore.recipe import Group
 
 
-def plan_scientific(data: Dataset[Pixels], request: Request, check_kernel: bool) -> list[Group]:
-    wants_copied_texture(data, request, by_default=False)  # For its notes.
+def plan_scientific(data: Dataset[Pixels], request: Request, kernel_is_stated: bool) -> list[Group]:
     return [
-        _plan_channels(own, own_request, check_kernel)._replace(channel=channel)
+        _plan_channels(own, own_request, kernel_is_stated)._replace(channel=channel)
         for channel, own, own_request in channel_groups(data, request)
     ]
 
 
-def _plan_channels(data: Dataset[Pixels], request: Request, check_kernel: bool) -> Group:
+def _plan_channels(data: Dataset[Pixels], request: Request, kernel_is_stated: bool) -> Group:
     examined = has_flaws_to_find(request)
     white = estimate_white_noise(data.some_pages)
 
     height = hot_pixel_height(data, request, examined, lambda: white)
     data, _ = mended(data, height)
 
-    if check_kernel and examined:
+    if kernel_is_stated and examined:
         warn_if_too_wide(data.middle, request, white)
     width = request.settle("kernel_width", lambda: Decision(1.0))
     data = data.assuming(Assumptions(kernel_width=width))

@@ -55,7 +55,7 @@ def channel_groups(
     else:
         apart = necessary or (better and not request.has_plain_weight)
         if better and not (apart or request.synthetic):
-            request.overrule("channels", "apart")
+            request.would_have_used("channels", "apart")
     for channel in range(count) if apart else [None]:
         yield channel, data.channel(channel), request.channel(channel)
 

@@ -72,7 +72,11 @@ def noise_factor(page: Pixels, white: float) -> float:
     """The equivalent noise as a multiple of the `white` noise; 1 if the spectrum cannot tell."""
     if page.is_volume or not (spectrum := fit_spectrum(page, white)):
         return 1.0
-    excess = float(equivalent_noise(errors_of(spectrum, page.lossy))) ** 2 - 1
+    errors = errors_of(spectrum, page.lossy)
+    if page.kernel_grid:  # Its central kernel is not the crop's, so that misfit is no error.
+        none = np.zeros_like(errors.too_wide)
+        errors = errors._replace(too_wide=none, null_fill=none, leak=errors.leak * page.lossy)
+    excess = float(equivalent_noise(errors)) ** 2 - 1
     excess *= min(page.sharpness / _FITTED_SHARPNESS, 1) ** _WIDE_KERNEL_POWER
     factor = math.sqrt(1 + excess)
     return factor if factor > _CHANCE_FACTOR else 1.0

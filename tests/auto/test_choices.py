@@ -78,6 +78,7 @@ def test_a_grid_of_kernels_is_obeyed(rng):
     seen = soft(gaussian(0.4), rng)  # The busiest crop is sharper than the central kernel.
     summary = imrestore.deblur(seen, grid, iterations=0, model="tv").summary
     assert summary["recipe"]["kernel_width"] == 1
+    assert summary["noise"] < 2 * summary["white_noise"]
 
 
 def test_a_stated_noise_warns_of_the_kernel_that_auto_would_use(rng):
