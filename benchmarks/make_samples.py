@@ -42,6 +42,17 @@ def stack(rng):
     optics, voxel = "widefield:na=1.4,wavelength=520", (0.25, 0.1, 0.1)
     scene = ndimage.gaussian_filter(scene * inside, 0.5)
     save("stack.ome.tif", scene, optics, 1000, rng, voxel, metadata=metadata)
+    record_optics(FOLDER / "stack.ome.tif")
+
+
+def record_optics(path):
+    """tifffile writes no objective, so it is added to the description."""
+    lens = '<Objective ID="Objective:0" LensNA="1.4" Immersion="Oil"/>'
+    channel = '<Channel AcquisitionMode="WideField" EmissionWavelength="520" '
+    used = '<InstrumentRef ID="Instrument:0"/><ObjectiveSettings ID="Objective:0"/>'
+    xml = tifffile.tiffcomment(path).replace("<Channel ", channel)
+    xml = xml.replace("<Image ", f'<Instrument ID="Instrument:0">{lens}</Instrument><Image ')
+    tifffile.tiffcomment(path, xml.replace("<Pixels ", f"{used}<Pixels "))
 
 
 def stars(rng):

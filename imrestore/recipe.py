@@ -116,6 +116,8 @@ class Group(NamedTuple):
     """For the summary: the part of a Gaussian noise that is white, if not all of it is."""
     stages: tuple[Solve, ...] = ()
     """What each of its tiles goes through. The last is logged, and takes the user's algorithm."""
+    untouched: bool = False
+    """Whether it passes through as it is. It then has no stages, and its model is not used."""
 
     def options(self) -> dict[str, Any]:
         assumed = self.assumptions
@@ -148,8 +150,8 @@ class Recipe(NamedTuple):
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        """In order, for the first group."""
-        first = self.groups[0].stages if self.groups else ()
+        """In order, for the first group that has any."""
+        first = next((group.stages for group in self.groups if group.stages), ())
         return *first, *self.joint_stages
 
     def options(self) -> Mapping[str, Any]:

@@ -10,18 +10,26 @@ from imrestore.auto.kind import Signs, choose_kind, is_emission
 from imrestore.auto.photograph import plan_photograph
 from imrestore.auto.request import Request
 from imrestore.auto.scientific import plan_scientific
+from imrestore.auto.shared_steps import untouched_channels
 from imrestore.auto.stages import with_stages
 from imrestore.errors import InputError
 from imrestore.intake.survey import formed
 from imrestore.measurements.dataset import Dataset
+from imrestore.measurements.noise import Exact
 from imrestore.measurements.picture.pixels import Pixels
-from imrestore.recipe import Recipe
+from imrestore.recipe import Group, Recipe
 from imrestore.settings import Settings
 
 
 def choose(given: Dataset[Pixels], settings: Settings, progress: Callable[[str], None]) -> Recipe:
     _check_listed_values(settings, channels=given.shape[1])
     request = Request(given, settings)
+    untouched = untouched_channels(given, request)
+    if untouched and settings.values["channels"] == "together":
+        raise InputError(
+            f"channel {untouched[0]} has no blur and is left unchanged, so the channels cannot be "
+            "solved together: drop --channels, or list identity as its kernel"
+        )
 
     formation, kernel_name = choose_formation(given, request, progress)
     data = given.each(partial(formed, formation=formation))
@@ -32,7 +40,7 @@ def choose(given: Dataset[Pixels], settings: Settings, progress: Callable[[str],
     copies = wants_copied_texture(data, request, by_default=kind == "photograph")
 
     kernel_is_stated = formation.kernel is None
-    kernel = settings.degradation.kernel if kernel_is_stated else formation.kernel
+    kernel = request.settings.degradation.kernel if kernel_is_stated else formation.kernel
     if kernel is None or (isinstance(kernel, str) and kernel == "none"):
         groups = plan_holes(data, request, copies)
     elif kind == "photograph":
@@ -42,6 +50,8 @@ def choose(given: Dataset[Pixels], settings: Settings, progress: Callable[[str],
     else:
         groups = plan_scientific(data, request, kernel_is_stated)
     request.warn_if_overruled()
+    groups += [_left_unchanged(channel, groups[0], request) for channel in untouched]
+    groups.sort(key=lambda group: group.channel or 0)
 
     recipe = Recipe(
         tuple(groups),
@@ -52,6 +62,13 @@ def choose(given: Dataset[Pixels], settings: Settings, progress: Callable[[str],
         kernel_name=kernel_name,
     )
     return with_stages(recipe, data, settings)
+
+
+def _left_unchanged(channel: int, solved: Group, request: Request) -> Group:
+    """It borrows a `solved` group's model, since a recipe lists each option for every channel."""
+    request.note(f"channel {channel} is left unchanged")
+    exact = solved.assumptions._replace(noise=Exact(), hot_pixel_height=None, floor=None)
+    return Group(exact, solved.model, channel, untouched=True)
 
 
 def _check_listed_values(settings: Settings, channels: int) -> None:

@@ -44,9 +44,10 @@ def channel_groups(
 
     Dyes, and channels with options of their own, are always solved apart. Others are if `apart`
     asks for it or they cannot be colours, but not under a plain weight, which is for them all.
+    Those that are left unchanged are in no group.
     """
-    count = data.shape[1]
-    necessary = data.dyes or bool(request.settings.listed)
+    count, untouched = data.shape[1], untouched_channels(data, request)
+    necessary = data.dyes or bool(request.settings.listed or untouched)
     better = apart or count not in PHOTOGRAPH_CHANNELS
     if count == 1:
         apart = False
@@ -57,7 +58,22 @@ def channel_groups(
         if better and not (apart or request.synthetic):
             request.would_have_used("channels", "apart")
     for channel in range(count) if apart else [None]:
-        yield channel, data.channel(channel), request.channel(channel)
+        if channel not in untouched:
+            yield channel, data.channel(channel), request.channel(channel)
+
+
+def untouched_channels(data: Dataset[Pixels], request: Request) -> list[int]:
+    """Those that pass through unchanged, since a list of kernels gives them `none`.
+
+    Their recipe says `exact` for their noise. A stored recipe that gives one any other noise is
+    obeyed, and denoises it.
+    """
+    stored = request.stated("noise") and request.stated("light") and "kernel" not in data.settled
+    return [
+        c
+        for c in data.unblurred
+        if not stored or isinstance(noise_of(request.settings.channel(c).values["noise"]), Exact)
+    ]
 
 
 def has_flaws_to_find(request: Request) -> bool:

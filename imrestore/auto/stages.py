@@ -56,6 +56,8 @@ def _staged(group: Group, page: Measurement, solving: Solving, stop: Stop) -> Gr
 
     Those passes make the start, so a stated `--start` leaves them out.
     """
+    if group.untouched:
+        return group
     model = group.model
     prior = model.priors[0]
     passes = prior.earlier_passes if solving.start == "observed" else ()

@@ -103,6 +103,13 @@ class _Place(NamedTuple):
     tile: Tile
     group: Group
 
+    def core(self, grid: str) -> Spans:
+        """Where its result belongs."""
+        spans = self.page | dict(zip(grid, self.tile.core, strict=True))
+        if self.group.channel is not None:
+            spans["c"] = slice(self.group.channel, self.group.channel + 1)
+        return spans
+
 
 @dataclass(frozen=True)
 class _Blocks(Sequence[Part]):
@@ -125,14 +132,6 @@ class _Blocks(Sequence[Part]):
         (part,) = divided(own, group, self.recipe.solving, Tiling("off", False))
         return replace(part, tile=tile)
 
-    def core(self, index: int) -> Spans:
-        """Where a block's result belongs."""
-        page, tile, group = self.places[index]
-        spans = page | dict(zip(self.grid, tile.core, strict=True))
-        if group.channel is not None:
-            spans["c"] = slice(group.channel, group.channel + 1)
-        return spans
-
 
 def restore_in_blocks(
     job: Job,
@@ -152,16 +151,23 @@ def restore_in_blocks(
 
     margin = overlap(recipe.groups[0].model.footprint, data.middle.reach or 0)
     tiles = blocks(tuple(source.sizes[axis] for axis in grid), tuple(sides.values()), margin)
-    places = [_Place(*each) for each in product(source.pages(grid), tiles, recipe.groups)]
+    everywhere = [_Place(*each) for each in product(source.pages(grid), tiles, recipe.groups)]
+    places = [place for place in everywhere if not place.group.untouched]
     fitting = max(int(min(available_memory() / _MEMORY_PER_JOB / BLOCK_BYTES, thread_count())), 1)
     executor = hooks.executor or Threads(settings.execution.jobs or fitting)
     recipe = recipe._replace(solving=shared_time(recipe.solving, len(places), executor))
     parts = _Blocks(source, grid, places, recipe, settings)
 
     output, peaks, began = created(folder, picture), [-math.inf], clock()
+    for place in everywhere:
+        if place.group.untouched:
+            window = source.window(place.core(grid))
+            with decoding(source.name):
+                block = values[window]
+            output[window] = block
 
     def store(index: int, core: Array) -> None:
-        output[source.window(parts.core(index))] = _stored(core, values, places[index].page)
+        output[source.window(places[index].core(grid))] = _stored(core, values, places[index].page)
         peaks.append(float(np.nan_to_num(core).max()))
 
     with collect_warnings() as warnings, thread_limit(settings.execution.threads), serial_blas:
@@ -170,7 +176,7 @@ def restore_in_blocks(
         if values.dtype.kind in "ui" and peak > (top := np.iinfo(values.dtype).max):
             warn(f"the peaks reach {peak:.0f} and are clipped to {top}: give the input as floats")
 
-    count = len(places) // len(recipe.groups)
+    count = len(everywhere) // len(recipe.groups)
     note = f"it is solved in {count} blocks, under the choices for the busiest that was tried"
     survey = prepared.survey._replace(notes=[*prepared.survey.notes, note])
     empty = np.zeros((1, data.shape[1], *[1] * len(grid)))

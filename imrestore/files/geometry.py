@@ -39,6 +39,8 @@ _SECONDS = _units("s", ("second",), 0) | {"sec": 1.0, "msec": 1e-3, "usec": 1e-6
 _SECONDS |= {"min": 60.0, "minute": 60.0, "h": 3600.0, "hour": 3600.0, "d": 86400.0, "day": 86400.0}
 _IMMERSIONS = {"oil": 1.515, "water": 1.333, "gly": 1.47, "sil": 1.406, "air": 1.0, "dry": 1.0}
 """Refractive indices, by the start of the medium's name."""
+_AIRY_DIAMETER = 1.22
+"""One Airy unit, in units of wavelength / NA."""
 
 
 class Step(NamedTuple):
@@ -71,15 +73,49 @@ def micrometres(metadata: Mapping[str, Any]) -> dict[str, float]:
     return {axis: size for axis, size in sizes.items() if size}
 
 
-def optics_of(na: Any, medium: Any, wavelength: Any, excitation: Any = None) -> dict[str, float]:
-    """Those that mean something. The medium is a name or an index, and wavelengths are in nm."""
-    named = (n for name, n in _IMMERSIONS.items() if str(medium).lower().startswith(name))
-    given = {"na": na, "index": next(named, medium), "wavelength": wavelength}
-    found = {}
-    for name, value in (given | {"excitation": excitation}).items():
+def optics_of(
+    na: Any,
+    medium: Any,
+    wavelength: Any,
+    excitation: Any = None,
+    mode: str | None = None,
+    pinhole: Any = None,
+) -> dict[str, Any]:
+    """Those of a channel's optics that mean something.
+
+    The medium is a name or an index, wavelengths are in nm, the `mode` is from `modality.mode_of`,
+    and the pinhole is in Airy units.
+    """
+    given = {"na": na, "index": refractive_index(medium), "wavelength": wavelength}
+    found: dict[str, Any] = {"mode": mode} if mode else {}
+    for name, value in (given | {"excitation": excitation, "pinhole": pinhole}).items():
         with suppress(TypeError, ValueError):
-            found[name] = float(f"{KERNELS['confocal'].fields[name](float(value)):.6g}")
+            if float(value):  # Files say 0 for what they do not know.
+                found[name] = float(f"{KERNELS['confocal'].fields[name](float(value)):.6g}")
     return found
+
+
+def refractive_index(*media: Any) -> float | None:
+    """That of the first which is an index, or names one medium, as "Multi" does not."""
+    for medium in media:
+        named = (n for name, n in _IMMERSIONS.items() if str(medium).lower().startswith(name))
+        with suppress(TypeError, ValueError):
+            return float(KERNELS["confocal"].fields["index"](float(next(named, medium))))
+    return None
+
+
+def with_disk_pinhole(optics: dict[str, Any], diameter: Any, magnification: Any) -> dict[str, Any]:
+    """With a spinning disk's pinhole, from its diameter in micrometres.
+
+    The disk lies in the objective's image plane. A point scanner's pinhole lies behind more lenses,
+    of which files say nothing, so its diameter is of no use.
+    """
+    if optics.get("mode") == "spinning-disk":
+        with suppress(KeyError, TypeError, ValueError, ZeroDivisionError):
+            airy = _AIRY_DIAMETER * optics["wavelength"] / 1000 / optics["na"]
+            pinhole = float(diameter) / float(magnification) / airy
+            return optics_of(None, None, None, pinhole=pinhole) | optics
+    return optics
 
 
 def scanner_geometry(

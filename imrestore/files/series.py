@@ -44,7 +44,7 @@ def stack(
     axes: str,
     spacing: Mapping[str, Step],
     names: Sequence[str | None] = (),
-    optics: Sequence[Mapping[str, float]] = (),
+    optics: Sequence[Mapping[str, Any]] = (),
 ) -> Picture:
     """In OME's order. `axes` are t, z, y, x, and s for a colour camera's samples; any others make
     the channels together."""

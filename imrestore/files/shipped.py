@@ -11,7 +11,7 @@ SAMPLES = {
     "phantom": "128×128 from 0 to 1; the modified Shepp-Logan head, computed",
     "painted": "camera, with red paint on two objects to remove",
     "shake": "27×27; a camera's curved path, for --kernel",
-    "stack": "20×72×72, 16 bits; a simulated cell under widefield:na=1.4,wavelength=520",
+    "stack": "20×72×72, 16 bits; a simulated widefield cell, whose file records its optics",
     "stack-truth": "That cell with no blur or noise, for --reference",
     "stars": "192×192, 16 bits; a simulated star field under moffat:4",
     "stars-truth": "That field with no blur or noise, for --reference",

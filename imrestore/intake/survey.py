@@ -28,12 +28,15 @@ def survey_as_given(data: Dataset[M], recipe: Recipe) -> Survey[M]:
     return Survey(groups[0] if len(groups) == 1 else data, groups)
 
 
-def survey_picture(data: Dataset[Pixels], recipe: Recipe) -> Survey[Pixels]:
-    data = data.each(partial(formed, formation=recipe.formation))
+def survey_picture(given: Dataset[Pixels], recipe: Recipe) -> Survey[Pixels]:
+    data = given.each(partial(formed, formation=recipe.formation))
     if any(isinstance(stage, CopyTexture) for stage in recipe.joint_stages):
         data = data.each(with_wide_holes)
     groups, notes = [], []
     for group in recipe.groups:
+        if group.untouched:
+            groups.append(given.channel(group.channel))
+            continue
         own, count = mended(data.channel(group.channel), group.assumptions.hot_pixel_height)
         if count:
             label = "" if group.channel is None else f"channel {group.channel}: "

@@ -42,8 +42,9 @@ class Input:
     """The steps along them that the file gives, in micrometres."""
     scale: tuple[float, float] | None = None
     """A pixel's height and width on the sky, in seconds of arc."""
-    optics: Sequence[Mapping[str, float]] = ()
-    """For each channel or for all, the fields of a microscope's `--kernel` that the file gives."""
+    optics: Sequence[Mapping[str, Any]] = ()
+    """For each channel or for all, the fields of a microscope's `--kernel` that the file gives,
+    and its modality as `mode`."""
     mosaic: str | None = None
     """The pattern of a colour filter array."""
     notes: Sequence[str] = ()
@@ -95,6 +96,8 @@ class Dataset(Generic[M]):
     """Whether its channels have nothing to do with each other."""
     regridded: bool = False
     """Whether the result's rows and columns are other axes than the input's."""
+    unblurred: tuple[int, ...] = ()
+    """The channels whose kernel is `none`, in a list that blurs the others."""
 
     @property
     def shape(self) -> tuple[int, ...]:

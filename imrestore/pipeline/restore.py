@@ -100,7 +100,8 @@ def described(recipe: Recipe, data: Dataset[Any]) -> dict[str, Any]:
             "sparse_weight": last.sparse_weight,
         }
     each = [_summary(group, recipe, data) for group in recipe.groups]
-    return each[0] | {"channels": each} if each[1:] else each[0]
+    first = next(own for own, group in zip(each, recipe.groups, strict=True) if not group.untouched)
+    return first | {"channels": each} if each[1:] else first
 
 
 def _summary(group: Group, recipe: Recipe, data: Dataset[Any]) -> dict[str, Any]:
@@ -110,13 +111,14 @@ def _summary(group: Group, recipe: Recipe, data: Dataset[Any]) -> dict[str, Any]
     kernel = assumed.kernel or recipe.kernel_name or data.facts.get("kernel")
     if kernel and assumed.kernel_width < 1:
         kernel = f"{kernel}, narrowed to {assumed.kernel_width:.0%}"
+    model = Model("none", ()) if group.untouched else group.model
     return {
         "kind": recipe.kind,
-        "model": group.model.name,
+        "model": model.name,
         "noise": noise.option,
         "white_noise": group.white_noise or noise.sigma if isinstance(noise, Gaussian) else None,
         "light": recipe.formation.light,
         **data.facts,
         "kernel": kernel,
-        **group.model.weights,
+        **model.weights,
     }

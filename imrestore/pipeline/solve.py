@@ -83,6 +83,9 @@ def _in_parts(
     parts = [replace(part, solving=solving) for part in parts]
     ready = clock()
     pages, solved = _joined(survey.whole, parts, executor, progress)
+    for data, group in zip(survey.groups, recipe.groups, strict=True):
+        if group.untouched:
+            pages = _with_untouched(pages, data, group)
     return Outcome(
         pages,
         solved,
@@ -91,6 +94,14 @@ def _in_parts(
         tiles=sum(part.tile is not None for part in parts),
         descends=recipe.groups[-1].model.convex,
     )
+
+
+def _with_untouched(pages: Array, data: Dataset[Any], group: Group) -> Array:
+    """With that channel as it was stored, in a type that loses none of its digits."""
+    pages = pages.astype(np.result_type(pages, data.middle.data), copy=False)
+    for restored, page in zip(pages, data.pages, strict=True):
+        restored[group.channel] = page.finish(page.data.astype(pages.dtype))[0]
+    return pages
 
 
 def divided(data: Dataset[M], group: Group, solving: Solving, tiling: Tiling) -> Iterator[Part]:

@@ -265,6 +265,16 @@ def test_a_large_zarr_is_solved_in_blocks(cli, monkeypatch, rng, kernel):
     )
 
 
+def test_a_large_zarr_keeps_a_channel_that_has_no_blur(cli, monkeypatch, rng):
+    values = rng.poisson(200, (1, 2, 2, 30, 150)).astype("u2")
+    write_zarr("a.zarr", values)
+    monkeypatch.setattr("imrestore.files.reading.LARGE", 1000)
+    summary = cli("deblur a.zarr --kernel none;gaussian:1.2 --iterations 2 --tile 16")
+    restored = zarr.open("a.restored.ome.zarr")["0"][:].reshape(values.shape)
+    np.testing.assert_array_equal(restored[:, 0], values[:, 0])
+    assert "blocks" in summary["notes"][-1] and (restored[:, 1] != values[:, 1]).any()
+
+
 def test_a_file_for_each_plane(cli):
     Path("planes").mkdir()
     for z, plane in enumerate(DYES[0], 8):

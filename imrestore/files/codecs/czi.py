@@ -7,12 +7,14 @@ from typing import Any
 import czifile
 import numpy as np
 
-from imrestore.files.geometry import optics_of, spacing_of
+from imrestore.files.geometry import optics_of, refractive_index, spacing_of, with_disk_pinhole
+from imrestore.files.modality import mode_of
 from imrestore.files.picture import Admit, Picture
 from imrestore.files.series import announce, picked, stack
 
 _WITHIN = "TCZYX0"
 """The dimensions of one series. Any other, such as a view or an illumination, makes several."""
+_MODALITY = "ChannelType", "AcquisitionMode", "ContrastMethod", "IlluminationType"
 
 
 def _scenes(file: Any) -> list[list[Any]]:
@@ -32,6 +34,22 @@ def _described(file: Any) -> tuple[Any, list[str]]:
     root, count = ElementTree.fromstring(text), len(_scenes(file))
     names = [each.get("Name", "") for each in root.findall(".//Dimensions/S/Scenes/Scene")]
     return root, names if len(names) == count else [""] * count
+
+
+def _optics(root: Any, channel: Any) -> dict[str, Any]:
+    lens = "Metadata/Information/Instrument/Objectives/Objective"
+    settings = "Metadata/Information/Image/ObjectiveSettings"
+    media = f"{settings}/RefractiveIndex", f"{lens}/Immersion", f"{settings}/Medium"
+    optics = optics_of(
+        root.findtext(f"{lens}/LensNA"),
+        refractive_index(*map(root.findtext, media)),
+        channel.findtext("EmissionWavelength"),
+        channel.findtext("ExcitationWavelength"),
+        mode_of(*map(channel.findtext, _MODALITY), name=channel.get("Name")),
+        channel.findtext("PinholeSizeAiry"),
+    )
+    magnification = root.findtext(f"{lens}/NominalMagnification")
+    return with_disk_pinhole(optics, channel.findtext("PinholeSize"), magnification)
 
 
 def series(path: Path) -> list[str]:
@@ -59,17 +77,7 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
     }
     interval = root.findtext(f"{image}/Dimensions/T/Positions/Interval/Increment")
     lengths = {a: (1e6 * float(size or 0), "µm") for a, size in metres.items()}
-    lens = "Metadata/Information/Instrument/Objectives/Objective"
-    na = root.findtext(f"{lens}/LensNA")
-    medium = root.findtext(f"{image}/ObjectiveSettings/RefractiveIndex") or root.findtext(
-        f"{lens}/Immersion"
-    )
     channels = root.findall(f"{image}/Dimensions/Channels/Channel")
-    optics = [
-        optics_of(
-            na, medium, each.findtext("EmissionWavelength"), each.findtext("ExcitationWavelength")
-        )
-        for each in channels
-    ]
+    optics = [_optics(root, each) for each in channels]
     spacing = spacing_of(**lengths, t=(interval, "s"))
     return stack(values, axes, spacing, [each.get("Name") for each in channels], optics)

@@ -19,5 +19,7 @@ def read(path: Path, admit: Admit) -> Picture:
     # The header has only the lens's number, which the library knows as "Olympus 100X/1.35, …".
     na, medium = re.search(r"X/ ?([\d.]+)", lens), re.search(r"oil|water|sil|gly", lens, re.I)
     waves = [getattr(header, f"wave{n + 1}") for n in range(min(header.nc, 5))]
-    optics = [optics_of(na and na[1], medium and medium[0], wave) for wave in waves]
+    optics = [
+        optics_of(na and na[1], medium and medium[0], wave, mode="widefield") for wave in waves
+    ]
     return stack(values, axes, spacing, [wave and f"{wave} nm" for wave in waves], optics)

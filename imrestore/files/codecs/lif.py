@@ -7,6 +7,7 @@ import liffile
 import numpy as np
 
 from imrestore.files.geometry import optics_of, spacing_of
+from imrestore.files.modality import mode_of
 from imrestore.files.picture import Admit, Picture
 from imrestore.files.series import announce, picked, stack
 
@@ -42,6 +43,8 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
         announce(admit, image.shape, "".join(_LETTERS.get(a, a) for a in image.sizes))
         values, coordinates = image.asarray()[index], image.coords
         lens = _setting(image, "NumericalAperture"), _setting(image, "RefractionIndex")
+        mode = mode_of(_setting(image, "DataSourceTypeName"))
+        pinhole = _setting(image, "PinholeAiry")
     axes = "".join(_LETTERS[a] for a in image.sizes if a in _LETTERS)
     steps = {
         a.lower(): abs(c[1] - c[0]) for a, c in coordinates.items() if a in "TZYX" and len(c) > 1
@@ -51,6 +54,7 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
     )
     # A detector's band does not say which dye it sees, so only a sweep gives wavelengths.
     emitted, exciting = (1e9 * np.asarray(coordinates.get(a, [])) for a in "λΛ")
-    optics = [optics_of(*lens, n) for n in emitted] or [optics_of(*lens, None, n) for n in exciting]
+    waves = [(n, None) for n in emitted] or [(None, n) for n in exciting] or [(None, None)]
+    optics = [optics_of(*lens, *pair, mode, pinhole) for pair in waves]
     names = [f"{n:.0f} nm" for n in (*emitted, *exciting)]
-    return stack(values, axes, spacing, names, optics or [optics_of(*lens, None)])
+    return stack(values, axes, spacing, names, optics)

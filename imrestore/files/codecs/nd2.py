@@ -5,7 +5,8 @@ from typing import Any
 
 import nd2
 
-from imrestore.files.geometry import optics_of, spacing_of
+from imrestore.files.geometry import optics_of, spacing_of, with_disk_pinhole
+from imrestore.files.modality import mode_of
 from imrestore.files.picture import Admit, Picture
 from imrestore.files.series import announce, picked, stack
 
@@ -14,6 +15,18 @@ def _names(file: Any) -> list[str]:
     loops = [loop for loop in file.experiment if loop.type == "XYPosLoop"]
     names = [point.name or "" for loop in loops for point in loop.parameters.points]
     return names if len(names) == file.sizes.get("P", 1) else [""] * file.sizes.get("P", 1)
+
+
+def _optics(microscope: Any, channel: Any) -> dict[str, Any]:
+    optics = optics_of(
+        microscope.objectiveNumericalAperture,
+        microscope.immersionRefractiveIndex,
+        channel.emissionLambdaNm,
+        channel.excitationLambdaNm,
+        mode_of(*microscope.modalityFlags, name=channel.name),
+    )
+    magnification = microscope.objectiveMagnification
+    return with_disk_pinhole(optics, microscope.pinholeDiameterUm, magnification)
 
 
 def series(path: Path) -> list[str]:
@@ -32,13 +45,5 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
     known = channels[0].volume.axesCalibrated if channels else (False,) * 3
     lengths = {a: (n * real, "µm") for a, n, real in zip("xyz", voxel, known, strict=True)}
     spacing = spacing_of(**lengths, t=(next(iter(periods), None), "ms"))
-    optics = [
-        optics_of(
-            each.microscope.objectiveNumericalAperture,
-            each.microscope.immersionRefractiveIndex,
-            each.channel.emissionLambdaNm,
-            each.channel.excitationLambdaNm,
-        )
-        for each in channels
-    ]
+    optics = [_optics(each.microscope, each.channel) for each in channels]
     return stack(values, axes, spacing, [each.channel.name for each in channels], optics)

@@ -10,10 +10,12 @@ import numpy as np
 import tifffile
 
 from imrestore.arrays import Array
-from imrestore.files.geometry import optics_of, spacing_of
+from imrestore.files.geometry import optics_of, refractive_index, spacing_of, with_disk_pinhole
+from imrestore.files.modality import mode_of
 
 _STEPS = {axis: f"PhysicalSize{axis.upper()}" for axis in "xyz"} | {"t": "TimeIncrement"}
 _WAVELENGTHS = {"wavelength": "EmissionWavelength", "excitation": "ExcitationWavelength"}
+_MODALITY = "AcquisitionMode", "ContrastMethod", "IlluminationType"
 _TYPES = {"float32": "float", "float64": "double"}
 
 
@@ -45,21 +47,27 @@ def metadata_of(root: Any, image: Any) -> dict[str, Any]:
     return found | {"optics": _optics(root, image), "OME": _text(alone).decode()}
 
 
-def _optics(root: Any, image: Any) -> list[dict[str, float]]:
+def _optics(root: Any, image: Any) -> list[dict[str, Any]]:
     settings = {} if (found := image.find("{*}ObjectiveSettings")) is None else found.attrib
     lenses = [each.attrib for each in root.findall("{*}Instrument/{*}Objective")]
     named = [lens for lens in lenses if lens.get("ID") == settings.get("ID")]
     lens: dict[str, str] = next(iter(named or lenses * (len(lenses) == 1)), {})
-    medium = settings.get("RefractiveIndex") or lens.get("Immersion") or settings.get("Medium")
+    index = refractive_index(
+        settings.get("RefractiveIndex"), lens.get("Immersion"), settings.get("Medium")
+    )
 
-    def nanometres(channel: Any, name: str) -> float | None:
-        step = spacing_of(x=(channel.get(name), channel.get(f"{name}Unit", "nm"))).get("x")
-        return step.to("nm") if step else None
+    def length(channel: Any, name: str, unit: str) -> float | None:
+        step = spacing_of(x=(channel.get(name), channel.get(f"{name}Unit", unit))).get("x")
+        return step.to(unit) if step else None
 
-    return [
-        optics_of(lens.get("LensNA"), medium, *(nanometres(each, n) for n in _WAVELENGTHS.values()))
-        for each in image.findall("{*}Pixels/{*}Channel") or [{}]
-    ]
+    def of_channel(channel: Any) -> dict[str, Any]:
+        emitted, exciting = (length(channel, name, "nm") for name in _WAVELENGTHS.values())
+        mode = mode_of(*map(channel.get, _MODALITY), name=channel.get("Name"))
+        optics = optics_of(lens.get("LensNA"), index, emitted, exciting, mode)
+        diameter = length(channel, "PinholeSize", "µm")
+        return with_disk_pinhole(optics, diameter, lens.get("NominalMagnification"))
+
+    return [of_channel(each) for each in image.findall("{*}Pixels/{*}Channel") or [{}]]
 
 
 class Plane(NamedTuple):

@@ -83,7 +83,7 @@ def opened(path: Path, variable: str | None) -> tuple[Lazy, Picture]:
         **{a: (n, own.get("unit")) for a, n, own in zip(stored, steps, axes, strict=True)}
     )
     names = [each.get("label") for each in attributes.get("omero", {}).get("channels", ())]
-    keys = "na", "index", "wavelength", "excitation"
+    keys = "na", "index", "wavelength", "excitation", "mode", "pinhole"
     optics = [
         optics_of(*map(each.get, keys))
         for each in attributes.get("imrestore", {}).get("optics", ())

@@ -12,6 +12,13 @@ from imrestore.estimate.levels import level_step, pedestal
 from imrestore.intake.picture.interleaving import deinterleaved
 from imrestore.intake.picture.kernels import crosses_planes, describe_kernel, make_grid, make_kernel
 from imrestore.intake.picture.masks import missing_pixels
+from imrestore.intake.picture.microscope import (
+    Completed,
+    channel_optics,
+    kernel_of_file,
+    report_sampling,
+    with_optics,
+)
 from imrestore.layout import Layout
 from imrestore.measurements.dataset import (
     Dataset,
@@ -26,7 +33,6 @@ from imrestore.measurements.dataset import (
 from imrestore.measurements.noise import Gaussian, noise_of, stated_sigma
 from imrestore.measurements.picture.blurs import blur
 from imrestore.measurements.picture.light import ToneCurve
-from imrestore.measurements.picture.optics import with_optics
 from imrestore.measurements.picture.pixels import NAN, Pixels
 from imrestore.measurements.picture.voxels import Voxels
 from imrestore.operators.varying import KernelGrid
@@ -45,12 +51,14 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
         raise InputError("this command takes a real picture: for k-space use imrestore mri")
     planar, notes = laid_out(given, options.axes)
     array, planar = deinterleaved(workable(given.array), planar, options.interleaved)
-    layout = _with_depth(planar, array, given, options.voxel)
+    sizes = dict(zip(planar.axes, array.shape, strict=True))
+    completed = _completed_kernel(given, options, sizes, notes)
+    layout = _with_depth(planar, array, completed.source, options.voxel)
     pages = layout.split(array)
     is_volume = layout.grid == "zyx"
     voxel = _voxel(given, options, layout)
     pattern_rng, noise_rng = random_streams(options.seed)
-    stated = _stated_blur(given, options, pages.shape[1:], voxel, notes)
+    stated = _stated_blur(given, completed, options, pages.shape[1:], voxel, notes)
     settled: dict[str, Any] = {"kernel": stated.spec} if stated.spec else {}
     curve = ToneCurve.of(array, given.gamma)
 
@@ -104,6 +112,7 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
         settled=settled,
         source=given.source,
         dyes=given.dyes or is_volume or options.interleaved > 1,
+        unblurred=_unblurred(completed.source) if known is None and not options.simulate else (),
     )
 
 
@@ -116,16 +125,37 @@ class _Blur(NamedTuple):
     """For the summary."""
 
 
+def _completed_kernel(
+    given: Input, options: Degradation, sizes: dict[str, int], notes: list[str]
+) -> Completed:
+    """`--kernel` with the file's optics, which also stand in for a plain `auto`."""
+    source = given.loaded.get("kernel")
+    optics = channel_optics(given.optics, sizes.get("c", 1))
+    if options.wanted_kernel == {} and not (options.refine_kernel or options.kind == "photograph"):
+        grid = "zyx" if sizes.get("z", 1) > 1 else "yx"
+        steps = _steps(given, options)
+        source = kernel_of_file(optics, [axis for axis in grid if axis not in steps]) or source
+    if isinstance(source, list) and len(_unblurred(source)) == len(source) == len(optics):
+        return Completed(source[0], "none")
+    return with_optics(source, optics, notes)
+
+
+def _unblurred(source: Any) -> tuple[int, ...]:
+    """The places of `none` in a list of kernels."""
+    listed = enumerate(source if isinstance(source, list) else ())
+    return tuple(c for c, each in listed if isinstance(each, specs.Spec) and each.name == "none")
+
+
 def _stated_blur(
     given: Input,
+    completed: Completed,
     options: Degradation,
     shape: tuple[int, ...],
     voxel: tuple[float, ...] | None,
     notes: list[str],
 ) -> _Blur:
     """What `--kernel` states, for pages of this shape."""
-    source = given.loaded.get("kernel")
-    source, spec = with_optics(source, given.optics, shape[0], notes) or (source, None)
+    source, spec = completed
     grid = make_grid(source, options.flip_kernel, shape)
     if grid and options.simulate:
         raise InputError("--simulate takes one kernel, not a grid: give one of its kernels")
@@ -133,6 +163,8 @@ def _stated_blur(
         kernel: Array | None = grid.central
     else:
         kernel = make_kernel(source, options.flip_kernel, shape, notes, voxel, given.scale)
+    if voxel:
+        report_sampling(source, voxel, notes)
     if given.mosaic and (kernel is not None or options.wanted_kernel is not None):
         raise InputError(_MOSAIC.format(given.mosaic))
     return _Blur(kernel, grid, spec, describe_kernel(spec or options.kernel, source))
@@ -193,11 +225,11 @@ def _degraded(
     return pages, sigma if isinstance(noise, Gaussian) else options.noise
 
 
-def _with_depth(layout: Layout, array: Array, given: Input, voxel: str | None) -> Layout:
+def _with_depth(layout: Layout, array: Array, kernel: Any, voxel: str | None) -> Layout:
     """A kernel that crosses planes makes each stack one page."""
     sizes = dict(zip(layout.axes, array.shape, strict=True))
     stack, deep = sizes.get("z", 1) > 1, bool(voxel) and len(parse_voxel(voxel)) == 3
-    if not crosses_planes(given.loaded.get("kernel"), sizes.get("c", 1), stack or deep):
+    if not crosses_planes(kernel, sizes.get("c", 1), stack or deep):
         return layout
     if not stack:
         raise InputError(
@@ -208,8 +240,14 @@ def _with_depth(layout: Layout, array: Array, given: Input, voxel: str | None) -
     return Layout.of(array, layout.axes, grid="zyx")
 
 
-def _voxel(given: Input, options: Degradation, layout: Layout) -> tuple[float, ...] | None:
+def _steps(given: Input, options: Degradation) -> dict[str, float]:
+    """The voxel's size along each axis for which `--voxel` or the file gives it."""
     known = dict(given.voxel)
     if options.voxel:
         known |= zip("xyz", parse_voxel(options.voxel)[::-1], strict=False)
+    return known
+
+
+def _voxel(given: Input, options: Degradation, layout: Layout) -> tuple[float, ...] | None:
+    known = _steps(given, options)
     return tuple(known[axis] for axis in layout.grid) if known.keys() >= set(layout.grid) else None

@@ -13,7 +13,7 @@ Lengths are in micrometres. Later planes are deeper in the sample.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,9 +34,8 @@ _FAINT, _NEAREST, _MOST_VOXELS, _STEEPEST = 1e-3, 7, 12e6, 3
 at most this slope, for so many Airy radii more, while the PSF has no more voxels than this."""
 _CORE = 4
 """Within so many Airy radii a pixel is averaged over its area, and beyond that along the radius."""
-_COARSE, _SQUARE = 4, 0.05
-"""A pixel of more Airy radii is probably in the wrong unit, and one whose sides differ by more than
-this share probably has its axes in the wrong order. Free choices."""
+_SQUARE = 0.05
+"""A pixel whose sides differ by more than this share probably has its axes in the wrong order."""
 _NODES, _NODES_PER_WAVE, _MOST_NODES = 64, 4, 4096
 """Gauss-Legendre nodes: a base, more for each wave of phase across the pupil, and a limit. These
 and the sampling below are free choices, with limits that bound the memory for absurd voxels."""
@@ -46,6 +45,12 @@ _POINTS_PER_AIRY, _POINTS_PER_PIXEL = 5, (3, 31)
 """Points along each side of a pixel, over which it is averaged. So are planes too far apart."""
 _FOCUS_RANGE, _FOCUS_POINTS = 4, 4001
 """The focus is sought within this many times depth × the mismatch of indices, at so many points."""
+_WIDTH_RANGE = 12
+"""The FWHM is sought within so many Nyquist steps of the focus. Unaberrated it is about two."""
+_WIDTH_POINTS = 120
+"""Samples to each side, which gives ten to a step."""
+_WIDTH_FINER = 20
+"""They are interpolated to so many times more, for a width to 0.3%."""
 
 
 @dataclass(frozen=True)
@@ -97,38 +102,50 @@ def _objective(name: str, given: dict[str, Any], notes: list[str]) -> _Objective
     return _Objective(na, index, given.get("sample_index", index), given.get("depth", 0.0))
 
 
-def with_optics(
-    source: Any, optics: Sequence[Mapping[str, float]], channels: int, notes: list[str]
-) -> tuple[Any, str] | None:
-    """A microscope's specs with the file's numbers for those that they lack, and as `--kernel`.
+def nyquist_steps(spec: Spec) -> tuple[float, float]:
+    """The axial and lateral steps that sample all that the objective passes of the emitted light.
 
-    None if they lack nothing that the file has.
+    They are λ / 2n(1 − cos α) and λ / 4NA. A confocal passes up to twice that band, but faintly.
     """
-    specs = source if isinstance(source, list) else [source] * channels
-    if len(specs) != channels or not any(isinstance(s, Spec) and s.name in OPTICS for s in specs):
-        return None
-    whole = []
-    for c, spec in enumerate(specs):
-        if isinstance(spec, Spec) and spec.name in OPTICS:
-            own = optics[c % len(optics)] if len(optics) in (1, channels) else {}
-            # Another objective's immersion says nothing of the stated one.
-            same = spec.arguments.get("na", own.get("na")) == own.get("na")
-            wanted = *OPTICS[spec.name], *["index"] * same
-            spec = Spec(spec.name, {k: own[k] for k in wanted if k in own} | spec.arguments)
-            if lacking := [k for k in OPTICS[spec.name] if k not in spec.arguments]:
-                fields = ",".join(f"{k}={'NA' if k == 'na' else 'NM'}" for k in lacking)
-                raise InputError(
-                    f"--kernel {spec.name} needs {' and '.join(lacking)}, which the input does not "
-                    f"give{f' for channel {c}' * (channels > 1)}: "
-                    f"add them, as in {spec.name}:{fields}"
-                )
-        whole.append(spec)
-    if whole == specs or not all(isinstance(spec, Spec) for spec in whole):
-        return None if whole == specs else (whole, "")
-    texts = [f"{s.name}:{','.join(f'{k}={v:g}' for k, v in s.arguments.items())}" for s in whole]
-    text = ";".join(texts) if len(set(texts)) > 1 else texts[0]
-    notes.append(f"with the file's optics the kernel is {text}")
-    return whole if ";" in text else whole[0], text
+    objective, emitted = (
+        _objective(spec.name, spec.arguments, []),
+        spec.arguments["wavelength"] / 1000,
+    )
+    cosine = math.sqrt(1 - (objective.na / objective.index) ** 2)
+    return emitted / (2 * objective.index * (1 - cosine)), emitted / (4 * objective.na)
+
+
+def psf_widths(spec: Spec) -> tuple[float, float]:
+    """The axial and lateral FWHM through the focus, before any averaging over voxels."""
+    objective, emitted = (
+        _objective(spec.name, spec.arguments, []),
+        spec.arguments["wavelength"] / 1000,
+    )
+    axial, lateral = nyquist_steps(spec)
+    offsets = np.linspace(-_WIDTH_RANGE, _WIDTH_RANGE, 2 * _WIDTH_POINTS + 1)
+    z, r = objective.focus(emitted) + axial * offsets, lateral * offsets[_WIDTH_POINTS:]
+    h = _profiles(spec, objective, z, r)
+    in_focus = h[h[:, 0].argmax()]
+    return _half_width(z, h[:, 0]), _half_width(
+        np.r_[-r[:0:-1], r], np.r_[in_focus[:0:-1], in_focus]
+    )
+
+
+def _half_width(places: Array, values: Array) -> float:
+    """The full width at half the maximum, with the profile interpolated linearly."""
+    fine, step = np.linspace(places[0], places[-1], _WIDTH_FINER * len(places), retstep=True)
+    return float(np.count_nonzero(np.interp(fine, places, values) > values.max() / 2) * step)
+
+
+def _profiles(spec: Spec, objective: _Objective, z: Array, r: Array) -> Array:
+    """The model's PSF at each defocus `z` and evenly spaced radius `r`."""
+    given = spec.arguments
+    emitted = given["wavelength"] / 1000
+    if spec.name != "confocal":
+        return objective.intensity(emitted, z, r)
+    pinhole = given.get("pinhole", 1.0) * (_RAYLEIGH * emitted / objective.na)
+    detected = objective.intensity(emitted, z, r, pinhole)
+    return detected * objective.intensity(given["excitation"] / 1000, z, r)
 
 
 def optical_psf(
@@ -142,12 +159,7 @@ def optical_psf(
     given, objective = spec.arguments, _objective(spec.name, spec.arguments, notes)
     emitted = given["wavelength"] / 1000
     airy, (*deep, dy, dx) = _RAYLEIGH * emitted / objective.na, voxel
-    if max(dy, dx) > _COARSE * airy:
-        warn(
-            f"a pixel of {max(dy, dx):g} µm is far wider than the PSF, so little can be sharpened: "
-            "--voxel is Z,Y,X in micrometres, at the sample"
-        )
-    elif not math.isclose(dy, dx, rel_tol=_SQUARE):
+    if not math.isclose(dy, dx, rel_tol=_SQUARE):
         warn(f"the pixels are not square ({dy:g} by {dx:g} µm): --voxel is in the order Z,Y,X")
     if given.get("excitation", 0) > given["wavelength"]:
         warn(
@@ -160,7 +172,7 @@ def optical_psf(
     reach = _NEAREST * airy * (1 if deep else _STEEPEST) + slope * (planes * dz + abs(focus) / 2)
     most = int(math.sqrt(_MOST_VOXELS / (2 * planes + 1)) / 2)
     halves = [min(round(reach / d), n - 1, most) for d, n in zip((dy, dx), grid[-2:], strict=True)]
-    nyquist = emitted / (2 * objective.index * (1 - cosine))
+    nyquist, _ = nyquist_steps(spec)
     layers = min(math.ceil(dz / nyquist) | 1, _POINTS_PER_PIXEL[1])
     z = (
         focus
@@ -168,13 +180,7 @@ def optical_psf(
     )
     farthest = math.hypot((halves[0] + 1) * dy, (halves[1] + 1) * dx)
     r = np.linspace(0, farthest, int(min(_RADII_PER_AIRY * farthest / airy, _MOST_RADII)) + 2)
-    if spec.name == "confocal":
-        pinhole = given.get("pinhole", 1.0) * airy
-        profiles = objective.intensity(emitted, z, r, pinhole)
-        profiles *= objective.intensity(given["excitation"] / 1000, z, r)
-    else:
-        profiles = objective.intensity(emitted, z, r)
-    profiles = profiles.reshape(-1, layers, len(r)).mean(axis=1)
+    profiles = _profiles(spec, objective, z, r).reshape(-1, layers, len(r)).mean(axis=1)
     psf = _cut(_on_pixels(profiles, r, halves, (dy, dx), airy))
     return psf if deep else psf[0]
 
