@@ -147,4 +147,5 @@ def test_vendors_files_give_their_modality_and_pinhole(data):
 
     assert optics("two_images.czi:0")["pinhole"] == pytest.approx(8.699, rel=1e-3)
     assert optics("leica_sweep.lif:0")["mode"] == "confocal"
-    assert optics("coarse_stack.nd2")["mode"] == optics("toxo.dv")["mode"] == "widefield"
+    assert optics("coarse_stack.nd2")["mode"] == "widefield"
+    assert optics("toxo.dv")["mode"] == "deconvolved"

@@ -26,6 +26,10 @@ _UNDERSAMPLED = 3
 """A step of so many times Nyquist's is half as long again as the PSF is wide."""
 _SAME_PINHOLE = 0.25
 """A pinhole within so many Airy units of another has much the same PSF."""
+_DECONVOLVED = (
+    "the file has been deconvolved already, so the microscope's PSF no longer fits it: "
+    "give the raw file"
+)
 _NO_BLUR = Spec("none", {})
 
 
@@ -61,6 +65,9 @@ def kernel_of_file(optics: Sequence[Optics], unknown_steps: Sequence[str]) -> li
     """
     dyes = [own for own in optics if not _is_transmitted(own)]
     if not any(dyes):
+        return None
+    if any(own.get("mode") == "deconvolved" for own in dyes):
+        warn(_DECONVOLVED)
         return None
     if others := [own["mode"] for own in dyes if own.get("mode") not in (None, *_MODELS)]:
         warn(
@@ -197,6 +204,8 @@ def _warn_of_another_microscope(spec: Spec, own: Optics) -> None:
             f"a channel of transmitted light is given the {spec.name} PSF, which is for "
             "fluorescence: list a kernel for each channel, with none for that one"
         )
+    elif mode == "deconvolved":
+        warn(_DECONVOLVED)
     elif _MODELS.get(mode) != spec.name:
         better = _MODELS.get(mode, "an image of a bead")
         warn(
