@@ -55,6 +55,7 @@ class _Shared(TypedDict, total=False):
 
 class _Picture(_Shared, total=False):
     flip_kernel: bool
+    distil_kernel: bool
     kernel_width: float | str
     voxel: str | Sequence[float] | None
     kind: Literal["auto", "photograph", "scientific"]

@@ -9,6 +9,7 @@ from typing import Literal
 
 from imrestore.arrays import sample
 from imrestore.auto.request import Decision, Request
+from imrestore.auto.stars import kernel_from_stars, warn_if_colours_differ
 from imrestore.errors import InputError, warn
 from imrestore.estimate.levels import share_above, share_equal
 from imrestore.estimate.validity import clipping_level, fill_value
@@ -45,6 +46,8 @@ def choose_formation(
     formation, kernel_name = Formation(saturation=saturation, fill_value=fill), None
     if sought:
         formation, kernel_name = _with_found_kernel(data, formation, request, progress)
+    elif examined:
+        warn_if_colours_differ(data, page, request)
     if formation.fill_value is not None:
         share = share_equal([sample(each.data) for each in data.some_pages], formation.fill_value)
         request.note(
@@ -108,7 +111,7 @@ def _check_scale(data: Dataset[Pixels], level: float, request: Request) -> None:
 def _with_found_kernel(
     data: Dataset[Pixels], formation: Formation, request: Request, progress: Callable[[str], None]
 ) -> tuple[Formation, str | None]:
-    from imrestore.auto.blind import find_kernel
+    from imrestore.auto.blind import Found, find_kernel
 
     light: Light = "stored"
     if request.stated("light"):
@@ -116,7 +119,8 @@ def _with_found_kernel(
     elif _may_have_a_tone_curve(data, request) and data.source == "camera" and not request.is_plain:
         light = "linear"
     page = formed(data.middle, formation._replace(light=light))
-    found = find_kernel(page, request, progress)
+    of_stars = kernel_from_stars(data, page, request)
+    found = Found(*of_stars) if of_stars else find_kernel(page, request, progress)
     if found.kernel is not None:
         formation = formation._replace(kernel=found.kernel)
     if found.is_identity and not request.stated("fill_value"):

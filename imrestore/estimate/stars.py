@@ -1,8 +1,8 @@
 """Find a field's stars: its lone, unsaturated, significant peaks of like width.
 
 Peaks are found under a band-pass filter, and a Moffat profile is fitted to each. Nothing real is
-narrower than the PSF, so the stars are the narrowest group of like width: the stellar locus (Kaiser,
-Squires and Broadhurst, 1995). Galaxies lie above it, and hot pixels and cosmic rays below any PSF.
+narrower than the PSF, so the stars are the narrowest group of like width: the stellar locus.
+Galaxies lie above it, and hot pixels and cosmic rays are narrower than any PSF.
 """
 
 from dataclasses import dataclass
@@ -122,9 +122,9 @@ def _peaks(
 
     data = np.ascontiguousarray(page.data[:, *window])
     grey = _binned(data.mean(axis=0, dtype=np.float32), binning)
-    spoilt = (data >= _clipping_level(page, data)).any(axis=0)
+    spoilt = np.asarray((data >= _clipping_level(page, data)).any(axis=0))
     if page.known is not None:
-        spoilt |= ~page.known[0, *window]
+        spoilt |= ~page.known[0][window]
     spoilt = _binned(spoilt, binning) > 0
 
     smooth = ndimage.uniform_filter(grey, 3)
@@ -162,7 +162,8 @@ def _binned(values: Array, factor: int) -> Array:
         return values
     rows, columns = (size // factor * factor for size in values.shape)
     starts = product(range(factor), repeat=2)
-    return sum(values[i:rows:factor, j:columns:factor] / np.float32(factor**2) for i, j in starts)
+    parts = [values[i:rows:factor, j:columns:factor] for i, j in starts]
+    return np.asarray(np.mean(parts, axis=0, dtype=np.float32))
 
 
 def _is_spike(boxes: Array) -> Array:

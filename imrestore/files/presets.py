@@ -133,6 +133,8 @@ def resolve_settings(task: Task, options: Mapping[str, Any]) -> Settings:
         if new_weight and "model" not in typed:
             changed |= {"model", "strength"}
             given |= {"model": "auto"}
+        if "kernel" in recipe and "kernel" not in changed:
+            recipe.setdefault("distil_kernel", False)  # It used its kernel whole, unless it says.
         given = _laid_over(_still_valid(recipe, changed), given)
     if options.get("preset") is not None:
         given = _laid_over(stored_options(options["preset"], task, "preset"), given)

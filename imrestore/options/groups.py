@@ -114,6 +114,9 @@ class Degradation:
         None, _source, f"The blur: {specs.usage('kernel')}, or a file.", "SPEC", on="blur"
     )
     flip_kernel: bool = option(False, flag, "Turn the kernel by 180°.", on="blur")
+    distil_kernel: bool = option(
+        True, flag, "Average a kernel that holds several beads to one PSF.", on="blur"
+    )
     kernel_width: str | float = option(
         "auto", Each("auto", otherwise=Number(0, 1)),
         "Use this share of the kernel's width; auto corrects one that a photograph contradicts.",

@@ -42,8 +42,11 @@ class Spec(NamedTuple):
 
 KERNELS = {
     "auto": Form(
-        "auto[:shake|disk|gaussian][,size=N]",
-        {"family": Choice("shake", "disk", "gaussian"), "size": Number(5, 161, whole=True)},
+        "auto[:shake|disk|gaussian|stars][,size=N]",
+        {
+            "family": Choice("shake", "disk", "gaussian", "stars"),
+            "size": Number(5, 161, whole=True),
+        },
         required=0,
     ),
     "uniform": Form("uniform:N", {"size": _SIDE}),

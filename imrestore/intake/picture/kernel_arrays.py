@@ -138,6 +138,13 @@ def as_stated(kernel: Array, border: int) -> Array:
     return np.pad(kernel, border).astype(float).round(_LISTED_DECIMALS)
 
 
+def channels_as_stated(kernel: Array) -> Array:
+    """`as_stated` for (channels, rows, columns), in a shape that `as_channels` cannot mistake."""
+    border = 2 if kernel.shape[-1] + 2 == len(kernel) else 1
+    each = np.stack([as_stated(own, border) for own in kernel])
+    return each if len(each) > 1 else each[0]
+
+
 def support(kernel: Array) -> tuple[int, ...]:
     """The sides of the box round its nonzero entries."""
     return tuple(np.ptp(np.argwhere(kernel), axis=0) + 1)

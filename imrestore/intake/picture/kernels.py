@@ -6,6 +6,7 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError, warn
+from imrestore.estimate.beads import distilled
 from imrestore.estimate.measured_psf import check_placing, cleaned
 from imrestore.intake.picture.kernel_arrays import as_channels, has_depth, resampled
 from imrestore.layout import Labelled, size_text
@@ -42,6 +43,7 @@ def make_kernel(
     notes: list[str],
     voxel: tuple[float, ...] | None = None,
     scale: tuple[float, float] | None = None,
+    distil: bool = False,
 ) -> Array | None:
     """Build and check the kernel for a picture.
 
@@ -52,6 +54,7 @@ def make_kernel(
         notes: Gains a note of each change to the kernel that the user should know of.
         voxel: The picture's voxel size in micrometres, if it is known.
         scale: A pixel's height and width on the sky in seconds of arc, if they are known.
+        distil: Whether a measured PSF that holds several beads becomes their average.
 
     Returns:
         The kernel as (1 or channels, *grid), centred at index n // 2, each channel summing to 1.
@@ -63,12 +66,14 @@ def make_kernel(
         if any(_is_named(each, "auto") for each in source):
             raise InputError("--kernel auto finds one blur for all channels: give it alone")
         one_channel = (1, *shape[1:])
-        kernels = [make_kernel(each, flip, one_channel, notes, voxel, scale) for each in source]
+        kernels = [
+            make_kernel(each, flip, one_channel, notes, voxel, scale, distil) for each in source
+        ]
         return _stacked(kernels, shape)
     if isinstance(source, specs.Spec):
         kernel = _of_spec(source, shape, notes, voxel)
     else:
-        kernel = _measured(source, shape, notes, voxel, scale)
+        kernel = _measured(source, shape, notes, voxel, scale, distil)
     kernel = _normalised(kernel, flip, shape)
     _check_size(kernel, shape)
     is_identity = kernel.ndim == 3 and kernel[0].size == 1
@@ -155,9 +160,13 @@ def _measured(
     notes: list[str],
     voxel: tuple[float, ...] | None,
     scale: tuple[float, float] | None,
+    distil: bool,
 ) -> Array:
     """Clean a measured PSF, warn if it is badly placed, and resample it to the picture's steps."""
-    kernel = np.stack([_without_background(psf, notes) for psf in as_channels(source, shape[0])])
+    each = [_of_beads(psf, notes) if distil else psf for psf in as_channels(source, shape[0])]
+    each = [_without_background(psf, notes) for psf in each]
+    alike = len({psf.shape for psf in each}) == 1
+    kernel = np.stack(each) if alike else _centred_together([psf[None] for psf in each])
     if kernel.any():
         _warn_of_placing(kernel)
     if not isinstance(source, Labelled):
@@ -170,6 +179,20 @@ def _measured(
         wanted = voxel[-len(axes) :]
         return np.stack([resampled(psf, own, wanted, " µm", notes) for psf in kernel])
     return kernel
+
+
+def _of_beads(psf: Array, notes: list[str]) -> Array:
+    """Distil one channel to a single PSF, with a note, if it holds several beads."""
+    found = distilled(psf)
+    if found is None:
+        return psf
+    used = "" if found.averaged == found.count else f" from the best {found.averaged}"
+    widths = "×".join(f"{width:.1f}" for width in found.fwhm[::-1] if np.isfinite(width))
+    notes.append(
+        f"the kernel holds {found.count} beads, so one PSF is distilled{used}, with a FWHM of "
+        f"{widths} pixels: --no-distil-kernel keeps it whole"
+    )
+    return found.psf
 
 
 def _without_background(psf: Array, notes: list[str]) -> Array:
@@ -258,7 +281,11 @@ def _stacked(kernels: list[Array | None], shape: tuple[int, ...]) -> Array:
             "give one, or one for each channel"
         )
     identity = np.ones((1,) * len(shape))
-    channels = [identity if kernel is None else kernel for kernel in kernels]
+    return _centred_together([identity if kernel is None else kernel for kernel in kernels])
+
+
+def _centred_together(channels: list[Array]) -> Array:
+    """Join kernels of one channel each, padded to one size about index n // 2."""
     shapes = np.array([kernel.shape for kernel in channels])
     reaches = np.stack([shapes, shapes - 1], axis=-1) // 2  # Before the centre, and after it.
     paddings = reaches[..., :1].max(axis=0) - reaches

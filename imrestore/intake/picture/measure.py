@@ -162,7 +162,15 @@ def _stated_blur(
     if grid:
         kernel: Array | None = grid.central
     else:
-        kernel = make_kernel(source, options.flip_kernel, shape, notes, voxel, given.scale)
+        kernel = make_kernel(
+            source,
+            options.flip_kernel,
+            shape,
+            notes,
+            voxel,
+            given.scale,
+            distil=options.distil_kernel,
+        )
     if voxel:
         report_sampling(source, voxel, notes)
     if given.mosaic and (kernel is not None or options.wanted_kernel is not None):
