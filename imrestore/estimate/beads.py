@@ -94,7 +94,7 @@ def distilled(field: Array) -> Distilled | None:
     heights = boxes[:, *reach]
     psf, _ = average(boxes, heights, robust_deviation(light))
     widths = half_widths(psf, reach).sum(axis=1)
-    return Distilled(psf * heights.mean(), len(spots), len(chosen), tuple(widths.tolist()))
+    return Distilled(psf * heights.max(), len(spots), len(chosen), tuple(widths.tolist()))
 
 
 def _beads(light: Array) -> tuple[Array, float] | None:

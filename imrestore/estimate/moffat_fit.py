@@ -65,8 +65,8 @@ def fit_moffat(boxes: Array, beta: float = USUAL_BETA) -> Profiles:
     y, x = (np.indices((side, side), np.float32) - side // 2).reshape(2, -1)
     values = boxes.reshape(count, -1).astype(np.float32)
     values -= np.quantile(values, 0.25, axis=1, keepdims=True)
-    scale = abs(values[:, side**2 // 2]).clip(abs(values).max(axis=1) / 100 + _TINY)
-    values /= scale[:, None]
+    scale = abs(values[:, side**2 // 2]).clip(abs(values).max(axis=1) / 100)
+    values /= np.where(scale, scale, 1)[:, None]
 
     now = np.zeros((count, 9), np.float32)
     now[:, 0] = 1

@@ -209,7 +209,7 @@ def _is_seen(profiles: Profiles) -> Array:
     a, b, c = profiles.form.T
     is_ellipse = (a > 0) & (a * c > b * b)
     near = np.hypot(*profiles.centre.T) < profiles.fwhm
-    return np.asarray(is_ellipse & near & (profiles.height > _LEAST_SNR * profiles.misfit + 1e-9))
+    return np.asarray(is_ellipse & near & (profiles.height > _LEAST_SNR * profiles.misfit))
 
 
 def _weights(width_errors: Array) -> Array:
@@ -268,7 +268,7 @@ def _averaged(plane: Array, centres: Array, heights: Array, profile: Array) -> A
     mean, mean_noise = average(boxes - levels[:, None, None], heights, noise)
     if mean_noise * _LEAST_AVERAGED_SNR > 1:
         return None
-    # A feature that the profile lacks, such as a ring or a spike, counts if it is plain and no speck.
+    # A feature that the profile lacks, such as a ring or a spike, counts unless it is a speck.
     feature = abs(ndimage.median_filter(mean - profile, 3)) - _TRUSTED_SNR * mean_noise
     strength = np.maximum(profile, feature) ** 2
     trust = strength / (strength + (_TRUSTED_SNR * mean_noise) ** 2 + 1e-30)

@@ -143,8 +143,9 @@ def _whole_recipe(
 ) -> dict[str, Any]:
     """What was settled, and what was stated. Options that are unset or unused are left out."""
     unused = {name for prior in all_priors() for name in options_of(prior)} - settled.keys()
+    unused |= {"distil_kernel"} - settled.keys()
     if found:  # A kernel that was found is the right way round.
-        unused |= {"flip_kernel", "distil_kernel", "refine_kernel"}
+        unused |= {"flip_kernel", "refine_kernel"}
     unused.update(_NOT_IN_A_RECIPE)
     used = {k: settled.get(k, v) for k, v in requested.items() if k not in unused}
     return {k: v for k, v in used.items() if not (v is False or v in (None, "auto", {}))}

@@ -130,6 +130,11 @@ def test_a_grid_is_made_only_where_the_psf_varies(rng):
     assert error(grid.kernels[2, -1, 0], moffat(3.7)) < 0.05
 
 
+def test_the_unit_of_the_values_does_not_matter(rng):
+    given = page(field(moffat(3), rng) * np.float32(1e-20))
+    assert error(star_psf(given, find_stars(given)).kernel[0], moffat(3)) < 0.02
+
+
 def test_an_empty_channel_gets_the_others_psf(rng):
     given = page(field(moffat(3), rng), np.zeros((128, 128), "f4"))
     stars = find_stars(given)

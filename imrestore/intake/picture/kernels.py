@@ -18,6 +18,7 @@ from imrestore.operators.varying import KernelGrid
 from imrestore.options import specs
 
 _IN_FOCUS = "the input has no depth axis (z in --axes), so the PSF is the plane in focus"
+_DISTILLED = "--no-distil-kernel keeps it whole"
 _MIN_RELATIVE_SUM = 1e-6
 """A kernel's sum counts as zero up to this share of the sum of its absolute values."""
 _GRID_AXES = 5
@@ -109,6 +110,11 @@ def describe_kernel(requested: Any, loaded: Source | None) -> str | None:
     return requested
 
 
+def was_distilled(notes: list[str]) -> bool:
+    """Whether `make_kernel`, which left these notes, found several beads."""
+    return any(note.endswith(_DISTILLED) for note in notes)
+
+
 def _is_named(source: Source | None, *names: str) -> bool:
     return isinstance(source, specs.Spec) and source.name in names
 
@@ -190,7 +196,7 @@ def _of_beads(psf: Array, notes: list[str]) -> Array:
     widths = "×".join(f"{width:.1f}" for width in found.fwhm[::-1] if np.isfinite(width))
     notes.append(
         f"the kernel holds {found.count} beads, so one PSF is distilled{used}, with a FWHM of "
-        f"{widths} pixels: --no-distil-kernel keeps it whole"
+        f"{widths} pixels: {_DISTILLED}"
     )
     return found.psf
 

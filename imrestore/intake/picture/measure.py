@@ -10,7 +10,13 @@ from imrestore.arrays import Array
 from imrestore.errors import InputError
 from imrestore.estimate.levels import level_step, pedestal
 from imrestore.intake.picture.interleaving import deinterleaved
-from imrestore.intake.picture.kernels import crosses_planes, describe_kernel, make_grid, make_kernel
+from imrestore.intake.picture.kernels import (
+    crosses_planes,
+    describe_kernel,
+    make_grid,
+    make_kernel,
+    was_distilled,
+)
 from imrestore.intake.picture.masks import missing_pixels
 from imrestore.intake.picture.microscope import (
     Completed,
@@ -60,6 +66,8 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
     pattern_rng, noise_rng = random_streams(options.seed)
     stated = _stated_blur(given, completed, options, pages.shape[1:], voxel, notes)
     settled: dict[str, Any] = {"kernel": stated.spec} if stated.spec else {}
+    if was_distilled(notes):
+        settled["distil_kernel"] = True
     curve = ToneCurve.of(array, given.gamma)
 
     known = None
