@@ -4,6 +4,9 @@ A pixel v, whose eight neighbours lie between a and b, is a spike if
 
     max(v − b, a − v) − _RANGES · (b − a) > the least height that the caller gives.
 
+A sensor's hot pixel lies in every plane of a stack, but noise or a bright object hides it in some.
+So the same test is made on the median over the planes, and what it finds is taken from them all.
+
 Salt and pepper is too dense for that, but lies at the very ends of the range. It is found too, as
 in Cai, Chan and Nikolova's two-phase method (2008). The thresholds were found by trial.
 """
@@ -12,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.arrays import Array, evenly_spread
 
 _RANGES = 2.5
 """A spike stands out from its neighbours by this many times their own range."""
@@ -40,6 +43,10 @@ _ON_AN_END = 0.8
 clipped Gaussian noise it is less."""
 _MEDIAN_SIDE = 5
 """Of the filter whose value replaces an impulse."""
+_FEWEST_PLANES = 3
+"""The median of fewer is swayed by a spike in one of them."""
+_MEDIAN_PLANES = 15
+"""The median of so many has a third of a plane's noise, which is then far below any spike."""
 
 
 class HotPixels(NamedTuple):
@@ -56,18 +63,24 @@ class HotPixels(NamedTuple):
 def find_hot_pixels(data: Array, height: float, known: Array | None = None) -> HotPixels:
     """Find the spikes of over this height, or the salt and pepper, in each plane of `data`.
 
+    `data` is (channels, rows, columns), or (channels, planes, rows, columns) for a stack.
     A pixel is judged only if it and its neighbours are `known`, which has one channel.
     """
     places = [np.empty((0, data.ndim), int)]
     guesses = [np.empty(0)]
-    planes = np.ndindex(data.shape[:-2]) if min(data.shape[-2:]) >= 3 else ()
+    planes = list(np.ndindex(data.shape[:-2])) if min(data.shape[-2:]) >= 3 else []
+    is_stack = bool(planes) and data.ndim == 4 and data.shape[1] >= _FEWEST_PLANES
+    lasting = [_lasting_spikes(stack, height, known) for stack in data] if is_stack else []
     for index in planes:
         plane = data[index]
+        own_known = None if known is None else known[0, *index[1:]]
         levels = _impulse_levels(plane) if known is None else None
         if levels is not None:
             found = _impulses(plane, levels)
         else:
-            found = _lone_spikes(plane, height, None if known is None else known[0, *index[1:]])
+            found = _lone_spikes(plane, height, own_known)
+        if is_stack:
+            found = _joined(found, lasting[index[0]], plane, own_known)
         places.append(np.column_stack(np.broadcast_arrays(*index, *found.places)))
         guesses.append(found.guesses)
     return HotPixels(tuple(np.concatenate(places).T), np.concatenate(guesses))
@@ -114,6 +127,26 @@ def _lone_spikes(plane: Array, least: float, known: Array | None) -> HotPixels:
         taken &= heights > np.sort(heights[taken])[-most - 1]
     i, j = i[taken], j[taken]
     return HotPixels((i, j), np.median(_neighbours(plane, i, j), axis=0))
+
+
+def _lasting_spikes(stack: Array, least: float, known: Array | None) -> tuple[Array, ...]:
+    """The rows and columns of the spikes in the median over a stack's planes."""
+    planes = evenly_spread(range(len(stack)), _MEDIAN_PLANES)
+    mostly_known = None if known is None else known[0, planes].mean(axis=0) > 1 / 2
+    return _lone_spikes(np.median(stack[planes], axis=0), least, mostly_known).places
+
+
+def _joined(
+    found: HotPixels, places: tuple[Array, ...], plane: Array, known: Array | None
+) -> HotPixels:
+    """What was `found` in a plane, and those of the further `places` that are known in it."""
+    i, j = places
+    new = ~np.isin(i * plane.shape[1] + j, np.ravel_multi_index(found.places, plane.shape))
+    if known is not None:
+        new &= known[i, j]
+    i, j = i[new], j[new]
+    guesses = np.median(_neighbours(plane, i, j), axis=0)
+    return HotPixels(tuple(np.hstack([found.places, (i, j)])), np.append(found.guesses, guesses))
 
 
 def _central(plane: Array) -> Array:

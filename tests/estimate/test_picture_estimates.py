@@ -79,3 +79,16 @@ def test_the_level_at_which_a_psf_is_cut_off_is_measured():
     offset, edge_level = check_placing(0.9 * PSF + 0.1 * PSF.max())
     assert offset is None
     assert edge_level == pytest.approx(0.1)
+
+
+def test_a_hot_pixel_is_taken_from_every_plane_of_a_stack(rng):
+    stack = rng.normal(0, 1, (1, 9, 24, 24))
+    stack[0, 3:6] += 20 * np.arange(24)  # On this slope no one plane shows it.
+    stack[..., 7, 11] += 40
+    assert sum(find_hot_pixels(plane[None], 8).size for plane in stack[0]) == 6
+    found = find_hot_pixels(stack, 8)
+    assert np.transpose(found.places).tolist() == [[0, z, 7, 11] for z in range(9)]
+    assert abs(found.guesses - (stack[0, :, 7, 11] - 40)).max() < 4
+    known = np.ones(stack.shape, bool)
+    known[0, 4, 7, 11] = False
+    assert find_hot_pixels(stack, 8, known).size == 8
