@@ -16,10 +16,16 @@ from imrestore.measurements.noise import Exact, Gaussian, Noise
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.recipe import Group
 
+_MOSTLY_PEAKS = 0.5
+"""The share of the missing light from which hidden peaks decide the prior for all the holes."""
 
-def plan_holes(data: Dataset[Pixels], request: Request, copies_texture: bool) -> list[Group]:
+
+def plan_holes(
+    data: Dataset[Pixels], request: Request, kind: str | None, copies_texture: bool
+) -> list[Group]:
     """The known pixels are kept exactly, unless a noise or a weight is stated."""
-    models = ["exemplar"] if copies_texture else []
+    peaks = kind == "scientific" and not copies_texture and _hides_peaks(data.middle)
+    models = ["exemplar"] if copies_texture else ["hessian"] if peaks else []
     groups = []
     for channel, own, own_request in channel_groups(data, request):
         noise, white_noise = _noise(own, own_request)
@@ -30,9 +36,26 @@ def plan_holes(data: Dataset[Pixels], request: Request, copies_texture: bool) ->
             floor=own_request.settle("floor", lambda: Decision(None)),
         )
         model = own_request.model(*models)
+        if peaks and model.name == "hessian":
+            own_request.note(
+                "the holes hide bright peaks, so their slopes are continued: do not measure them"
+            )
         model = own_request.weighed(model, partial(difficulty_under, own, noise))
         groups.append(Group(assumptions, model, channel, white_noise))
     return groups
+
+
+def _hides_peaks(page: Pixels) -> bool:
+    """Whether the holes are mostly saturated cores, which want a second-order prior.
+
+    The patch prior finds no whole peak to learn from, and leaves a crater. But in bad columns and
+    scattered pixels its error is a fraction of the Hessian's, so it keeps those.
+    """
+    if page.known is None or not page.masked or page.is_volume:
+        return False
+    from imrestore.estimate.hidden_peaks import light_in_hidden_peaks
+
+    return light_in_hidden_peaks(page.completed(), page.known[0]) > _MOSTLY_PEAKS
 
 
 def _noise(data: Dataset[Pixels], request: Request) -> tuple[Noise, float | None]:

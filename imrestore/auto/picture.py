@@ -42,7 +42,7 @@ def choose(given: Dataset[Pixels], settings: Settings, progress: Callable[[str],
     kernel_is_stated = formation.kernel is None
     kernel = request.settings.degradation.kernel if kernel_is_stated else formation.kernel
     if kernel is None or (isinstance(kernel, str) and kernel == "none"):
-        groups = plan_holes(data, request, copies)
+        groups = plan_holes(data, request, kind, copies)
     elif kind == "photograph":
         groups = plan_photograph(given, data, formation, request, copies)
     elif kind == "scientific" and is_emission(data, signs, settings):
