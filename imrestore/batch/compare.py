@@ -80,7 +80,8 @@ def run_comparison(
 def _job(task: Task, request: Request, contestant: Contestant, read: Sequence[str]) -> Job:
     (source,) = request.inputs
     chosen = request.format and "." + request.format.lstrip(".")
-    extension = chosen or formats.output_extension(source, task.stack)
+    usual = formats.output_extension(source, task.stack)
+    extension = chosen or formats.extension_holding(request.depth, usual)
     path = Path(request.output or ".", contestant.stem + extension)
     job, *more = make_plan(task, request._replace(output=str(path), format=None), read).jobs
     if more or named_folders(contestant.settings.degradation):

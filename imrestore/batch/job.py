@@ -115,7 +115,7 @@ def run_job(job: Job, settings: Settings, loaded: Loaded, hooks: Hooks) -> Resul
     except Interrupted as stop:
         if job.alone:
             stop.saved = _unused_name(job.output)
-            unfinished = Job(job.source, stop.saved, logged=job.logged)
+            unfinished = Job(job.source, stop.saved, logged=job.logged, depth=job.depth)
             write_outputs(unfinished, stop.result, picture, warnings)
         raise
     write_outputs(job, result, picture, warnings)
@@ -139,9 +139,7 @@ def _streamed(job: Job, settings: Settings, loaded: Loaded, hooks: Hooks) -> Res
 
     def fill(folder: Path) -> None:
         result = restore_into(folder)
-        result.summary.update(
-            input=job.source, output=str(job.output), directory=job.directory, output_scale=None
-        )
+        result.summary.update(input=job.source, output=str(job.output), directory=job.directory)
         write_all(_companions(here, result))
         results.append(result)
 
@@ -170,7 +168,7 @@ def write_outputs(job: Job, result: Result, picture: Picture, earlier: list[str]
         picture = replace(picture, metadata=picture.metadata | {"CFL": places})
     with collect_warnings() as warnings:
         warnings += earlier + summary["warnings"]
-        outputs = [prepare(job.output, result.image, data.layout, picture)]
+        outputs = [prepare(job.output, result.image, data.layout, picture, job.depth)]
         if job.degraded:
             pages, layout = data.companions["degraded"]()
             outputs.append(prepare(job.degraded, layout.join(pages), layout, picture))
@@ -182,8 +180,10 @@ def write_outputs(job: Job, result: Result, picture: Picture, earlier: list[str]
         if job.foreground:
             pages, layout = data.companions["foreground"]()
             exact = formats.output_format(job.foreground) is formats.NPY
-            pages = pages if exact or picture.pixels.dtype.kind == "f" else abs(pages)
-            outputs.append(prepare(job.foreground, layout.join(pages), layout, picture))
+            floats = exact or picture.pixels.dtype.kind == "f"
+            signed = job.depth == "float" or (job.depth == "same" and floats)
+            moving = layout.join(pages if signed else abs(pages))
+            outputs.append(prepare(job.foreground, moving, layout, picture, job.depth))
         summary.update(output_scale=outputs[0].scale, warnings=warnings)
 
         writers = {k: v for each in outputs for k, v in each.writers().items()}

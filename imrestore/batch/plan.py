@@ -31,6 +31,7 @@ class Request(NamedTuple):
     inputs: Sequence[str] = ()
     output: str | None = None
     format: str | None = None
+    depth: str = "same"
     reference: str | None = None
     save_degraded: str | None = None
     plot: str | None = None
@@ -68,6 +69,8 @@ class Job:
     """The options that name a folder, each with this input's file in it."""
     piped: bool = False
     """Whether the picture goes to standard output. `output` then only names its format."""
+    depth: str = "same"
+    """Of the output and the foreground."""
     directory: str = field(default_factory=os.getcwd)
 
     def located(self) -> "Job":
@@ -131,7 +134,7 @@ def make_plan(
     jobs = []
     for source in sources:
         own = {option: folder[source] for option, folder in matched.items()}
-        job = _job(task, source, request, many, batch)
+        job = _job(task, request, _Namer(source, many, batch))
         reference = own.pop("reference", request.reference)
         jobs.append(replace(job, reference=reference, own=tuple(own.items())))
     read = [*(str(each) for name in files for each in members_of(name)), *also_read]
@@ -150,66 +153,94 @@ def _is_folder(name: str, many: bool) -> bool:
     return many or (not stored and (name.endswith(("/", os.sep)) or os.path.isdir(name)))
 
 
-def _extension(task: Task, source: Source, piped: bool) -> str:
+def _extension(task: Task, source: Source, request: Request) -> str:
+    """Of an output that is named automatically."""
+    piped = request.output in STDOUT
     with suppress(InputError):  # Reading it will say what is wrong.
         if not (piped or source.planes) and opened_if_large(source.name):
             return ".ome.zarr"
     first = source.planes[0] if source.planes else source.name
-    return formats.output_extension(first, task.stack or bool(source.planes), piped)
+    usual = formats.output_extension(first, task.stack or bool(source.planes), piped)
+    return formats.extension_holding(request.depth, usual)
 
 
-def _job(task: Task, source: Source, request: Request, many: bool, batch: bool) -> Job:
-    """With `many` files every output names a folder. A `batch` may be the series of one file."""
-    chosen = request.format and "." + request.format.lower().lstrip(".")
-    if chosen and chosen not in formats.WRITTEN:
-        raise unknown_name("--format", chosen[1:], (e[1:] for e in formats.WRITTEN))
+class _Namer(NamedTuple):
+    """Names the files of one input."""
 
-    def named(given: str, kind: str, extension: Callable[[], str]) -> Path:
-        if _is_folder(given, many):
+    source: Source
+    many: bool
+    """Whether there are several files, so that every output names a folder."""
+    batch: bool
+    """Whether there are several inputs, which may be the series of one file."""
+
+    def path(self, given: str, kind: str, extension: Callable[[], str]) -> Path:
+        source = self.source
+        if _is_folder(given, self.many):
             return Path(given, f"{source.stem}{source.series}.{kind}{extension()}")
-        if not batch:
+        if not self.batch:
             return Path(given)
         stem = formats.stem(given)
         return Path(given).with_name(stem + source.series + Path(given).name[len(stem) :])
 
-    if piped := request.output in STDOUT:
-        output = Path("stdout" + (chosen or _extension(task, source, True)))
-        if batch or formats.output_format(output) in (formats.ZARR, formats.CFL):
-            raise InputError("standard output takes one file: pick one picture, or name a place")
-        if sys.stdout.isatty():
-            raise InputError("standard output is a terminal: pipe it, or give -o a file")
-    else:
-        output = named(
-            request.output or ".", "restored", lambda: chosen or _extension(task, source, False)
-        )
-    if chosen and formats.WRITTEN[chosen] != formats.WRITTEN.get(formats.extension(output)):
-        raise InputError(f"-o {output} is not a {chosen} file: drop --format, or name a folder")
-    formats.output_format(output)
-
-    def companion(given: str | None, kind: str, extension: str, *only: str) -> Path | None:
+    def companion(self, given: str | None, kind: str, extension: str, *only: str) -> Path | None:
+        """A file beside the output: in any picture's format, or `only` with these extensions."""
         if not given:
             return None
         if given in STDOUT:
             raise InputError(f"only -o can write to standard output: give the {kind} a file")
-        path = named(given, kind, lambda: extension)
+        path = self.path(given, kind, lambda: extension)
         if not only:
             formats.output_format(path)
         elif path.suffix.lower() not in only:
             raise InputError(f"cannot write the {kind} {path}: end its name in {', '.join(only)}")
         return path
 
+
+def _output(task: Task, request: Request, namer: _Namer) -> Path:
+    chosen = request.format and "." + request.format.lower().lstrip(".")
+    if chosen and chosen not in formats.WRITTEN:
+        raise unknown_name("--format", chosen[1:], (e[1:] for e in formats.WRITTEN))
+
+    def extension() -> str:
+        return chosen or _extension(task, namer.source, request)
+
+    if request.output in STDOUT:
+        output = Path("stdout" + extension())
+        if namer.batch or formats.output_format(output) in (formats.ZARR, formats.CFL):
+            raise InputError("standard output takes one file: pick one picture, or name a place")
+        if sys.stdout.isatty():
+            raise InputError("standard output is a terminal: pipe it, or give -o a file")
+    else:
+        output = namer.path(request.output or ".", "restored", extension)
+    if chosen and formats.WRITTEN[chosen] != formats.WRITTEN.get(formats.extension(output)):
+        raise InputError(f"-o {output} is not a {chosen} file: drop --format, or name a folder")
+    formats.check_depth(output, request.depth)
+    return output
+
+
+def _job(task: Task, request: Request, namer: _Namer) -> Job:
+    output, piped = _output(task, request, namer), request.output in STDOUT
     own = formats.extension(output)
     only = (".npy", ".cfl") * task.complex_data
-    degraded = companion(request.save_degraded, "degraded", only[0] if only else own, *only)
-    foreground = companion(request.foreground, "foreground", own)
-    maps = companion(request.save_maps, "maps", ".npy", *only)
-    plot = companion(request.plot, "plot", ".png", *FIGURE_EXTENSIONS)
-    kernel = companion(request.save_kernel, "kernel", ".tif", *KERNEL_EXTENSIONS)
-    logged = not (request.no_log or piped)
-    return Job(
-        source.name, output, None, degraded, plot, logged, foreground, maps, kernel,
-        alone=not (batch or piped), planes=source.planes, piped=piped,
-    )  # fmt: skip
+    job = Job(
+        namer.source.name,
+        output,
+        degraded=namer.companion(
+            request.save_degraded, "degraded", only[0] if only else own, *only
+        ),
+        foreground=namer.companion(request.foreground, "foreground", own),
+        maps=namer.companion(request.save_maps, "maps", ".npy", *only),
+        plot=namer.companion(request.plot, "plot", ".png", *FIGURE_EXTENSIONS),
+        kernel=namer.companion(request.save_kernel, "kernel", ".tif", *KERNEL_EXTENSIONS),
+        logged=not (request.no_log or piped),
+        alone=not (namer.batch or piped),
+        planes=namer.source.planes,
+        piped=piped,
+        depth=request.depth,
+    )
+    if job.foreground:
+        formats.check_depth(job.foreground, job.depth)
+    return job
 
 
 def check_not_inputs(outputs: Iterable[Path], read: Iterable[str]) -> None:

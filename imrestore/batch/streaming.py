@@ -13,12 +13,12 @@ from imrestore.arrays import Array
 from imrestore.batch.plan import Job
 from imrestore.compiled.compiler import clock
 from imrestore.compiled.threads import serial_blas, thread_count, thread_limit
-from imrestore.errors import collect_warnings, warn
+from imrestore.errors import collect_warnings
 from imrestore.files.capture import as_input
 from imrestore.files.codecs.ome_zarr import Lazy, created
+from imrestore.files.depth import quantised, storage_like, warn_of_peaks
 from imrestore.files.picture import Picture
 from imrestore.files.reading import decoding
-from imrestore.files.writing import quantised
 from imrestore.intake.picture.measure import measure
 from imrestore.intake.survey import survey_picture
 from imrestore.machine import available_memory
@@ -158,30 +158,35 @@ def restore_in_blocks(
     recipe = recipe._replace(solving=shared_time(recipe.solving, len(places), executor))
     parts = _Blocks(source, grid, places, recipe, settings)
 
-    output, peaks, began = created(folder, picture), [-math.inf], clock()
+    storage = storage_like(picture, job.output, job.depth)
+    stand_in = np.broadcast_to(np.zeros((), storage.dtype), picture.pixels.shape)
+    output, peaks, began = created(folder, replace(picture, pixels=stand_in)), [-math.inf], clock()
     for place in everywhere:
         if place.group.untouched:
             window = source.window(place.core(grid))
             with decoding(source.name):
                 block = values[window]
-            output[window] = block
+            output[window] = quantised(storage.scaled(block), output.dtype, None, job.output)
 
     def store(index: int, core: Array) -> None:
-        output[source.window(places[index].core(grid))] = _stored(core, values, places[index].page)
+        core = storage.scaled(core)
+        output[source.window(places[index].core(grid))] = _stored(core, output, places[index].page)
         peaks.append(float(np.nan_to_num(core).max()))
 
     with collect_warnings() as warnings, thread_limit(settings.execution.threads), serial_blas:
         solved = [record for _, record in solve_parts(parts, executor, hooks.progress, store)]
         peak = max(peaks)
-        if values.dtype.kind in "ui" and peak > (top := np.iinfo(values.dtype).max):
-            warn(f"the peaks reach {peak:.0f} and are clipped to {top}: give the input as floats")
+        if output.dtype.kind in "ui" and peak > (top := np.iinfo(output.dtype).max):
+            warn_of_peaks(peak, top, job.output)
 
     count = len(everywhere) // len(recipe.groups)
     note = f"it is solved in {count} blocks, under the choices for the busiest that was tried"
     survey = prepared.survey._replace(notes=[*prepared.survey.notes, note])
     empty = np.zeros((1, data.shape[1], *[1] * len(grid)))
     outcome = Outcome(empty, solved, together=clock() - began, tiles=count)
-    return written_up(prepared._replace(survey=survey), settings, outcome, warnings)
+    result = written_up(prepared._replace(survey=survey), settings, outcome, warnings)
+    result.summary["output_scale"] = storage.scale
+    return result
 
 
 def _block_sides(source: _Source, settings: Settings) -> dict[str, int]:
@@ -195,7 +200,6 @@ def _block_sides(source: _Source, settings: Settings) -> dict[str, int]:
 
 def _stored(core: Array, values: Lazy, page: Spans) -> Array:
     """From (channels, *grid) to the file's depth and axes."""
-    with collect_warnings():  # One warning speaks for all the blocks.
-        core = quantised(core, values.dtype, None, Path())
+    core = quantised(core, values.dtype)
     core = core if "c" in values.axes else core[0]
     return core[*(None if a in page else slice(None) for a in values.axes)]

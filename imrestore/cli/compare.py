@@ -55,6 +55,7 @@ def _add_task(task: Task) -> None:
     @shared.preset_option
     @shared.option("Files", "-o", "--output", required=True, metavar="DIR", help="For the results.")
     @shared.format_option
+    @shared.depth_option
     @shared.reference_option
     @shared.overwrite_option
     @shared.message_options

@@ -133,9 +133,18 @@ reference_option = file_option("--reference", "The true picture, for the quality
 save_kernel_option = file_option("--save-kernel", "Write the kernel as it was used.")
 overwrite_option = option("Files", "--overwrite", is_flag=True, help="Replace existing outputs.")
 format_option = option("Files", "--format", metavar="EXT", help="Of outputs named automatically.")
+depth_option = option(
+    "Files",
+    "--depth",
+    type=click.Choice(["same", "8", "16", "float"]),
+    default="same",
+    metavar="same|8|16|float",
+    help="Of the output. Integers are rescaled to it; floats keep the input's units. [same]",
+)
 
 output_options = combined(
     format_option,
+    depth_option,
     reference_option,
     file_option("--save-degraded", "Write the degraded data too."),
     file_option("--plot", "Draw before, after and the convergence curves: .png, .pdf or .svg."),

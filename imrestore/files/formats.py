@@ -14,6 +14,8 @@ from imrestore.files.pipes import spooled
 _INTEGERS = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64")
 _NUMBERS = (*_INTEGERS, "float32", "float64")
 _TAGS = ("alpha", "icc", "exif", "dpi")
+DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
+"""The type that each `--depth` but `same` needs of a format."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,12 @@ class Format:
     keeps: tuple[str, ...] = ()
     extra: str = "formats"
     """What installs its codec's library."""
+
+    def holds(self, depth: str) -> bool:
+        """Whether it can be written at this `--depth`. Complex numbers are pairs of floats."""
+        if depth == "same" or (depth == "float" and "complex" in self.keeps):
+            return True
+        return DEPTHS[depth] in self.depths
 
 
 PNG = Format(
@@ -207,6 +215,17 @@ def output_format(path: Path) -> Format:
             f"cannot write {path}: end its name in {', '.join(WRITTEN)}, or in / for a folder"
         )
     return WRITTEN[extension(path)]
+
+
+def check_depth(path: Path, depth: str) -> None:
+    if not (format := output_format(path)).holds(depth):
+        what = "floats" if depth == "float" else f"{depth}-bit integers"
+        raise InputError(f"{format.name} cannot hold {what}: write .tif, or drop --depth {depth}")
+
+
+def extension_holding(depth: str, usual: str) -> str:
+    """The `usual` extension of an output that is named automatically, if that has the depth."""
+    return usual if WRITTEN[usual].holds(depth) else ".tif"
 
 
 def output_extension(source: str, stack: bool, lossy: bool = False) -> str:

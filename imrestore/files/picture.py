@@ -28,7 +28,8 @@ class Picture:
     metadata: dict[str, Any] = field(default_factory=dict)
     """`icc` and `exif` as bytes; `dpi` across and down; `spacing` and `orientation` as in
     `geometry`; the names of the `channels`; under a format's name what only it can keep; and the
-    hints that `writing` lists."""
+    hints that `writing` lists. For a writer, `rescaled` is there if the type is not the input's,
+    and is the factor by which the values were multiplied."""
     notes: tuple[str, ...] = ()
     """What was assumed in reading it."""
 

@@ -2,7 +2,7 @@
 
 import io
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,10 @@ from imrestore.errors import InputError, missing_extra, warn
 from imrestore.files import codecs, formats
 from imrestore.files.atomic import Folder, Writer
 from imrestore.files.codecs.cfl import write_header
+from imrestore.files.depth import quantised, storage_like, storage_of_magnitude, warn_of_rounding
 from imrestore.files.picture import Picture, full_scale
 from imrestore.layout import Layout, arranged
 
-_MANY_CLIPPED, _OVERSHOOT, _FEW_LEVELS = 0.01, 1.02, 16
-"""What rounding to integers warns of, by judgement: this share of values clipped, a peak of so many
-times the top, or floats that span fewer levels than this."""
-_EIGHT_BIT_PEAK = 300
-"""Floats below this are taken for 0 to 255, with some overshoot."""
 # Entries of the metadata that guide a reader or a restoration, and say nothing that could be lost.
 # Any other is a warning wherever a format does not list it among what it keeps.
 _HINTS = {"cmyk", "lossy", "dyes", "guessed", "size", "volume", "coil_noise", "calibration"}
@@ -49,7 +45,7 @@ class Output:
     path: Path
     picture: Picture
     scale: float | None = None
-    """The factor by which an image from k-space was multiplied to fill an integer range."""
+    """The factor by which its values were multiplied to fit an integer range."""
 
     def writers(self) -> dict[Path, Writer | Folder]:
         if formats.output_format(self.path) is formats.ZARR:
@@ -82,48 +78,82 @@ def check_format(path: Path, shape: tuple[int, ...], like: Picture) -> None:
     raise InputError(f"{format.name} cannot hold {problem}: write {path.stem}.tif or .npy")
 
 
-def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
-    """`values`, whose axes are `layout`, with the depth and metadata of the picture `like`."""
-    format, metadata, alpha = formats.output_format(path), dict(like.metadata), like.alpha
-    original = like.pixels if like.pixels.shape == values.shape else None
+def prepare(
+    path: Path, values: Array, layout: Layout, like: Picture, depth: str = "same"
+) -> Output:
+    """`values`, whose axes are `layout`, with the metadata of the input `like`, at a `--depth`."""
+    format = formats.output_format(path)
+    picture = Picture(values, layout.axes, like.alpha, dict(like.metadata))
+    picture = _with_what_is_kept(_in_colours_of(path, picture, like.pixels.dtype), path)
+    if "complex" in format.keeps and depth in ("same", "float"):
+        return Output(path, picture)
+    picture, scale = _at_depth(picture, like, path, depth, is_volume=len(layout.grid) > 2)
+    # A header of the format's own says what the axes are, and a bare array keeps the input's.
+    if format.name not in picture.metadata and "complex" not in format.keeps:
+        picture = _in_order_of(format, picture, layout, like)
+    return Output(path, picture, scale)
+
+
+def _in_colours_of(path: Path, picture: Picture, dtype: np.dtype[Any]) -> Picture:
+    """As RGB and with straight alpha, where the format has nothing else. `dtype` is the input's."""
+    format, metadata = formats.output_format(path), dict(picture.metadata)
+    values, alpha = picture.pixels, picture.alpha
     if metadata.get("cmyk") and "cmyk" not in format.keeps:
         warn(f"{format.name} has no CMYK, so {path.name} is converted to RGB: .tif keeps the inks")
-        values = _rgb_from_cmyk(values, like.pixels.dtype, metadata.pop("icc", None))
-        metadata["cmyk"] = original = None
+        values = _rgb_from_cmyk(values, dtype, metadata.pop("icc", None))
+        metadata["cmyk"] = None
     straight = format not in (formats.TIFF, formats.NPY)
     if alpha is not None and metadata.get("premultiplied") and straight:
         values = values * (full_scale(alpha.dtype) / np.where(alpha > 0, alpha, np.inf))
     if all(map(set.__contains__, _LIKE_SRGB, metadata.get("cicp") or ())):
         metadata.pop("cicp", None)
+    return replace(picture, pixels=values, metadata=metadata)
+
+
+def _with_what_is_kept(picture: Picture, path: Path) -> Picture:
+    """Warn of the metadata that the format cannot keep, and drop alpha if it is among it."""
+    format, metadata = formats.output_format(path), picture.metadata
     kept = *_HINTS, *format.keeps, "unkept"
     lost = [key for key in metadata if key not in kept and metadata[key]]
     if "ImageJ" in metadata and path.name.lower().endswith((".ome.tif", ".ome.tiff")):
         lost.append("ImageJ")
     lost = [_NAMES.get(key, key) for key in lost] + metadata.get("unkept", [])
-    if alpha is not None and "alpha" not in format.keeps:
-        lost, alpha = [*lost, "transparency"], None
+    if picture.alpha is not None and "alpha" not in format.keeps:
+        lost.append("transparency")
+        picture = replace(picture, alpha=None)
     if lost:
         warn(f"{format.name} cannot keep the input's {', '.join(lost)}, so {path.name} has none")
-    if "complex" in format.keeps:
-        return Output(path, Picture(values, layout.axes, alpha, metadata))
+    return picture
 
-    scale, axes = None, _with_plain_grid(layout)
+
+def _at_depth(
+    picture: Picture, like: Picture, path: Path, depth: str, is_volume: bool
+) -> tuple[Picture, float | None]:
+    """The picture in the type that is stored, and any factor by which it was multiplied."""
+    values, alpha, metadata = picture.pixels, picture.alpha, picture.metadata
+    original = like.pixels if like.pixels.shape == values.shape else None
     if np.iscomplexobj(values):
         values, original = abs(values), None
-        depth = np.dtype("float32" if "float32" in format.depths else format.depths[-1])
-        if depth.kind == "u":
-            scale = np.iinfo(depth).max / (float(values.max()) or 1.0)
-            values = values * scale
+        storage = storage_of_magnitude(values, path, depth)
     else:
-        depth = _depth(format, like.pixels, path)
-    photograph = metadata.get("camera") or metadata.get("lossy")
-    measured = (depth.itemsize > 1 and not photograph) or len(layout.grid) > 2
-    pixels = quantised(values, depth, original, path, measured)
-    if alpha is not None and alpha.dtype != depth:
-        alpha = quantised(alpha * (full_scale(depth) / full_scale(alpha.dtype)), depth, None, path)
+        storage = storage_like(like, path, depth)
+    values, dtype = storage.scaled(values), storage.dtype
 
-    if format.name in metadata:  # Its header says what the axes are.
-        return Output(path, Picture(pixels, layout.axes, alpha, metadata), scale)
+    photograph = metadata.get("camera") or metadata.get("lossy")
+    deep = (dtype if depth == "same" else like.pixels.dtype).itemsize > 1
+    warn_of_rounding(values, storage, original, path, (deep and not photograph) or is_volume)
+    if alpha is not None and alpha.dtype != dtype:
+        alpha = quantised(alpha * (full_scale(dtype) / full_scale(alpha.dtype)), dtype)
+    if dtype.name != like.pixels.dtype.name:
+        metadata = metadata | {"rescaled": storage.scale or 1.0}
+    return Picture(quantised(values, dtype), picture.axes, alpha, metadata), storage.scale
+
+
+def _in_order_of(
+    format: formats.Format, picture: Picture, layout: Layout, like: Picture
+) -> Picture:
+    """With the axes as a writer expects them: pages, rows, columns, and colours last."""
+    pixels, metadata, axes = picture.pixels, dict(picture.metadata), _with_plain_grid(layout)
     for key in metadata.keys() & {"spacing", "orientation"}:
         names = dict(zip(layout.axes, axes, strict=True))
         metadata[key] = {names.get(axis, axis): value for axis, value in metadata[key].items()}
@@ -133,8 +163,8 @@ def prepare(path: Path, values: Array, layout: Layout, like: Picture) -> Output:
     apart = "c" in pages and axes[-1] != "c" and not colour
     order = pages + "yx" if apart else pages.replace("c", "") + "yx" + "c" * (sizes.get("c", 1) > 1)
     metadata["same axes"] = order == like.axes and pixels.shape == like.pixels.shape
-    alpha = None if alpha is None else arranged(alpha, axes, order)
-    return Output(path, Picture(arranged(pixels, axes, order), order, alpha, metadata), scale)
+    alpha = None if picture.alpha is None else arranged(picture.alpha, axes, order)
+    return Picture(arranged(pixels, axes, order), order, alpha, metadata)
 
 
 def _with_plain_grid(layout: Layout) -> str:
@@ -142,60 +172,6 @@ def _with_plain_grid(layout: Layout) -> str:
     plane = layout.grid[-2:]
     third = "".join(set("zyx") - set(plane))
     return layout.axes.translate(str.maketrans(third + plane, "zyx"))
-
-
-def _depth(format: formats.Format, original: Array, path: Path) -> np.dtype[Any]:
-    """The input's depth, or else the nearest that the format has."""
-    depth = np.dtype(np.uint8) if original.dtype == bool else original.dtype
-    wider = [name for name in format.depths if np.can_cast(depth, name)]
-    if wider:
-        return depth if depth.name in format.depths else np.dtype(wider[0])
-    chosen = format.depths[-1]
-    if "uint8" in format.depths and np.nanmax(original) < _EIGHT_BIT_PEAK and depth.kind == "f":
-        chosen = "uint8"
-    warn(
-        f"{format.name} cannot hold {depth.name}, so {path.name} is {chosen} "
-        "and not rescaled: .tif keeps the depth"
-    )
-    return np.dtype(chosen)
-
-
-def quantised(
-    values: Array, depth: np.dtype[Any], original: Array | None, path: Path, measured: bool = False
-) -> Array:
-    """The few highest peaks matter if they are `measured`, as a photograph's glints are not."""
-    if depth.kind in "fc":
-        limit = np.finfo(depth).max
-        finite = values.clip(-limit, limit) if depth.itemsize == 2 else values
-        return finite.astype(depth, copy=False)
-    low, high = np.iinfo(depth).min, np.iinfo(depth).max
-    out, clipped, peak = np.empty(values.shape, depth), 0, high
-    # In slices, so that a large picture needs no more large arrays.
-    for part in (slice(i, i + 256) for i in range(0, len(values), 256)):
-        rounded = np.rint(values[part].astype(np.float64 if depth.itemsize > 2 else np.float32))
-        rounded[np.isnan(rounded)] = 0  # No data.
-        outside = (rounded < low) | (rounded > high)
-        if original is not None and original.dtype == depth:  # These were clipped already.
-            outside &= (original[part] > low) & (original[part] < high)
-        clipped += int(np.count_nonzero(outside))
-        peak = max(peak, rounded[outside].max(initial=0))
-        out[part] = rounded.clip(low, np.nextafter(high, 0) if depth.itemsize == 8 else high)
-    if clipped > _MANY_CLIPPED * values.size:
-        warn(
-            f"{clipped / values.size:.0%} of {path.name} is clipped to {low}–{high}: "
-            "write .npy to keep them, or add --bounds"
-        )
-    elif measured and peak > _OVERSHOOT * high:
-        warn(
-            f"the peaks reach {peak:.0f} and are clipped to {high} in {path.name}: "
-            "write .npy to keep them"
-        )
-    if original is not None and original.dtype.kind == "f" and 0 < np.ptp(values) < _FEW_LEVELS:
-        warn(
-            f"the values span only {np.ptp(values):.3g}, so rounding flattens "
-            f"{path.name}: write .tif"
-        )
-    return out
 
 
 def _rgb_from_cmyk(inks: Array, depth: np.dtype[Any], profile: bytes | None) -> Array:

@@ -275,6 +275,19 @@ def test_a_large_zarr_keeps_a_channel_that_has_no_blur(cli, monkeypatch, rng):
     assert "blocks" in summary["notes"][-1] and (restored[:, 1] != values[:, 1]).any()
 
 
+@pytest.mark.parametrize(("depth", "dtype", "scale"), [("8", "u1", 1 / 257), ("float", "f4", None)])
+def test_blocks_are_written_at_a_stated_depth(cli, monkeypatch, rng, depth, dtype, scale):
+    write_zarr("a.zarr", rng.poisson(25700, (1, 1, 1, 30, 60)).astype("u2"))
+    monkeypatch.setattr("imrestore.files.reading.LARGE", 1000)
+    summary = cli(
+        f"deblur a.zarr --kernel gaussian:1 --tv-weight 99 --iterations 2 --depth {depth}"
+    )
+    out = zarr.open("a.restored.ome.zarr")["0"][:]
+    assert "blocks" in summary["notes"][-1]
+    assert (out.dtype, summary["output_scale"]) == (dtype, scale)
+    assert out.mean() == pytest.approx(25700 * (scale or 1), rel=0.01)
+
+
 def test_a_file_for_each_plane(cli):
     Path("planes").mkdir()
     for z, plane in enumerate(DYES[0], 8):

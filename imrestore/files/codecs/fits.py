@@ -15,6 +15,8 @@ _STALE = ("BSCALE", "BZERO", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 _ARCSECONDS = {"deg": 3600, "degree": 3600, "arcmin": 60, "arcsec": 1, "mas": 1e-3}
 _SCALES = ("PIXELSCL", "PIXSCALE", "SECPIX")
 """Keywords in common use for seconds of arc a pixel."""
+_LEVELS = ("SATURATE", "SATLEVEL", "MAXLIN", "PEDESTAL", "CBLACK", "CWHITE")
+"""Keywords in common use whose values are in the pixels' units."""
 
 
 def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
@@ -71,6 +73,18 @@ def write(file: BinaryIO, picture: Picture, extension: str) -> None:
     header, axes = picture.metadata.get("FITS", fits.Header()).copy(), picture.axes or "yx"
     order = axes if "FITS" in picture.metadata else axes.replace("y", "").replace("x", "") + "yx"
     values = arranged(picture.pixels, axes, order)
-    for key in (*_STALE, *(["BLANK"] if values.dtype.kind == "f" else [])):
+    factor = picture.metadata.get("rescaled")
+    for key in (*_STALE, *(["BLANK"] if values.dtype.kind == "f" or factor else [])):
         header.remove(key, ignore_missing=True)
+    if factor not in (None, 1):
+        _rescale(header, factor)
     fits.PrimaryHDU(values, header).writeto(file, output_verify="silentfix+ignore")
+
+
+def _rescale(header: fits.Header, factor: float) -> None:
+    """Beside EGAIN, GAIN is a camera's setting, and not electrons for each level."""
+    gain = "EGAIN" if "EGAIN" in header else "GAIN"
+    for key, change in (dict.fromkeys(_LEVELS, factor) | {gain: 1 / factor}).items():
+        if type(header.get(key)) in (int, float):
+            header[key] *= change
+    header.add_history(f"imrestore multiplied the values by {factor:.9g}")

@@ -52,7 +52,9 @@ def write(file: BinaryIO, picture: Picture, extension: str) -> None:
         file.write(f"P{'fF'[colour]}\n{size}\n-1.0\n".encode())
         file.write(pixels[::-1].astype("<f4").tobytes())
         return
-    top = picture.metadata.get("PNM", np.iinfo(pixels.dtype).max)
+    top = np.iinfo(pixels.dtype).max
+    if "rescaled" not in picture.metadata:
+        top = picture.metadata.get("PNM", top)
     if np.mean(pixels > top) > 0.01:
         warn(f"many values are clipped to the input's maximum, {top}: write .tif to keep them")
     file.write(f"P{'56'[colour]}\n{size}\n{top}\n".encode())

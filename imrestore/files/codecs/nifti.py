@@ -47,6 +47,8 @@ def write(file: BinaryIO, picture: Picture, extension: str) -> None:
         values, axes = np.ascontiguousarray(values).view(fields)[..., 0], axes[:-1]
     kind = nibabel.Nifti2Image if isinstance(header, nibabel.Nifti2Header) else nibabel.Nifti1Image
     volume = kind(values, None, header, dtype=values.dtype)
+    for end in "cal_min", "cal_max":  # The range to display.
+        volume.header[end] *= metadata.get("rescaled", 1)
     if header is None and spacing:
         steps = (spacing[a].to("s" if a == "t" else "mm") if a in spacing else 1 for a in axes)
         volume.header.set_zooms([step or 1 for step in steps])

@@ -148,6 +148,9 @@ def revised(xml: str, samples: Array, planes: int) -> bytes:
     namespace = pixels.tag.removesuffix("Pixels")
     data = ElementTree.Element(namespace + "TiffData", IFD="0", PlaneCount=str(planes))
     pixels.insert(len(pixels.findall("{*}Channel")), data)
-    pixels.set("Type", _TYPES.get(samples.dtype.name, samples.dtype.name))
+    stored = _TYPES.get(samples.dtype.name, samples.dtype.name)
+    if pixels.get("Type") != stored and "SignificantBits" in pixels.attrib:
+        pixels.set("SignificantBits", str(8 * samples.itemsize))
+    pixels.set("Type", stored)
     pixels.set("BigEndian", "false")
     return _text(root)

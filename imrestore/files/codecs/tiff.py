@@ -4,6 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -24,6 +25,7 @@ from imrestore.files.codecs.tiff_exif import (
     exif_of,
     split,
 )
+from imrestore.files.depth import quantised
 from imrestore.files.picture import (
     ORIENTATION,
     Admit,
@@ -37,6 +39,9 @@ from imrestore.files.series import picked
 from imrestore.layout import SPARE_LETTERS, arranged
 
 _ICC, _DNG = 34675, 50706
+_TRANSFER_FUNCTION = 301
+_NO_DATA = 42113
+"""GDAL's tag for the value that marks none, as text."""
 _PREMULTIPLIED, _STRAIGHT = 1, 2
 # Tags that describe how the pixels are stored, which a writer makes anew, or that are kept by name.
 _REMADE = {*range(254, 269), 270, *range(273, 285), *range(288, 298), 305, *range(317, 326), 330}
@@ -231,13 +236,32 @@ def _described(
             options["resolutionunit"] = None
         options |= {"imagej": True, "metadata": {"axes": order, **entries}}
         return arranged(samples, standard, order), options
+    if "rescaled" in metadata and "ImageJ" in metadata and not as_ome:
+        warn("ImageJ has no such colour depth, so the TIFF has no ImageJ header: drop --depth")
     described = ome.described(samples, standard, metadata)
     return samples, options | {"description": described, "metadata": None, "ome": False}
+
+
+def _at_new_depth(metadata: dict[str, Any], dtype: np.dtype[Any]) -> dict[str, Any]:
+    """The metadata, with what depends on the samples' type or scale brought up to date."""
+    factor, tags = metadata["rescaled"], []
+    for code, kind, count, value, *rest in metadata.get("tags", []):
+        if code == _NO_DATA and factor != 1:
+            with suppress(ValueError):
+                level = np.array([float(value.rstrip(b"\0")) * factor])
+                tags.append((code, kind, 0, str(quantised(level, dtype)[0]), *rest))
+        elif code != _TRANSFER_FUNCTION:  # It has an entry for each of the old levels.
+            tags.append((code, kind, count, value, *rest))
+    if "ImageJ" in metadata and factor != 1:
+        metadata = metadata | {"ImageJ": imagej.rescaled(metadata["ImageJ"], factor)}
+    return metadata | {"tags": tags}
 
 
 @_log_as_warnings
 def write(file: BinaryIO, picture: Picture, extension: str) -> None:
     samples, metadata, axes = interleaved(picture), picture.metadata, picture.axes or "yx"
+    if "rescaled" in metadata:
+        metadata = _at_new_depth(metadata, samples.dtype)
     colours = picture.pixels.shape[-1] if axes[-1] == "c" else 1
     channels = colours + (picture.alpha is not None)
     rgb = colours == 3 or (colours == 4 and "tiff" not in metadata)
