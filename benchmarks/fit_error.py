@@ -56,9 +56,9 @@ def errors(number):
     """At 160 frequencies; None if the kernel would be changed."""
     case = make_case("fit", number)
     page, white = observe(number, case)
-    if page.kernel is not None and check_kernel(page, white, other_shapes=True) != CheckedKernel():
-        return None
     spectrum = fit_spectrum(page, white)
+    if page.kernel is not None and check_kernel(page, white, spectrum, True) != CheckedKernel():
+        return None
     found = error.errors_of(spectrum, case.extension != "png")
     some = np.linspace(0, found.area.size - 1, 160).astype(int)
     return [each[some] if each.size > 1 else each for each in found]

@@ -14,7 +14,7 @@ PER_KIND = 8
 def scores(number):
     case = make_frame(number)
     ours, rival = (
-        imrestore.deblur(case.frame, case.kernel, threads=1).image,
+        imrestore.deblur(case.frame, case.kernel, resolution="full", threads=1).image,
         rival_scores(case, 400),
     )
     flux = (ours - case.offset).mean() / (case.frame - case.offset).mean() - 1

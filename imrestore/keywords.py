@@ -35,6 +35,7 @@ class _Shared(TypedDict, total=False):
     photo_weight: float | str
     photo_knee: float | str
     glow_weights: str
+    k_sigma: str
     patch_schedule: str
     denoiser: str | PathLike[str] | Callable[[Any, float], Any] | None
     learned_schedule: str
@@ -66,6 +67,7 @@ class _Picture(_Shared, total=False):
     interleaved: int
     light: Literal["auto", "linear", "stored"]
     floor: float | str
+    resolution: float | str
     tile: int | str
 
 

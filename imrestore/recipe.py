@@ -17,6 +17,7 @@ _WORDS: Mapping[str, Mapping[str, Any]] = {
     "saturation": {"off": None},
     "fill_value": {"off": None},
     "hot_pixels": {"off": None},
+    "resolution": {"full": None},
     "floor": {"none": None} | {floor.value: floor for floor in LocalFloor},
 }
 """The words that an option takes beside numbers, and what each stands for in a recipe."""

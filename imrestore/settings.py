@@ -111,8 +111,11 @@ class Settings:
         if values["denoiser"] is not None and self.weighted:
             raise InputError("a weight names another model than --denoiser does: drop one of them")
         photo = values["model"] == "photo" or values["photo_weight"] != "auto"
+        k_sigma = values["model"] in ("starlet", "curvature") or values["k_sigma"] != "auto"
         if photo and "blur" not in task.topics:
             raise InputError("the photo model is for pictures: use --model tv")
+        if k_sigma and "blur" not in task.topics:
+            raise InputError("k-sigma weights are for pictures: use --model wavelet or hessian")
 
     @cached_property
     def listed(self) -> dict[str, list[Any]]:

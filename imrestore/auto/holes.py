@@ -9,7 +9,9 @@ from imrestore.auto.shared_steps import (
     equivalent_noise,
     stated_noise,
 )
+from imrestore.errors import InputError
 from imrestore.estimate.noise import estimate_white_noise
+from imrestore.estimate.spectrum import fit_spectrum
 from imrestore.measurements.base import Assumptions
 from imrestore.measurements.dataset import Dataset
 from imrestore.measurements.noise import Exact, Gaussian, Noise
@@ -36,6 +38,8 @@ def plan_holes(
             floor=own_request.settle("floor", lambda: Decision(None)),
         )
         model = own_request.model(*models)
+        if model.resolution and isinstance(noise, Exact):
+            raise InputError("--resolution would change the known pixels: drop it, or give --noise")
         if peaks and model.name == "hessian":
             own_request.note(
                 "the holes hide bright peaks, so their slopes are continued: do not measure them"
@@ -70,7 +74,8 @@ def _noise(data: Dataset[Pixels], request: Request) -> tuple[Noise, float | None
     if stated is not None:
         return stated, None
     white = estimate_white_noise(data.some_pages)
-    sigma, reason = Decision(white) if request.synthetic else equivalent_noise(data.middle, white)
+    spectrum = None if request.synthetic else fit_spectrum(data.middle, white)
+    sigma, reason = equivalent_noise(data.middle, white, spectrum)
     request.note(reason)
     return Gaussian(sigma), white
 

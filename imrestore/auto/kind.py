@@ -8,6 +8,7 @@ stacks.py.
 from dataclasses import dataclass
 from functools import cached_property
 
+from imrestore.arrays import Array
 from imrestore.auto.request import Decision, Request
 from imrestore.errors import InputError
 from imrestore.estimate.levels import Darkness, colour_correlation, measure_darkness
@@ -45,13 +46,19 @@ class Signs:
     def is_dark_field(self) -> bool:
         return self.darkness.median < _DARK_FIELD
 
+    @property
+    def has_all_16_bits(self) -> bool:
+        """As a scientific camera's frame or a stack of them has, and no widened photograph."""
+        page = self.data.middle
+        return page.deep and page.format_maximum is not None
+
     @cached_property
     def noise(self) -> SensorNoise:
-        data, page = self.data, self.data.middle
-        # A bright scene's texture could pass for smoothed noise, if it is a photograph's.
-        may_be_smoothed = page.is_volume or data.dyes or data.source or self.is_dark_field
-        found = estimate_sensor_noise(data.some_pages, page.kernel if may_be_smoothed else None)
-        simulated_as_gaussian = isinstance(data.settled.get("noise"), float)
+        return self._noise_under(self.data.middle.kernel)
+
+    def _noise_under(self, kernel: Array | None) -> SensorNoise:
+        found = estimate_sensor_noise(self.data.some_pages, kernel)
+        simulated_as_gaussian = isinstance(self.data.settled.get("noise"), float)
         return found._replace(photons=None) if simulated_as_gaussian else found
 
     @cached_property
@@ -66,12 +73,16 @@ class Signs:
         credible = page.deep or (
             self.is_dark_field and is_white(sensor_crops(self.data.some_pages))
         )
-        if credible and self.noise.photons:
+        if not credible:
+            return ""
+        # A bright scene's texture could pass for smoothed noise, if it is a photograph's.
+        likely = self.data.dyes or self.data.source or self.has_all_16_bits or self.is_dark_field
+        noise = self.noise if likely else self._noise_under(None)
+        if noise.photons:
             return "photon noise"
-        few_objects = self.darkness.ninth_decile < _FEW_OBJECTS
-        if page.deep and few_objects and self.noise.finest_background:
+        if page.deep and self.darkness.ninth_decile < _FEW_OBJECTS and noise.finest_background:
             return "a few bright objects on a dark ground"
-        return ""
+        return "16 bits of linear light" if self.has_all_16_bits else ""
 
 
 def choose_kind(data: Dataset[Pixels], signs: list[Signs], request: Request) -> str | None:

@@ -4,7 +4,8 @@ A photographer guesses a kernel, and a camera compresses, sharpens and clips. So
 checked against the picture, and what remains wrong is counted as noise.
 """
 
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 from imrestore.auto.request import Request
 from imrestore.auto.shared_steps import (
@@ -21,6 +22,7 @@ from imrestore.auto.shared_steps import (
 )
 from imrestore.errors import warn
 from imrestore.estimate.noise import estimate_white_noise
+from imrestore.estimate.spectrum import Spectrum, fit_spectrum
 from imrestore.intake.survey import assumed, formed, mended
 from imrestore.measurements.base import Assumptions, Formation
 from imrestore.measurements.dataset import Dataset
@@ -32,6 +34,22 @@ _LEAST_NOISE = 0.7
 """No real kernel fits a photograph to under so many levels, whatever its spectrum shows."""
 
 
+@dataclass(frozen=True)
+class _Look:
+    """Some channels under what is assumed of them so far."""
+
+    data: Dataset[Pixels]
+    """Without its hot pixels."""
+    assumptions: Assumptions
+    white: float
+    """The deviation of its white noise."""
+
+    @cached_property
+    def spectrum(self) -> Spectrum | None:
+        """If none of the kernel's width is left, the picture is sharp, and its grain is its own."""
+        return fit_spectrum(self.data.middle, self.white) if self.assumptions.kernel_width else None
+
+
 def plan_photograph(
     given: Dataset[Pixels],
     data: Dataset[Pixels],
@@ -41,16 +59,19 @@ def plan_photograph(
 ) -> list[Group]:
     """`data` is the `given` picture under its `formation`."""
     models = _models(data.middle, request, copies_texture)
+    from_a_camera = _is_from_a_camera(data.middle, request)
     stored = None
     if formation.light == "linear":
-        tried = request.settings.model(*models, *_tolerant_model(data.middle, request))
+        tried = request.settings.model(*models, *_tolerant_model(request, from_a_camera))
         if tried.name in MODELS_OF_STORED_VALUES:
             stored = given.each(partial(formed, formation=formation._replace(light="stored")))
     groups = []
     for channel, own, own_request in channel_groups(data, request):
-        assumptions = _pixels_and_kernel(own, own_request, formation, together=channel is None)
-        seen = own if stored is None else stored.channel(channel)
-        group = _noise_and_model(seen, own_request, formation, assumptions, models)
+        look = _look_at(own, own_request)
+        assumptions = _with_checked_kernel(look, own_request, formation, together=channel is None)
+        if stored or assumptions != look.assumptions:
+            look = _look_under(stored.channel(channel) if stored else own, assumptions)
+        group = _noise_and_model(look, own_request, formation, models, from_a_camera)
         groups.append(group._replace(channel=channel))
     return groups
 
@@ -68,38 +89,42 @@ def _is_from_a_camera(page: Pixels, request: Request) -> bool:
     return bool(page.quantum) and page.sharpness < 1 and not request.synthetic
 
 
-def _tolerant_model(page: Pixels, request: Request) -> list[str]:
+def _tolerant_model(request: Request, flawed: bool) -> list[str]:
     """For a camera's flaws, where the network cannot be used."""
-    return ["photo"] if _is_from_a_camera(page, request) and not request.stated("noise") else []
+    return ["photo"] if flawed and not request.stated("noise") else []
 
 
-def _pixels_and_kernel(
-    data: Dataset[Pixels], request: Request, formation: Formation, together: bool
+def _look_at(data: Dataset[Pixels], request: Request) -> _Look:
+    """Measure the white noise, and leave out the pixels that stand far above it."""
+    white = estimate_white_noise(data.some_pages)
+    height = hot_pixel_height(data, request, has_flaws_to_find(request), lambda: white)
+    return _Look(mended(data, height)[0], Assumptions(hot_pixel_height=height), white)
+
+
+def _look_under(data: Dataset[Pixels], assumptions: Assumptions) -> _Look:
+    """Again, in another light or under another kernel."""
+    white = estimate_white_noise(data.some_pages)
+    data, _ = mended(data, assumptions.hot_pixel_height)
+    return _Look(data.each(partial(assumed, assumptions=assumptions)), assumptions, white)
+
+
+def _with_checked_kernel(
+    look: _Look, request: Request, formation: Formation, together: bool
 ) -> Assumptions:
-    """Leave out hot pixels, and then check the kernel, unless it was found in this picture."""
-    examined = has_flaws_to_find(request)
-    white = cache(lambda: estimate_white_noise(data.some_pages))
-    height = hot_pixel_height(data, request, examined, white)
+    """A stated kernel may give way to another, or be narrowed. One that was found here stands."""
+    page = look.data.middle
     if request.stated("kernel_width"):
-        width = request.settings.values["kernel_width"]
-        return Assumptions(kernel_width=width, hot_pixel_height=height)
-    if not (examined and formation.kernel is None and kernel_can_be_checked(data.middle, request)):
-        return Assumptions(hot_pixel_height=height)
-    spec, width = _checked_kernel(mended(data, height)[0].middle, white(), request, together)
-    return Assumptions(kernel=spec, kernel_width=width, hot_pixel_height=height)
-
-
-def _checked_kernel(
-    page: Pixels, white: float, request: Request, together: bool
-) -> tuple[str | None, float]:
-    """The spec to use in the stated kernel's place, if any, or the share of its width to use."""
+        return look.assumptions._replace(kernel_width=request.settings.values["kernel_width"])
+    stated = formation.kernel is None
+    if not (stated and has_flaws_to_find(request) and kernel_can_be_checked(page, request)):
+        return look.assumptions
     from imrestore.estimate.kernel_check import check_kernel
 
-    spec, width = check_kernel(page, white, other_shapes=together and not page.masked)
+    spec, width = check_kernel(page, look.white, look.spectrum, together and not page.masked)
     if request.is_plain:
         if spec or width < 1:
             request.would_have_used(*(("kernel", spec) if spec else ("kernel_width", width)))
-        return None, 1.0
+        return look.assumptions
     if spec:
         warn(
             f"the picture plainly shows {spec}, which is used in place of this kernel: give that, "
@@ -110,32 +135,21 @@ def _checked_kernel(
             f"{TOO_WIDE}, so {width:.0%} of its width is used: check its size and pixel scale, or "
             "add --kernel-width 1"
         )
-    return spec, width
+    return look.assumptions._replace(kernel=spec, kernel_width=width)
 
 
 def _noise_and_model(
-    data: Dataset[Pixels],
-    request: Request,
-    formation: Formation,
-    assumptions: Assumptions,
-    models: list[str],
+    look: _Look, request: Request, formation: Formation, models: list[str], from_a_camera: bool
 ) -> Group:
-    """`data` is in the light in which the model counts its noise."""
-    white = estimate_white_noise(data.some_pages)
-    tolerant = _tolerant_model(data.middle, request)
-    from_a_camera = _is_from_a_camera(data.middle, request)
-    data, _ = mended(data, assumptions.hot_pixel_height)
-    data = data.each(partial(assumed, assumptions=assumptions))
+    """The `look` is in the light in which the model counts its noise."""
+    data, assumptions, white = look.data, look.assumptions, look.white
     page, linear = data.middle, formation.light == "linear"
 
     stated = stated_noise(data, request)
     sigma, reason = white, ""
     if has_flaws_to_find(request) and (from_a_camera or not stated):
-        # If none of the kernel's width is left, the picture is sharp, and its grain is its own.
-        blurred = page if assumptions.kernel_width else None
-        sigma, reason = equivalent_noise(
-            blurred, white, _LEAST_NOISE * page.quantum * from_a_camera
-        )
+        least = _LEAST_NOISE * page.quantum if from_a_camera else 0.0
+        sigma, reason = equivalent_noise(page, white, look.spectrum, least)
     noise: Noise = stated or Gaussian(sigma)
     if not stated:
         request.note(reason)
@@ -143,7 +157,7 @@ def _noise_and_model(
     # More is wrong with a flawed picture than its blur and white noise.
     departs = page.lossy or sigma > white
     flawed = from_a_camera and (linear or (departs and bool(assumptions.kernel_width)))
-    model = request.model(*models, *(tolerant if flawed else []))
+    model = request.model(*models, *_tolerant_model(request, flawed))
     if (
         flawed
         and isinstance(stated, Gaussian)

@@ -3,7 +3,7 @@
 Nothing is assumed of its scene, and its kernel is used as stated. A made-up problem comes here too.
 """
 
-from functools import partial
+from functools import cache, partial
 
 from imrestore.auto.request import Decision, Request
 from imrestore.auto.shared_steps import (
@@ -17,6 +17,7 @@ from imrestore.auto.shared_steps import (
     warn_if_too_wide,
 )
 from imrestore.estimate.noise import estimate_white_noise
+from imrestore.estimate.spectrum import fit_spectrum
 from imrestore.intake.survey import mended
 from imrestore.measurements.base import Assumptions
 from imrestore.measurements.dataset import Dataset
@@ -39,14 +40,15 @@ def _plan_channels(data: Dataset[Pixels], request: Request, kernel_is_stated: bo
     height = hot_pixel_height(data, request, examined, lambda: white)
     data, _ = mended(data, height)
 
-    if kernel_is_stated and examined:
-        warn_if_too_wide(data.middle, request, white)
     width = request.settle("kernel_width", lambda: Decision(1.0))
     data = data.assuming(Assumptions(kernel_width=width))
+    spectrum = cache(lambda: fit_spectrum(data.middle, white) if examined and width else None)
+    if kernel_is_stated:
+        warn_if_too_wide(data.middle, request, white, spectrum)
 
     noise, white_noise = stated_noise(data, request), None
     if noise is None:
-        sigma, reason = equivalent_noise(data.middle, white) if examined else Decision(white)
+        sigma, reason = equivalent_noise(data.middle, white, spectrum())
         request.note(reason)
         noise, white_noise = Gaussian(sigma), white
 

@@ -11,6 +11,7 @@ from imrestore.estimate.equivalent_noise import noise_factor
 from imrestore.estimate.hot_pixels import is_spike
 from imrestore.estimate.levels import count_negative
 from imrestore.estimate.noise import restore_subtracted_background
+from imrestore.estimate.spectrum import Spectrum
 from imrestore.estimate.weights import picture_difficulty
 from imrestore.intake.survey import assumed, mended
 from imrestore.measurements.base import Assumptions, LocalFloor
@@ -106,16 +107,15 @@ def kernel_can_be_checked(page: Pixels, request: Request) -> bool:
     return single and not (request.synthetic or request.stated("kernel_width"))
 
 
-def warn_if_too_wide(page: Pixels, request: Request, white: float, uneven: bool = False) -> None:
-    """A scientist has measured or computed the kernel, so it is never changed.
-
-    `uneven` noise follows the brightness.
-    """
+def warn_if_too_wide(
+    page: Pixels, request: Request, white: float, spectrum: Callable[[], Spectrum | None]
+) -> None:
+    """A scientist has measured or computed the kernel, so it is never changed."""
     if not kernel_can_be_checked(page, request):
         return
     from imrestore.estimate.kernel_check import check_kernel
 
-    if (width := check_kernel(page, white, uneven=uneven).width) < 1:
+    if (width := check_kernel(page, white, spectrum()).width) < 1:
         warn(
             f"{TOO_WIDE}, and may ring: check its size and pixel scale, or try "
             f"--kernel-width {width:g}"
@@ -155,9 +155,11 @@ def _with_offset(data: Dataset[Pixels], noise: Poisson, request: Request) -> Poi
     return noise
 
 
-def equivalent_noise(page: Pixels | None, white: float, least: float = 0.0) -> Decision[float]:
+def equivalent_noise(
+    page: Pixels, white: float, spectrum: Spectrum | None, least: float = 0.0
+) -> Decision[float]:
     """The white noise that wants the same weight as all the `page`'s errors together."""
-    sigma = max(white * (noise_factor(page, white) if page else 1), least if white else 0.0)
+    sigma = max(white * (noise_factor(page, spectrum) if spectrum else 1), least if white else 0.0)
     if sigma <= _NOTABLE * white:
         return Decision(sigma)
     reason = (

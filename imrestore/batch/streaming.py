@@ -166,7 +166,7 @@ def restore_in_blocks(
             window = source.window(place.core(grid))
             with decoding(source.name):
                 block = values[window]
-            output[window] = quantised(storage.scaled(block), output.dtype, None, job.output)
+            output[window] = quantised(storage.scaled(block), output.dtype)
 
     def store(index: int, core: Array) -> None:
         core = storage.scaled(core)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.arrays import Array, box_mean
 from imrestore.estimate.deviation import robust_deviation
 from imrestore.estimate.peaks import average, centred_cutouts, half_widths, local_maxima
 
@@ -41,6 +41,8 @@ _LEAST_FAR_SHARE = 0.1
 """With less of its area beyond that reach, a file does not show each plane's background."""
 _TRIMMED = 0.02
 """At each end of the background's values, this share may be dirt or faint beads."""
+_SMALL_SIDE = 32
+"""A smaller array on exact zeros is a prepared kernel, such as a camera's path, and no picture."""
 _MOST_BEADS = 30
 """The brightest so many are averaged, which bounds the memory."""
 _MOST_SPOTS = 1000
@@ -61,11 +63,13 @@ class Distilled:
 
 def distilled(field: Array) -> Distilled | None:
     """Average the beads of ([planes,] rows, columns). Returns None unless it holds several."""
-    from scipy import ndimage
-
-    if min(field.shape[-2:]) < 2 * _LEAST_GAP * _NARROWEST:
+    if max(field.shape) < _SMALL_SIDE and not np.median(field):
         return None
     light = field - np.median(field)
+    if min(field.shape[-2:]) < 2 * _LEAST_GAP * _NARROWEST or _is_one_piece(light):
+        return None
+    from scipy import ndimage
+
     calm = ndimage.uniform_filter1d(light, 3, axis=0) if field.ndim == 3 else light[None]
     projection = calm.max(axis=0)
     found = _beads(projection - np.median(projection))
@@ -95,6 +99,18 @@ def distilled(field: Array) -> Distilled | None:
     psf, _ = average(boxes, heights, robust_deviation(light))
     widths = half_widths(psf, reach).sum(axis=1)
     return Distilled(psf * heights.max(), len(spots), len(chosen), tuple(widths.tolist()))
+
+
+def _is_one_piece(light: Array) -> bool:
+    """Whether all that is bright in a 2-D kernel is joined. That spares it the import of SciPy."""
+    if light.ndim > 2:
+        return False
+    smooth = box_mean(light, 3)
+    lit = smooth > max(_DARK * smooth.max(), _DARK_IN_NOISES * robust_deviation(smooth))
+    reached = lit & (np.arange(lit.size).reshape(lit.shape) == smooth.argmax())
+    while ((grown := lit & (box_mean(reached.astype(float), 3) > 1 / 18)) != reached).any():
+        reached = grown
+    return not (smooth[lit & ~reached] > _FAINTEST * _DARK * smooth.max()).any()
 
 
 def _beads(light: Array) -> tuple[Array, float] | None:

@@ -1,8 +1,8 @@
-"""Predict the best weight of the Hessian prior for an emission image.
+"""The levels of an emission image, and for a volume the best weight of the Hessian prior.
 
-log(weight / σ) is linear in the features below. `benchmarks/fit_frames.py` fits the coefficients.
-The other constants were chosen by trial, on the simulated images of benchmarks/frames.py and
-stacks.py.
+For a volume log(weight / σ) is linear in `Features`, and `benchmarks/fit_stacks.py` fits the
+coefficients. K-sigma weights, which images have, lose 2 dB to that rule on those stacks. The other
+constants were chosen by trial, on benchmarks/frames.py and stacks.py.
 """
 
 import math
@@ -33,19 +33,16 @@ _LEAST_CURVATURE = 1e-3
 _LEAST_MEAN_LIGHT = 0.01
 """Against the objects' height."""
 
-COEFFICIENTS = {
-    2: (0.654, -0.848, -0.34, 1.52, 0.42, -0.515, 0.633),
-    3: (-0.929, -0.397, -0.372, 0.621, -0.117, -0.263,
-        -0.971, 0.284, -0.043, 0.186, 0.983, 2.665, 0.575),
-}  # fmt: skip
-"""By the number of axes."""
+COEFFICIENTS = (
+    -0.929, -0.397, -0.372, 0.621, -0.117, -0.263,
+    -0.971, 0.284, -0.043, 0.186, 0.983, 2.665, 0.575,
+)  # fmt: skip
 
 
 class Features(NamedTuple):
     values: Array
     """1, and the logarithms of: the objects' height over the noise; their curvature over that
-    height; the kernel's norm; the range of the levels; and how sparse the light is. A volume adds
-    its pilot's. The last is 1 for smoothed noise, which is weaker at the finest scales."""
+    height; the kernel's norm; the range of the levels; and how sparse the light is."""
     difficulty: Difficulty
     """For a weight of σ."""
 
@@ -69,7 +66,7 @@ def _levels_and_curvatures(pages: Sequence[Pixels], ceiling: float) -> tuple[Arr
 
 
 def emission_features(
-    pages: Sequence[Pixels], page: Pixels, contrast: float, sigma: float, smoothed: bool
+    pages: Sequence[Pixels], page: Pixels, contrast: float, sigma: float
 ) -> Features:
     """From some `pages`, of which `page` stands for all, and the background's noise `sigma`."""
     levels, curvatures = _levels_and_curvatures(pages, page.extremes[1])
@@ -96,15 +93,19 @@ def emission_features(
         height / (above.mean() + _LEAST_MEAN_LIGHT * height),
     )
     logarithms = np.log([math.e, *ratios])
-    difficulty = Difficulty(sigma, contrast, curvature=data_curvature, levels=(dark, ground, lit))
-    of_volume = pilot_features(page, logarithms, difficulty) if page.is_volume else ()
-    return Features(np.r_[logarithms, of_volume, smoothed], difficulty)
+    difficulty = Difficulty(
+        sigma, contrast, curvature=data_curvature, levels=(dark, ground, lit), level=lit
+    )
+    return Features(logarithms, difficulty)
 
 
-def emission_difficulty(
-    pages: Sequence[Pixels], page: Pixels, contrast: float, sigma: float, smoothed: bool
-) -> Difficulty:
-    """With the weight that the rule predicts. The arguments are those of `emission_features`."""
-    values, difficulty = emission_features(pages, page, contrast, sigma, smoothed)
-    weight = difficulty.sigma * math.exp(values @ COEFFICIENTS[page.data.ndim - 1]) / OF_TV
-    return difficulty._replace(weight=weight, coupled_weight=weight)
+def volume_features(page: Pixels, features: Features, smoothed: bool) -> Array:
+    """Those of any emission image, those of a pilot, and 1 if the noise is smoothed."""
+    return np.r_[features.values, pilot_features(page, *features), smoothed]
+
+
+def volume_difficulty(page: Pixels, features: Features, smoothed: bool) -> Difficulty:
+    """With the weight that the rule predicts."""
+    share = math.exp(volume_features(page, features, smoothed) @ COEFFICIENTS)
+    weight = features.difficulty.sigma * share / OF_TV
+    return features.difficulty._replace(weight=weight, coupled_weight=weight)

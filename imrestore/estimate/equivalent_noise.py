@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.estimate.spectrum import STATED, Spectrum, fit_spectrum, width_probabilities
+from imrestore.estimate.spectrum import STATED, Spectrum, width_probabilities
 from imrestore.measurements.picture.pixels import Pixels
 
 _CHANCE_EVIDENCE = 8, 1
@@ -68,10 +68,8 @@ class Errors(NamedTuple):
     evidence: Array
 
 
-def noise_factor(page: Pixels, white: float) -> float:
-    """The equivalent noise as a multiple of the `white` noise; 1 if the spectrum cannot tell."""
-    if page.is_volume or not (spectrum := fit_spectrum(page, white)):
-        return 1.0
+def noise_factor(page: Pixels, spectrum: Spectrum) -> float:
+    """The equivalent noise as a multiple of the white noise, from the page's `spectrum`."""
     errors = errors_of(spectrum, page.lossy)
     if page.kernel_grid:  # Its central kernel is not the crop's, so that misfit is no error.
         none = np.zeros_like(errors.too_wide)

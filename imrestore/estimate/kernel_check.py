@@ -85,18 +85,19 @@ class CheckedKernel(NamedTuple):
 
 
 def check_kernel(
-    page: Pixels, white: float, other_shapes: bool = False, uneven: bool = False
+    page: Pixels, white: float, spectrum: Spectrum | None, other_shapes: bool = False
 ) -> CheckedKernel:
     """Find the kernel that the picture shows, among its own and those near it.
 
     Args:
         white: The deviation of the white noise.
+        spectrum: The page's, as `fit_spectrum` gives it. With a round rival it is fitted again.
         other_shapes: Whether a round kernel may take the stated one's place.
-        uneven: Whether the noise follows the brightness.
     """
     assert page.kernel is not None
-    rival = _round_rival(page) if other_shapes else None
-    spectrum = fit_spectrum(page, white, uneven, [rival.kernel] if rival else [])
+    rival = _round_rival(page) if other_shapes and spectrum else None
+    if rival:
+        spectrum = fit_spectrum(page, white, rivals=[rival.kernel])
     if spectrum is None or spectrum.sharp[spectrum.cost.argmin()].max() <= _LEAST_SIGNAL:
         return CheckedKernel()
     candidates = [(spectrum.cost[STATED], CheckedKernel())]

@@ -13,6 +13,7 @@ from imrestore.arrays import Array, evenly_spread
 from imrestore.estimate import sensor
 from imrestore.estimate.crops import crops_by_detail
 from imrestore.estimate.deviation import robust_deviation
+from imrestore.estimate.noise_scale import measure_noise_scale
 from imrestore.estimate.white_noise import white_noise
 from imrestore.measurements.noise import Poisson
 from imrestore.measurements.picture.interpolation import interpolate
@@ -25,6 +26,10 @@ _CROP_SIDE = {2: 256, 3: 48}
 """By the number of axes. Together the crops hold about a million values."""
 _WHITE_GROWTH = 1.3
 """White noise is under this many times as large at twice the scale, by trial."""
+_HIDDEN = 1.4
+"""The finest detail measures white noise best, so it is believed to within this factor."""
+_SPARSE_PHOTONS = 3
+"""Under this level, counts are too sparse for a median to measure their noise by scale."""
 _BELOW_ZERO = 0.001
 """This share of the values may lie below the level of no light."""
 _SKY_QUANTILE = 0.25
@@ -74,33 +79,51 @@ def is_white(crops: sensor.Crops) -> bool:
 
 
 class SensorNoise(NamedTuple):
+    """The noise by level and by scale. Smoothed noise is counted as it is at coarse scales."""
+
     background: float
-    """The deviation in the darker half, at the coarsest scale that shows only noise."""
+    """The deviation, if it is taken to be the same at every level."""
     finest_background: float
-    """The same from pixel to pixel."""
+    """The deviation from pixel to pixel, in the darker half."""
     smoothed: bool
-    """Whether those scales differ, as after stacking, drizzling or debayering."""
+    """Whether it is plainly smoothed, as by stacking, drizzling or debayering."""
     photons: Poisson | None
     """If the variance grows in a line with the level."""
 
 
 def estimate_sensor_noise(pages: Sequence[Pixels], kernel: Array | None) -> SensorNoise:
-    """Given the `kernel`, which tells scene from noise, coarser scales are read too."""
-    scales = sensor.noise_by_scale(sensor_crops(pages), kernel)
-    photons = _photon_noise(pages, scales)
-    return SensorNoise(scales[-1].background, scales[0].background, len(scales) > 1, photons)
+    """The finest detail shows how noise grows with the level, and `noise_scale.py` its strength.
+
+    That needs the `kernel`, which tells scene from noise. Without one the noise is taken as white.
+    """
+    crops = sensor_crops(pages)
+    finest = sensor.detail(crops)
+    curve = sensor.photon_noise(*finest)
+    scale = None if kernel is None else measure_noise_scale(crops, kernel)
+    # Photon noise that is still white has not been smoothed, whatever else the rings hold.
+    if (
+        scale
+        and curve
+        and (scale.white_floor or scale.level - curve[1] < _SPARSE_PHOTONS * curve[0])
+    ):
+        scale = None
+    if scale and scale.smoothing and not curve:  # Rounding may be all that the finest detail shows.
+        curve = sensor.photon_noise(*sensor.detail(crops, 2))
+    background = finest.background
+    if scale and (scale.smoothing or scale.deviation > _HIDDEN * background):
+        variance = curve[0] * (scale.level - curve[1]) if curve else 0.0
+        if not curve or variance <= 0:
+            background, curve = scale.deviation, None
+        elif scale.smoothing or scale.deviation**2 > _HIDDEN**2 * variance:
+            background = scale.deviation
+            curve = curve[0] * scale.deviation**2 / variance, curve[1]
+    photons = curve and _photon_noise(pages, *curve)
+    smoothed = bool(scale and scale.smoothing and scale.gaussian)
+    return SensorNoise(background, finest.background, smoothed, photons)
 
 
-def _photon_noise(pages: Sequence[Pixels], scales: Sequence[sensor.Detail]) -> Poisson | None:
-    """From the photon transfer curve at the coarsest scale that has one."""
-    for scale in reversed(scales):
-        if curve := sensor.photon_noise(*scale):
-            break
-    else:
-        return None
-    gain, zero = curve
-    if scale.deviation:  # Smoothing hides some of the noise from a finer scale.
-        gain *= (scales[-1].deviation / scale.deviation) ** 2
+def _photon_noise(pages: Sequence[Pixels], gain: float, zero: float) -> Poisson:
+    """From the line variance = gain · (level − zero)."""
     # Values cut off at the zero would add to the flux.
     darkest = min(float(np.quantile(page.seen(), _BELOW_ZERO)) for page in pages)
     zero = min(zero, darkest)

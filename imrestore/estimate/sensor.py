@@ -1,18 +1,16 @@
-"""Estimate the noise of a scientific image: its level at each scale, and its photon transfer curve.
+"""Estimate the noise of a scientific image: its finest detail, and its photon transfer curve.
 
 The noise is separated from the scene by a high-pass filter, sixth differences along every axis.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.estimate.deviation import robust_deviation
-from imrestore.operators.filters import convolution
-from imrestore.operators.fourier import Fourier
 
 _HIGH_PASS = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
 """Sixth differences, of unit norm. Along every axis they leave little of a blurred scene."""
@@ -22,23 +20,6 @@ _LEVEL_BINS = 24
 """The number of bins into which samples are sorted by their local mean. By trial."""
 _MIN_SAMPLES = 12
 """The fewest samples from which a variance is estimated. By trial."""
-_MAX_GAUSSIAN_KURTOSIS = 3.25
-"""Detail of a lower kurtosis is taken for noise. Simulated noise stayed under 3.1, and the detail
-of fibres, puncta and cells over 3.4."""
-
-_MIN_GROWTH_AT_SCALE = {2: 1.8, 3: 1.3, 4: 1.3}
-"""Noise is also measured in bins of these sides, in pixels, while its deviation grows by these
-factors. Smoothing by half a pixel already doubles it at the first."""
-_MAX_SCENE_SHARE = 0.6
-"""The scene may account for at most this share of the detail's deviation at a scale. By trial."""
-_FREQUENCY_SAMPLES = 96
-"""The PSF's transfer function is sampled at this many frequencies along each axis."""
-_ROUNDING_VARIANCE = 1 / 12
-"""The variance of the error of rounding to integers."""
-_MIN_VARIANCE_SHARE = 1 / 4
-"""A variance from which the rounding's was subtracted is at least this share of that. By trial."""
-_TINY = 1e-9
-"""Keeps a bin's frequency response finite at zero frequency."""
 
 _MAX_SAMPLES = 300
 """A level bin weighs as at most this many samples, lest crowded dark bins outweigh bright ones."""
@@ -84,14 +65,6 @@ class Detail(NamedTuple):
             return 0
         return robust_deviation(self.fine[self.level <= np.median(self.level)])
 
-    @property
-    def gaussian(self) -> bool:
-        """Whether the detail is Gaussian, by its mean kurtosis within bins of the level."""
-        by_level = self.fine[np.argsort(self.level)]
-        bins = np.array_split(by_level, min(_LEVEL_BINS, self.fine.size))
-        kurtoses = [np.mean(each**4) / (np.mean(each**2) ** 2 or 1) for each in bins]
-        return bool(np.mean(kurtoses) < _MAX_GAUSSIAN_KURTOSIS)
-
 
 def detail(crops: Crops, scale: int = 1) -> Detail:
     """Sample the high-pass detail and the local mean, in bins of `scale` rows and columns.
@@ -126,71 +99,6 @@ def _filtered(values: Array, taps: Array) -> Array:
             total: Any = sum(tap * lines[i : i + length] for i, tap in enumerate(taps) if tap)
             values = np.moveaxis(total, 0, axis)
     return values
-
-
-def noise_by_scale(crops: Crops, kernel: Array | None) -> list[Detail]:
-    """Measure noise that may be spatially correlated, in ever larger bins.
-
-    Stacking, drizzling and debayering smooth noise, so the finest scale hides what deblurring will
-    amplify. If the PSF's gain at the scale s is G(s), and the scene has no more power there than at
-    2s, then its part of the detail D is at most D(2s)·G(s) / G(2s). That says little of a
-    PSF that is coarsely sampled. So the first step is also taken if the detail is Gaussian and its
-    growth slows, whereas a scene over white noise grows ever faster.
-
-    Returns the detail from the finest scale up to the coarsest that shows more noise and none of
-    the scene. For white noise, or without a `kernel`, that is the finest alone.
-    """
-    found = [detail(crops)]
-    if kernel is None or not found[0].fine.size:
-        return found
-    first_crop = crops[0][0]
-    filtered_in_depth = kernel.ndim > 3 and first_crop.shape[1] >= len(_HIGH_PASS)
-    gain = _gain_by_scale(kernel, filtered_in_depth)
-    rounding = _ROUNDING_VARIANCE if first_crop.dtype.kind in "ui" else 0.0
-    for scale, growth in _MIN_GROWTH_AT_SCALE.items():
-        finer = found[-1]
-        here = detail(crops, scale)
-        coarser = detail(crops, 2 * scale)
-        if coarser.fine.size < _MIN_SAMPLES:
-            break
-        may_hold_scene = coarser.fine.std() * gain(
-            scale
-        ) > _MAX_SCENE_SHARE * here.fine.std() * gain(2 * scale)
-        first_step = len(found) == 1
-        growth_slows = here.deviation**2 > finer.deviation * coarser.deviation
-        if may_hold_scene and not (first_step and growth_slows and here.gaussian):
-            break
-        if _unrounded_variance(here, rounding) <= growth**2 * _unrounded_variance(finer, rounding):
-            # Once it has stopped growing, any more is the scene, under a PSF narrower than stated.
-            return found if first_step else [*found, here]
-        found.append(here)
-    return found
-
-
-def _gain_by_scale(kernel: Array, filtered_in_depth: bool) -> Callable[[int], float]:
-    """Make G(s), the PSF's root-mean-square gain in the band that `detail` passes at the scale s.
-
-    Along an axis a bin's power response is sin²(sω/2) / sin²(ω/2), and that of the sixth
-    differences between bins is sin¹²(sω/2), up to constants. Planes are not binned.
-    """
-    fourier = Fourier((_FREQUENCY_SAMPLES,) * (kernel.ndim - 1), np.dtype(float))
-    power = convolution(kernel, fourier).gram.mean(axis=0)
-    angles = np.meshgrid(*(np.ravel(each) for each in fourier.angles), indexing="ij", sparse=True)
-
-    def gain(scale: int) -> float:
-        band = math.prod(
-            np.sin(scale * w / 2) ** 14 / (np.sin(w / 2) ** 2 + _TINY) for w in angles[-2:]
-        )
-        if filtered_in_depth:
-            band = band * np.sin(angles[0] / 2) ** 12
-        return math.sqrt(np.mean(power * band) / np.mean(band))
-
-    return gain
-
-
-def _unrounded_variance(samples: Detail, rounding: float) -> float:
-    """Subtract the variance of rounding, which is white and so would hide growth with the scale."""
-    return max(samples.deviation**2 - rounding, rounding * _MIN_VARIANCE_SHARE)
 
 
 def photon_noise(fine: Array, level: Array) -> tuple[float, float] | None:

@@ -157,9 +157,9 @@ def fit_spectrum(
 
     `sigma` is the deviation of the white noise, whose variance is the unit of every power.
     `uneven` noise, which follows the brightness, is taken to be white at the crop's own level.
-    Returns None if too little of the picture is measured, or it has no noise.
+    Returns None if too little of the picture is measured, or it has no noise, or is a volume.
     """
-    if sigma <= _ROUND_OFF * page.magnitude:
+    if page.is_volume or sigma <= _ROUND_OFF * page.magnitude:
         return None
     kernel = np.ones((1, 1)) if page.kernel is None else page.kernel.mean(axis=0)
     side = max(_CROP_SIDE, _CROP_SIDE_IN_KERNELS * max(kernel.shape))

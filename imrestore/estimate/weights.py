@@ -70,11 +70,13 @@ def picture_difficulty(pages: Sequence[Pixels], page: Pixels, contrast: float) -
         return Difficulty(sigma, contrast, weight, weight * len(page.data) ** 0.5, curvature, gaps)
     if isinstance(noise, Poisson):
         sigma, curvature = _gaussian_for_photons(pages, noise, least)
+        level = noise.zero + sigma**2 / noise.gain
     else:
         assert isinstance(noise, Gaussian)
         sigma, curvature = noise.sigma, 1.0
+        level = float(np.mean(page.seen())) + contrast
     sigma = max(sigma, least)
-    return Difficulty(sigma, contrast, *best_weights(pages, sigma), curvature, gaps)
+    return Difficulty(sigma, contrast, *best_weights(pages, sigma), curvature, gaps, level=level)
 
 
 def _gaussian_for_photons(

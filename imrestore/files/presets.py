@@ -21,7 +21,7 @@ from imrestore.tasks import Task
 _NEVER = "input", "inputs", "output", "reference", "overwrite", "plot"
 _GIVE_A_RUN = "give the .run.json of one finished run"
 _AS_PRESET = "give it as --preset, which makes one"
-_WEIGHTS = "_weight", "photo_knee", "glow_weights", "_schedule"
+_WEIGHTS = "_weight", "photo_knee", "glow_weights", "k_sigma", "_schedule"
 _TUNED_FOR = "noise", "light", "strength", "keep_texture"
 """A recipe's weights hold only with these, and its stop only with the model and the algorithm."""
 

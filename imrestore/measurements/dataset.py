@@ -94,6 +94,8 @@ class Dataset(Generic[M]):
     """As in `Input`."""
     dyes: bool = False
     """Whether its channels have nothing to do with each other."""
+    microscope: bool = False
+    """Whether it is a microscope's, by its dyes or by a pixel's size in micrometres."""
     regridded: bool = False
     """Whether the result's rows and columns are other axes than the input's."""
     unblurred: tuple[int, ...] = ()

@@ -273,6 +273,11 @@ class Modelling:
         "Keep the result above most of the darkest light nearby, the local background or a level.",
         "auto|none|darkest|ground|LEVEL", on="blur",
     )  # fmt: skip
+    resolution: str | float = option(
+        "auto", Each("auto", "full", otherwise=Number(0.5, 64)),
+        "Show the result under a round PSF of this FWHM in pixels, so that stars stay sampled.",
+        "auto|full|FWHM", on="blur",
+    )  # fmt: skip
     sparse_weight: str | float = option(
         "auto", Choice("auto", otherwise=POSITIVE),
         "Weight τ of the foreground; auto is 1/√(values in a frame, or frames if more).",

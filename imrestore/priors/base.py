@@ -35,6 +35,8 @@ class Difficulty(NamedTuple):
     """`holes`, `aliasing` or `streaks`, if missing data matters more than any blur."""
     levels: tuple[float, float, float] | None = None
     """Of an emission image: the levels of no light, of the background and of the objects."""
+    level: float = 0.0
+    """That of the objects, at which photon noise has the deviation `sigma`."""
     flawed: bool = False
     """Whether more is wrong with it than a known blur and white noise, as in a camera's file."""
     pixels: int = 0

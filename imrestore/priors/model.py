@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,12 @@ from imrestore.errors import InputError
 from imrestore.functions.fused import Bounds
 from imrestore.functions.problem import Problem
 from imrestore.measurements.base import Canvas, Footprint, Measurement
+from imrestore.measurements.picture.target import TARGET_SPAN, target_profiles
+from imrestore.operators.filters import convolution
 from imrestore.options.declare import declared
 from imrestore.options.groups import Solving, parse_bounds
 from imrestore.priors.base import Difficulty, Prior
+from imrestore.priors.k_sigma import KSigmaPrior
 from imrestore.priors.registry import MODELS, all_priors, models_for, options_of
 from imrestore.priors.units import Units
 from imrestore.solvers.registry import ALGORITHMS, DEFAULT_ITERATIONS, PROX_ONLY, find_algorithm
@@ -28,6 +32,9 @@ class Model:
     name: str
     priors: tuple[Prior, ...]
     bounds: tuple[float, float] = (-math.inf, math.inf)
+    resolution: float | None = None
+    """The FWHM in pixels of the target PSF: the picture is x under that round Gaussian, as Magain,
+    Courbin and Sohy (1998) propose. None shows x itself."""
 
     @property
     def convex(self) -> bool:
@@ -41,6 +48,7 @@ class Model:
     @property
     def footprint(self) -> Footprint:
         reach, block = (max(getattr(p, name) for p in self.priors) for name in ("reach", "block"))
+        reach = max(reach, math.ceil(TARGET_SPAN * (self.resolution or 0)))
         return Footprint(reach, block, not self.convex, self.convex and not self.priors[0].budget)
 
     @property
@@ -51,7 +59,8 @@ class Model:
 
     def options(self) -> dict[str, Any]:
         """Its part of a recipe."""
-        return {"model": self.name} | {k: v for p in self.priors for k, v in p.options().items()}
+        own = {"model": self.name, "resolution": self.resolution or "full"}
+        return own | {k: v for p in self.priors for k, v in p.options().items()}
 
     def check_grid(self, axes: int) -> None:
         if axes > 2 and not all(prior.volumes for prior in self.priors):
@@ -100,6 +109,11 @@ class Model:
         problem = Problem(terms, start, canvas.guess, canvas.view, convex=self.convex)
         for prior in self.priors:
             problem = prior.added_to(problem, canvas, units, iterations, guide)
+        if self.resolution:
+            spacing = canvas.spacing or (1.0,) * len(canvas.fourier.shape)
+            kernel = reduce(np.multiply.outer, target_profiles(self.resolution, spacing))
+            target, view = convolution(kernel[None], canvas.fourier), problem.output
+            problem.output = lambda x: view(target(x))
         return problem
 
 
@@ -132,7 +146,8 @@ def requested_model(
                 f"--model {name} has no --{kind.name}-weight: drop it, or use --model {others}"
             )
     priors = tuple(made[kind] for kind in MODELS[name])
-    model = Model(name, priors, parse_bounds(asked["bounds"] or ":"))
+    resolution = None if isinstance(asked["resolution"], str) else asked["resolution"]
+    model = Model(name, priors, parse_bounds(asked["bounds"] or ":"), resolution)
     _check_pairing(model, solving, noise, bool(asked["bounds"]))
     return model
 
@@ -165,6 +180,10 @@ def _check_pairing(model: Model, solving: Solving, noise: str | None, bounded: b
         raise InputError(
             f"--certify has no bound for {cause}: "
             "drop it, or use Gaussian noise with --model tv, wavelet, both or hessian"
+        )
+    if noise == "impulse" and isinstance(model.priors[0], KSigmaPrior):
+        raise InputError(
+            f"the {model.name} model takes Gaussian or photon noise: use --model tv for impulses"
         )
     if solving.tol == "optimum" and not model.convex:
         raise InputError(

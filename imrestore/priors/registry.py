@@ -2,12 +2,14 @@
 
 from imrestore.options.declare import Option, declared
 from imrestore.priors.base import Prior
+from imrestore.priors.curvature import Curvature
 from imrestore.priors.exemplar import Exemplar
 from imrestore.priors.hessian import Hessian
 from imrestore.priors.learned import Learned
 from imrestore.priors.patch import Patch
 from imrestore.priors.photo import Photo
 from imrestore.priors.reweighted_hessian import ReweightedHessian
+from imrestore.priors.starlet import Starlet
 from imrestore.priors.tv import TV
 from imrestore.priors.wavelet import Wavelet
 from imrestore.solvers.registry import Algorithm
@@ -20,6 +22,8 @@ MODELS: dict[str, tuple[type[Prior], ...]] = {
     "both": (TV, Wavelet),
     "hessian": (Hessian,),
     "glow": (ReweightedHessian,),
+    "starlet": (Starlet,),
+    "curvature": (Curvature,),
     "patch": (Patch,),
     "learned": (Learned,),
     "exemplar": (Exemplar,),

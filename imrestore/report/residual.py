@@ -4,7 +4,6 @@ A result that is shown under a target PSF t is t ∗ x, so the data is put under
 r = (t ∗ b − k ∗ result) / √(t² ∗ σ²). A good fit leaves noise of deviation 1, with no structure.
 """
 
-import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,12 +14,9 @@ from imrestore.arrays import Array
 from imrestore.measurements.base import Assumptions, Canvas, Footprint
 from imrestore.measurements.noise import Gaussian, Noise, Poisson, noise_of
 from imrestore.measurements.picture.pixels import FILL, NAN, Pixels
+from imrestore.measurements.picture.target import target_profiles
 from imrestore.operators.base import Operator
 
-_FWHM = math.sqrt(8 * math.log(2))
-"""Of a Gaussian, in deviations."""
-_REACH = 4
-"""A Gaussian is nothing beyond so many deviations."""
 _MARGIN_STEPS = 20
 """The light from beyond a volume is smooth, so few steps of least squares find it."""
 
@@ -41,7 +37,8 @@ def residual_of(page: Pixels, restored: Array, summary: dict[str, Any]) -> Resid
         if "channels" in summary:  # Only channels that are solved together share their narrowing.
             width = _number(summary["recipe"].get("kernel_width"), c)
             own = own.assuming(Assumptions(kernel_width=width or 1.0))
-        target = _target(own, _number(summary["recipe"].get("resolution"), c))
+        fwhm = _number(summary["recipe"].get("resolution"), c)
+        target = target_profiles(fwhm, own.spacing or (1.0, 1.0)) if fwhm else []
         data = _filtered(own.completed()[0], target)
         model = _blurred(own, result[None], data[None])[0]
         differences.append(np.where(_measured(own), data - model, np.nan))
@@ -60,19 +57,6 @@ def _number(option: Any, channel: int) -> float | None:
         return float(listed[channel % len(listed)])
     except ValueError:
         return None
-
-
-def _target(page: Pixels, fwhm: float | None) -> list[Array]:
-    """A round Gaussian as its profile along each axis; empty for no target."""
-    if not fwhm:
-        return []
-    profiles = []
-    for step in page.spacing or (1.0, 1.0):
-        sigma = fwhm / _FWHM / step
-        reach = math.ceil(_REACH * sigma)
-        profile = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-        profiles.append(profile / profile.sum())
-    return profiles
 
 
 def _filtered(values: Array, profiles: list[Array]) -> Array:

@@ -32,7 +32,7 @@ def test_the_sensors_noise_is_found(strands, rng, gain, offset, sky):
     frame = frame - np.float32(sky) if sky else frame
     summary = imrestore.deblur(frame, PSF, iterations=0).summary
     found = parse_noise(summary["noise"])
-    assert (summary["model"], found.name) == ("glow", "poisson")
+    assert (summary["model"], found.name) == ("curvature", "poisson")
     assert found.arguments["gain"] == pytest.approx(gain, rel=0.15)
     assert found.arguments["offset"] == pytest.approx(offset - sky - 4 / gain, abs=8 * gain)
 
@@ -77,7 +77,7 @@ def test_a_stated_gain_finds_the_sky_that_was_taken_off(strands, rng):
 def test_stars_have_no_moat_and_keep_their_flux(rng):
     sky, kernel = np.full((96, 144), 200.0), camera.gaussian(1.5)
     sky[48, [36, 108]] += [3e5, 1e5]
-    x = imrestore.deblur(exposure(sky, rng, kernel, 1, 0), kernel).image
+    x = imrestore.deblur(exposure(sky, rng, kernel, 1, 0), kernel, resolution="full").image
     assert x.min() > 200 - 1.5 * 200**0.5
     for column, flux in ((36, 3e5), (108, 1e5)):
         assert (x[42:55, column - 6 : column + 7] - 200).sum() == pytest.approx(flux, rel=0.01)
@@ -114,7 +114,7 @@ def test_dyes_do_not_leak(strands, rng):
     spots = 200 * frames.scene("puncta", rng, (128, 128))
     red, green = exposure(strands, rng), exposure(spots, rng, camera.gaussian(1.2), gain=5)
     both = imrestore.deblur(np.stack([red, green]), "gaussian:2;gaussian:1.2", axes="cyx")
-    alone = imrestore.deblur(green, "gaussian:1.2")
+    alone = imrestore.deblur(green, "gaussian:1.2", voxel=(0.1, 0.1))
     assert both.summary["channels"][1]["noise"] == alone.summary["noise"] != both.summary["noise"]
     np.testing.assert_allclose(both.image[1], alone.image, atol=1e-3 * alone.image.max())
 

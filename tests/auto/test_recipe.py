@@ -200,7 +200,7 @@ def test_the_logs_last_row_describes_the_output(rng):
     counts = np.maximum(b - zero, 1e-9)
     divergence = np.sum(mean - counts + counts * np.log(counts / mean))
     assert result.history["data_term"][-1] == pytest.approx(divergence, rel=1e-3)
-    assert (result.summary["stop"], result.summary["iterations"]) == ("budget", 40)
+    assert (result.summary["stop"], result.summary["iterations"]) == ("budget", 48)
 
 
 @pytest.mark.parametrize(
@@ -215,7 +215,7 @@ def test_the_kind_is_printed_and_can_be_stated(cli, rng):
     command = stars(rng)
     printed = cli.run(command).stderr
     assert "it shows photon noise, so it is taken as a scientific image" in printed
-    assert ": scientific, glow" in printed
+    assert ": scientific, starlet" in printed
     stated = restored(cli, command, "--kind", "photograph")[1]
     assert (stated["kind"], stated["model"], type(stated["noise"])) == (
         "photograph",

@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
+from camera import gaussian
 from scipy import ndimage
 
 from imrestore.estimate.deviation import robust_deviation
-from imrestore.estimate.sensor import detail, noise_by_scale, photon_noise
+from imrestore.estimate.noise import estimate_sensor_noise
+from imrestore.estimate.noise_scale import measure_noise_scale
+from imrestore.estimate.sensor import detail, photon_noise
+from imrestore.measurements.picture.pixels import Pixels
 
 SHAPE = (256, 256)
 LINE = np.exp(-((np.arange(-16, 17) / 4) ** 2) / 2)
@@ -28,12 +32,6 @@ def test_white_noise_has_one_deviation_at_every_scale(rng, scale):
     found = detail(crops(RAMP + rng.normal(0, 5, SHAPE)), scale)
     assert found.deviation == pytest.approx(5, rel=0.08)
     assert found.level.mean() == pytest.approx(RAMP.mean(), rel=0.01)
-    assert found.gaussian
-
-
-def test_heavy_tails_are_not_gaussian(rng):
-    spikes = rng.normal(0, 1, SHAPE) + 30 * (rng.random(SHAPE) < 0.005)
-    assert not detail(crops(RAMP + spikes)).gaussian
 
 
 def test_unusable_values_do_not_reach_the_detail(rng):
@@ -48,24 +46,30 @@ def test_the_backgrounds_noise_is_that_of_the_darker_half(rng):
     assert found.background == pytest.approx(2, rel=0.1)
 
 
-def test_a_scene_over_white_noise_is_not_taken_for_correlated_noise(rng):
-    scene = ndimage.gaussian_filter(rng.normal(0, 50_000, SHAPE), 2)
-    line = np.exp(-((np.arange(-8, 9) / 2) ** 2) / 2)
-    psf = np.outer(line, line)[None] / line.sum() ** 2
-    (found,) = noise_by_scale(crops(scene + rng.normal(0, 5, SHAPE)), psf)
-    assert found.deviation == pytest.approx(5, rel=0.1)
+@pytest.mark.parametrize(("sigma", "strength"), [(2, 50_000), (1.5, 5000), (4, 0)])
+def test_a_scene_over_white_noise_is_not_taken_for_smoothed_noise(rng, sigma, strength):
+    scene = ndimage.gaussian_filter(rng.normal(0, strength, SHAPE), sigma)
+    page = Pixels((scene + rng.normal(0, 5, SHAPE))[None])
+    found = estimate_sensor_noise([page], gaussian(sigma)[None])
+    assert not found.smoothed
+    assert found.background == pytest.approx(5, rel=0.1)
 
 
-def test_white_noise_is_measured_at_the_finest_scale_alone(rng):
-    assert len(noise_by_scale(crops(rng.normal(0, 5, SHAPE)), PSF)) == 1
-
-
-def test_smoothed_noise_is_measured_at_a_coarser_scale(rng):
+@pytest.mark.parametrize("smoothing", [0.6, 1.0, 1.5])
+def test_smoothed_noise_is_measured_as_it_was_before(rng, smoothing):
     scene = ndimage.gaussian_filter(rng.normal(0, 200, SHAPE), 4)
-    noise = ndimage.gaussian_filter(rng.normal(0, 5, SHAPE), 0.6)
-    found = noise_by_scale(crops(scene + noise), PSF)
-    assert found[0].deviation < 1
-    assert 3.5 < found[-1].deviation < 5
+    noise = ndimage.gaussian_filter(rng.normal(0, 5, SHAPE), smoothing)
+    found = measure_noise_scale(crops(scene + noise), PSF)
+    assert detail(crops(scene + noise)).deviation < 1
+    assert found.smoothing == pytest.approx(smoothing, rel=0.25)
+    assert 2.5 < found.deviation < 5.5
+
+
+def test_a_planets_noise_is_read_on_its_disc(rng):
+    disc = ndimage.gaussian_filter(1.0 * (np.hypot(*np.indices(SHAPE) - 128.0) < 50), 4)
+    found = measure_noise_scale(crops(disc * rng.normal(2e4, 40, SHAPE)), PSF)
+    assert found.deviation == pytest.approx(40, rel=0.2)
+    assert found.level == pytest.approx(2e4, rel=0.01)
 
 
 @pytest.mark.parametrize("gain", [0.5, 4])

@@ -23,6 +23,10 @@ def page_of(picture, kernel, known=None):
     return Pixels(data if known is None else data * known, kernel[None], known)
 
 
+def checked(page, **options):
+    return check_kernel(page, 1, fit_spectrum(page, 1), **options)
+
+
 def noise_factor(page, sigma=1.0, lossy=False):
     return equivalent_noise(errors_of(fit_spectrum(page, sigma), lossy))
 
@@ -84,27 +88,27 @@ def test_whittles_fit_stops_at_a_bound_as_if_held_there(drawn):
 @pytest.mark.parametrize(("true", "width"), [(2.5, 1), (1.2, 0.5), (0.1, 0)])
 def test_the_credible_width_is_the_true_one(rng, true, width):
     page = page_of(blurred(SHARP, gaussian(true)) + rng.normal(size=SHARP.shape), gaussian(2.5))
-    assert check_kernel(page, 1).width == pytest.approx(width, abs=0.13)
+    assert checked(page).width == pytest.approx(width, abs=0.13)
 
 
 @pytest.mark.parametrize("stated", [gaussian(1.8), disk(3), disk(4.2)])
 def test_a_wrong_round_kernel_gives_way_to_the_true_one(rng, stated):
     page = page_of(blurred(SHARP, disk(3.5)) + rng.normal(size=SHARP.shape), stated)
-    spec, width = check_kernel(page, 1, other_shapes=True)
+    spec, width = checked(page, other_shapes=True)
     assert (float(spec.removeprefix("disk:")), width) == (pytest.approx(3.5, abs=0.1), 1)
-    assert check_kernel(page, 1).spec is None
+    assert checked(page).spec is None
 
 
 def test_a_checkerboard_does_not_narrow_its_kernel(rng):
     board = blurred(0.8 * skimage.data.checkerboard() + 20, gaussian(2))
     page = page_of(board + rng.normal(size=board.shape), gaussian(2))
-    assert check_kernel(page, 1).width == 1
+    assert checked(page).width == 1
 
 
 def test_holes_are_neither_sharpness_nor_noise(rng):
     known = ndimage.gaussian_filter(rng.normal(size=SHARP.shape), 3)[None] < 0.15
     page = page_of(blurred(SHARP, disk(3)) + rng.normal(size=SHARP.shape), disk(3), known)
-    assert check_kernel(page, 1).width == 1
+    assert checked(page).width == 1
     assert noise_factor(page) < 1.3
     assert fit_spectrum(page_of(SHARP, disk(3), rng.random(known.shape) < 0.5), 1) is None
 

@@ -120,6 +120,7 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
         settled=settled,
         source=given.source,
         dyes=given.dyes or is_volume or options.interleaved > 1,
+        microscope=bool(given.dyes or is_volume or voxel),
         unblurred=_unblurred(completed.source) if known is None and not options.simulate else (),
     )
 

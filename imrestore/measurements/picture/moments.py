@@ -4,6 +4,9 @@ import numpy as np
 
 from imrestore.arrays import Array
 
+_FINE_STEP = 0.02
+"""In pixels: a profile is interpolated to this, to measure its width."""
+
 
 def moments(kernel: Array, full: bool = False) -> tuple[Array, Array]:
     """Compute the centroid and the spread of a kernel's absolute values, in pixels.
@@ -23,3 +26,13 @@ def moments(kernel: Array, full: bool = False) -> tuple[Array, Array]:
     if full:
         return centroid, covariance
     return centroid, np.sqrt(covariance.diagonal().clip(0))
+
+
+def half_maximum_width(kernel: Array) -> float:
+    """A 2-D kernel's FWHM in pixels: the mean along the row and the column of its peak."""
+    row, column = np.unravel_index(kernel.argmax(), kernel.shape)
+    widths = []
+    for profile in (np.pad(kernel[row], 1), np.pad(kernel[:, column], 1)):
+        fine = np.interp(np.arange(0, profile.size, _FINE_STEP), range(profile.size), profile)
+        widths.append(np.count_nonzero(fine > profile.max() / 2) * _FINE_STEP)
+    return float(np.mean(widths))

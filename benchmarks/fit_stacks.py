@@ -1,7 +1,7 @@
-"""Fit the coefficients in estimate/emission_weight.py, on the even-numbered simulated frames.
+"""Fit the coefficients in estimate/emission_weight.py, on the even-numbered simulated stacks.
 
-With the word `stacks` it fits those for volumes. With `flaws` too it fits only their last two, as
-they are shipped: the others suit exact PSFs, and refitting them doubles the median loss.
+With the word `flaws` it fits only the last two, as they are shipped: the others suit exact PSFs,
+and refitting them doubles the median loss.
 """
 
 import math
@@ -13,12 +13,12 @@ import numpy as np
 import stacks
 from common import measured
 from fit_weights import fit
-from frames import make_frame, psnr
+from frames import psnr
 
 import imrestore
 from imrestore.auto.emission import background_noise
 from imrestore.auto.kind import Signs
-from imrestore.estimate.emission_weight import COEFFICIENTS, emission_features
+from imrestore.estimate.emission_weight import COEFFICIENTS, emission_features, volume_features
 
 CASES, STEP = 96, 1.0
 
@@ -30,8 +30,10 @@ def curve(case, **options):
     if recipe.groups[0].model.name == "tv":
         return None
     signs, scores, pending = Signs(data), {}, [-1, 0, 1]
-    noise = background_noise(signs), signs.noise.smoothed
-    found = emission_features(data.some_pages, data.middle, data.contrast, *noise).values
+    features = emission_features(
+        data.some_pages, data.middle, data.contrast, background_noise(signs)
+    )
+    found = volume_features(data.middle, features, signs.noise.smoothed)
     while pending:
         for k in pending:
             x = imrestore.deblur(case.frame, **options, strength=math.exp(STEP * k))
@@ -39,16 +41,12 @@ def curve(case, **options):
         best = max(scores, key=scores.get)
         pending = [k for k in (best - 1, best + 1) if k not in scores and abs(k) < 5]
     near = sorted(scores, key=lambda k: abs(k - best))[:3]
-    now = found @ COEFFICIENTS[case.frame.ndim]
+    now = found @ COEFFICIENTS
     bend, slope, _ = np.polyfit(near, [scores[k] for k in near], 2)
     # Where the best is the last that was tried, a parabola's peak could be anywhere.
     bend = min(bend, -0.1)
     peak = now + STEP * np.clip(-slope / 2 / bend, best - 1, best + 1)
     return found, bend / STEP**2 * np.poly([peak, peak])
-
-
-def frame_curve(number):
-    return curve(make_frame(number, real=number % 48 >= 24))
 
 
 def stack_curve(number):
@@ -58,7 +56,7 @@ def stack_curve(number):
 def report(curves):
     table, parabolas = map(np.array, zip(*filter(None, curves), strict=True))
     held = len(table[0]) - 2 if "flaws" in sys.argv else 0
-    known = np.exp(table[:, :held] @ COEFFICIENTS[3][:held])
+    known = np.exp(table[:, :held] @ COEFFICIENTS[:held])
     coefficients, lost = fit(parabolas, known, table[:, held:])
     print(tuple(coefficients.round(3).tolist()))
     print(
@@ -69,6 +67,4 @@ def report(curves):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with ProcessPoolExecutor() as pool:
-        report(
-            pool.map(stack_curve if "stacks" in sys.argv else frame_curve, range(0, 2 * CASES, 2))
-        )
+        report(pool.map(stack_curve, range(0, 2 * CASES, 2)))
