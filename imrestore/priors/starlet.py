@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 _PENALTY = 0.05
 """As a share of the data term's curvature."""
+_BRIGHT = 0.008
+"""With less noise than this share of the stars' height the link is softer in proportion. Or they
+would still ring at the end, and the floor would turn that into light."""
 
 
 @dataclass(frozen=True)
@@ -49,5 +52,5 @@ class Starlet(KSigmaPrior):
         if gradient.scene is not None:
             weights = weights / (1 + (abs(bands(gradient.scene)) / threshold) ** 2)
         term = Term(Norm(weights), bands)
-        term.penalty = _PENALTY * gradient.curvature
+        term.penalty = _PENALTY * gradient.curvature * min(gradient.noisiness / _BRIGHT, 1)
         return term
