@@ -6,7 +6,7 @@ from typing import NamedTuple
 from imrestore.arrays import Array
 from imrestore.auto.request import Request
 from imrestore.errors import InputError, warn
-from imrestore.estimate.blind.choice import Outcome, Trial, search
+from imrestore.estimate.blind.choice import Trial, Verdict, search
 from imrestore.estimate.blind.families import Candidate
 from imrestore.estimate.blind.parts import as_grey
 from imrestore.estimate.blind.proposers import Bounds
@@ -65,14 +65,14 @@ def find_kernel(
     wanted = request.settings.degradation.wanted_kernel or {}
     bounds = Bounds(wanted.get("size") or LARGEST, progress)
     told = bool(wanted or page.region)
-    outcome = search(parts, lights, wanted.get("family"), bounds, told)
-    readings = [_reading(trial, wanted.get("size")) for trial in outcome.trials]
+    verdict = search(parts, lights, wanted.get("family"), bounds, told)
+    readings = [_reading(trial, wanted.get("size")) for trial in verdict.trials]
     readings.append(Reading("no blur", delta(), lights[0], 0.0, "--kernel none"))
-    considered = Search(tuple(sorted(readings, key=lambda each: -each.score)), outcome.doubtful)
-    if not (best := outcome.winner):
-        why = _say_why_none(page, parts, outcome, request)
+    considered = Search(tuple(sorted(readings, key=lambda each: -each.score)), verdict.doubtful)
+    if not (best := verdict.winner):
+        why = _say_why_none(page, parts, verdict, request)
         return Found("none", "identity", search=considered._replace(refusal=why))
-    if outcome.doubtful:
+    if verdict.doubtful:
         warn(
             "the blur that was found is doubtful, so check the result: --candidates FILE.png "
             "shows the others that were tried"
@@ -90,7 +90,7 @@ def _reading(trial: Trial, size: int | None) -> Reading:
     return Reading(name, kernel, trial.light, trial.score, f"{options} --light {trial.light}")
 
 
-def _say_why_none(page: Pixels, parts: list[Pixels], outcome: Outcome, request: Request) -> str:
+def _say_why_none(page: Pixels, parts: list[Pixels], verdict: Verdict, request: Request) -> str:
     """Note why no kernel is used, with what to do next. Returns the reason alone."""
     family = (request.settings.degradation.wanted_kernel or {}).get("family")
     own_kernel = "give the blur itself, as in --kernel disk:4 or motion:15,angle=30"
@@ -114,7 +114,7 @@ def _say_why_none(page: Pixels, parts: list[Pixels], outcome: Outcome, request: 
     request.note(
         f"{why}, so it is {'only denoised' if request.is_plain else 'left unchanged'}: {advice}"
     )
-    if outcome.doubtful:
+    if verdict.doubtful:
         warn("a blur was nearly accepted: --candidates FILE.png shows what it would give")
     return why
 

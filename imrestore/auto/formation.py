@@ -181,9 +181,13 @@ def _light(data: Dataset[Pixels], chosen: Chosen, request: Request) -> Decision[
         fits = chosen.light == "linear"
     else:
         fits = not (data.dyes or data.source) and _fits_linear_light(page, bool(chosen.kernel_name))
-    return (
-        Decision("linear", "the blur fits better in linear light") if fits else Decision("stored")
-    )
+    if not fits:
+        return Decision("stored")
+    if page.region:
+        return Decision(
+            "linear", "a part is blurred by depth or movement, which act on linear light"
+        )
+    return Decision("linear", "the blur fits better in linear light")
 
 
 def _may_be_a_cameras(page: Pixels, kernel_found: bool) -> bool:

@@ -97,7 +97,7 @@ class Canvas(NamedTuple):
     """How many frames of a series x holds, each with its channels."""
 
 
-class View(NamedTuple):
+class Section(NamedTuple):
     """Something that a figure can draw."""
 
     place: str
@@ -194,8 +194,8 @@ class Measurement(ABC):
         """What a figure shows before the result, by title."""
         return {"before": self.observed}
 
-    def views(self, picture: Array) -> list[View]:
-        return [View("", picture)]
+    def views(self, picture: Array) -> list[Section]:
+        return [Section("", picture)]
 
     @property
     def reach(self) -> int | None:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from imrestore.arrays import Array
 from imrestore.estimate.crops import informative_crops
-from imrestore.measurements.base import View
+from imrestore.measurements.base import Section
 from imrestore.measurements.dataset import Input
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.pipeline.executor import Hooks
@@ -49,7 +49,7 @@ def write_candidates(file: BinaryIO, extension: str, result: Result, name: str) 
     for place, reading in enumerate(readings, 1):
         axes = figure.add_subplot(rows, columns, place)
         restored = _restored(crop, reading, result.summary["kind"])
-        show(axes, View("", restored), "", 0, white)
+        show(axes, Section("", restored), "", 0, white)
         chosen = ", chosen" if place == 1 else ""
         caption = f"{place}. {reading.name} (score {reading.score:.2f}{chosen})\n{reading.options}"
         axes.set_title(caption, fontsize=9)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from imrestore.arrays import Array, around
 from imrestore.estimate.deviation import robust_deviation
-from imrestore.measurements.base import View
+from imrestore.measurements.base import Section
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.pipeline.result import Result
 from imrestore.pipeline.scores import scored
@@ -40,7 +40,7 @@ def _thinned(picture: Array) -> Array:
     return picture[:, ::step, ::step]
 
 
-def show(axes: Axes, view: View, title: str, low: float, high: float) -> None:
+def show(axes: Axes, view: Section, title: str, low: float, high: float) -> None:
     """Draw with `low` black and `high` white."""
     values = scored(_thinned(view.values)).astype(np.float64)
     shown = np.clip((np.nan_to_num(values, nan=low) - low) / (high - low or 1), 0, 1)
@@ -97,7 +97,7 @@ def _pictures(result: Result) -> tuple[dict[str, Array], dict[str, Array]]:
     return dict(diagrams), dict(pictures)
 
 
-def _column(views: list[View], title: str, low: float, high: float) -> Column:
+def _column(views: list[Section], title: str, low: float, high: float) -> Column:
     return [partial(show, view=view, title=title, low=low, high=high) for view in views]
 
 
@@ -130,7 +130,7 @@ def _profile_over_time(result: Result) -> list[Column]:
     frames = abs(data.layout.split(result.image)[list(pages), 0])
     row = int(frames.var(axis=0).sum(axis=1).argmax())
     profile = frames[:, row]
-    view = View("", profile[None], aspect=frames.shape[1] / len(pages))
+    view = Section("", profile[None], aspect=frames.shape[1] / len(pages))
     return [_column([view], f"row {row} over {len(pages)} frames, downwards", 0, profile.max())]
 
 
@@ -140,7 +140,7 @@ def _scientific_columns(result: Result) -> list[Column]:
     diagrams, pictures = _pictures(result)
     before, after, *_ = pictures.values()
 
-    def drawn(picture: Array) -> list[View]:
+    def drawn(picture: Array) -> list[Section]:
         return [view._replace(values=_thinned(view.values[:3])) for view in page.views(picture)]
 
     def values(picture: Array) -> Array:
@@ -153,7 +153,7 @@ def _scientific_columns(result: Result) -> list[Column]:
     dyes = result.data.dyes
     stretches = list(map(Stretch.of, seen, restored)) if dyes else [Stretch.of(seen, restored)]
 
-    def stretched(view: View) -> View:
+    def stretched(view: Section) -> Section:
         channels = [stretches[c % len(stretches)](each) for c, each in enumerate(view.values)]
         return view._replace(values=np.array(channels))
 
@@ -170,7 +170,7 @@ def _scientific_columns(result: Result) -> list[Column]:
     return columns
 
 
-def _with_wings(psf: View) -> View:
+def _with_wings(psf: Section) -> Section:
     """Brightened so that its wings and rings show, and cropped to them."""
     values = np.sqrt(psf.values / (psf.values.max() or 1))
     _, rows, columns = np.nonzero(values >= _FAINTEST_WING * values.max())
@@ -192,7 +192,7 @@ def _residual_column(page: Pixels, after: Array, result: Result) -> Column:
     return [partial(_show_signed, view=view, title=title, limit=limit) for view in views]
 
 
-def _show_signed(axes: Axes, view: View, title: str, limit: float) -> None:
+def _show_signed(axes: Axes, view: Section, title: str, limit: float) -> None:
     """Red is light that the result lacks, and blue light that it has too much of."""
     values = _thinned(view.values)[0]
     image = axes.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect=view.aspect)

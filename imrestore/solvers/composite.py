@@ -150,7 +150,9 @@ class Refinement:
         self._waited = 0
 
     def reviewed(self, iterate: Iterate, g: Sum) -> Iterate:
-        """The iterate with its values, once g has the inner steps for the next."""
+        """The iterate, with any values that it took to give g the inner steps for the next."""
+        if self.inner == self._most:
+            return iterate
         values = iterate.values or self._problem.values(self._problem.feasible(iterate.x))
         self._waited = 0 if sum(values) < self._lowest else self._waited + 1
         self._lowest = min(self._lowest, sum(values))

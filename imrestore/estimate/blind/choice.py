@@ -7,7 +7,13 @@ from typing import NamedTuple
 from imrestore.compiled.threads import thread_map
 from imrestore.estimate.blind import judge
 from imrestore.estimate.blind.families import Candidate
-from imrestore.estimate.blind.proposers import FREE_FORM, ISOTROPIC, Bounds, Proposer
+from imrestore.estimate.blind.proposers import (
+    FREE_FORM,
+    ISOTROPIC,
+    SECOND_OPINIONS,
+    Bounds,
+    Proposer,
+)
 from imrestore.estimate.blind.refine import finished
 from imrestore.estimate.blind.shake import SEARCH_PASSES
 from imrestore.estimate.blind.shapes import likeness, principal_axes
@@ -43,7 +49,7 @@ class Trial(NamedTuple):
     """Over the bar, so that no blur has 0."""
 
 
-class Outcome(NamedTuple):
+class Verdict(NamedTuple):
     trials: list[Trial]
     """Best first, with one for each spec or family in each light. The winner is refined."""
     doubtful: bool = False
@@ -55,7 +61,7 @@ class Outcome(NamedTuple):
 
 def search(
     parts: Sequence[Pixels], lights: Sequence[Light], family: str | None, bounds: Bounds, told: bool
-) -> Outcome:
+) -> Verdict:
     """Weigh the readings of a photograph's blur.
 
     `parts` are crops in stored values: the one to search, and any that may contradict it. `family`
@@ -65,9 +71,9 @@ def search(
     first = views[lights[0]][0]
     edges = edge_sharpness(first.grey)
     if edges > _CRISP_EDGES and not told:
-        return Outcome([])
+        return Verdict([])
 
-    def tried(proposers: Sequence[Proposer]) -> list[Trial]:
+    def tried(proposers: Sequence[Proposer], lights: Sequence[Light]) -> list[Trial]:
         jobs = list(product([p for p in proposers if family in (None, p.family)], lights))
         work = SEARCH_PASSES * first.grey.values.size
         found = thread_map(
@@ -75,9 +81,11 @@ def search(
         )
         return [trial for trial in found if trial]
 
-    trials = tried(ISOTROPIC)
+    trials = tried(ISOTROPIC, lights)
     if not any(trial.candidate.support > _PLAIN_RINGS for trial in trials):
-        trials += tried(FREE_FORM)
+        trials += tried(FREE_FORM, lights)
+        leader = max(trials, key=lambda trial: trial.score, default=None)
+        trials += tried(SECOND_OPINIONS, [leader.light] if leader else lights)
     bar = judge.bar(edges)
     streaks = (trial for trial in trials if trial.family == "streak")
     if told or any(judge.is_a_lamps(views[t.light][0], t.candidate) for t in streaks):
@@ -86,12 +94,12 @@ def search(
     kept = (t for t in trials if t.candidate.spec or t.score > judge.BAR_IF_SURE)
     trials = [trial._replace(score=trial.score - bar) for trial in _best_of_each(list(kept))]
 
-    outcome = Outcome(trials, _is_doubtful(trials))
-    if (best := outcome.winner) and not best.candidate.spec:
+    verdict = Verdict(trials, _is_doubtful(trials))
+    if (best := verdict.winner) and not best.candidate.spec:
         bounds.progress("refining the kernel")
         refined = finished(views[best.light][0], best.candidate.kernel, bounds.largest)
         trials[0] = best._replace(candidate=refined)
-    return outcome
+    return verdict
 
 
 def _trial(

@@ -108,7 +108,8 @@ class PyramidLevel:
         misfit = _ToeplitzQuadratic(
             autocorrelation[lags][:, lags] / unit, correlation[offsets][:, offsets] / unit - l1
         )
-        iterates = fista(Problem([Term(misfit), Term(Box(0.0))], kernel), 1 / misfit.lipschitz)
+        problem = Problem([Term(misfit), Term(Box(0.0))], kernel)
+        iterates = fista(problem, 1 / misfit.lipschitz, inner=1)  # The projection is exact.
         found = next(islice(iterates, steps - 1, None)).x
         return found / found.sum() if found.max() > 0 else kernel
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.measurements.base import Footprint, View
+from imrestore.measurements.base import Footprint, Section
 from imrestore.measurements.picture.pixels import Pixels
 
 # Opposite faces may share the part of the margin that gives them under this much of their light.
@@ -53,7 +53,7 @@ class Voxels(Pixels):
     def reach(self) -> int:
         return max(self._margin(2), self._margin(3)) // 2
 
-    def views(self, picture: Array) -> list[View]:
+    def views(self, picture: Array) -> list[Section]:
         """Through the brightest plane and row, or the middle ones of what has another size."""
         z, y = (n // 2 for n in picture.shape[1:3])
         if picture.shape == self.shape:
@@ -62,4 +62,7 @@ class Voxels(Pixels):
             rows = light.sum(axis=0) * np.hamming(light.shape[1]) ** 0.2
             z, y = int(light.sum(axis=1).argmax()), int(rows.argmax())
         dz, dy, _ = self.spacing
-        return [View(f", plane {z}", picture[:, z], dy), View(f", row {y}", picture[:, :, y], dz)]
+        return [
+            Section(f", plane {z}", picture[:, z], dy),
+            Section(f", row {y}", picture[:, :, y], dz),
+        ]
