@@ -1,6 +1,6 @@
 """Propose kernels in each light, judge them all, and refine only the winner."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -8,9 +8,10 @@ from imrestore.compiled.threads import thread_map
 from imrestore.estimate.blind import judge
 from imrestore.estimate.blind.families import Candidate
 from imrestore.estimate.blind.proposers import (
-    FREE_FORM,
+    FAINT_SHAKE,
     ISOTROPIC,
-    SECOND_OPINIONS,
+    SHAKE,
+    STREAK,
     Bounds,
     Proposer,
 )
@@ -73,19 +74,20 @@ def search(
     if edges > _CRISP_EDGES and not told:
         return Verdict([])
 
-    def tried(proposers: Sequence[Proposer], lights: Sequence[Light]) -> list[Trial]:
-        jobs = list(product([p for p in proposers if family in (None, p.family)], lights))
+    def tried(pairs: Iterable[tuple[Proposer, Light]]) -> list[Trial]:
+        jobs = [(proposer, light) for proposer, light in pairs if family in (None, proposer.family)]
         work = SEARCH_PASSES * first.grey.values.size
         found = thread_map(
             lambda job: _trial(job[0], views[job[1]], bounds, None if told else edges), jobs, work
         )
         return [trial for trial in found if trial]
 
-    trials = tried(ISOTROPIC, lights)
+    trials = tried(product(ISOTROPIC, lights))
     if not any(trial.candidate.support > _PLAIN_RINGS for trial in trials):
-        trials += tried(FREE_FORM, lights)
-        leader = max(trials, key=lambda trial: trial.score, default=None)
-        trials += tried(SECOND_OPINIONS, [leader.light] if leader else lights)
+        trials += tried(product([SHAKE], lights))
+        # A faint shake seldom changes which light wins, so is sought in the one that leads.
+        leading = [max(trials, key=lambda trial: trial.score).light] if trials else lights
+        trials += tried([*product([FAINT_SHAKE], leading), *product([STREAK], lights)])
     bar = judge.bar(edges)
     streaks = (trial for trial in trials if trial.family == "streak")
     if told or any(judge.is_a_lamps(views[t.light][0], t.candidate) for t in streaks):

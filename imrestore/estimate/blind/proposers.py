@@ -67,9 +67,6 @@ ISOTROPIC = (
     Proposer("disk", _likeliest_disk),
     Proposer("disk", _ringed_disk),
 )
-FREE_FORM = (Proposer("shake", _shake),)
-SECOND_OPINIONS = (
-    Proposer("shake", _faint_shake),
-    Proposer("streak", _streak),
-)
-"""These seldom change which light wins, so are asked only in the one that leads."""
+SHAKE = Proposer("shake", _shake)
+FAINT_SHAKE = Proposer("shake", _faint_shake)
+STREAK = Proposer("streak", _streak)
