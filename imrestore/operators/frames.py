@@ -6,9 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from imrestore.arrays import Array
+from imrestore.compiled.threads import thread_map
 from imrestore.operators.base import Operator
 from imrestore.operators.filters import Filter
 from imrestore.operators.nufft import Nufft
+
+_PASSES = 8
+"""A frame's LᵀL makes at least so many passes over it. It tells `thread_map` the work."""
 
 
 class FrameDifferences(Operator):
@@ -79,7 +83,9 @@ class EachFrame(Operator):
         return np.concatenate([each.adjoint(part) for each, part in parts])
 
     def normal(self, x: Array) -> Array:
-        return np.concatenate([each.normal(frame) for each, frame in self._frames(x)])
+        frames = self._frames(x)
+        work = _PASSES * x.size
+        return np.concatenate(thread_map(lambda pair: pair[0].normal(pair[1]), frames, work))
 
     def range_shape(self, x: Array) -> tuple[int, ...]:
         shape = list(self._shapes[0])

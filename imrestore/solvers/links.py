@@ -176,10 +176,14 @@ class TwoBlocks:
     def minimise_x(self) -> Array:
         return self.x_step.minimise(self.penalties.betas)
 
-    def update(self, x: Array) -> list[float]:
-        """Step the multipliers, y and the multipliers again. Returns every term at x."""
+    def sweep(self, x: Array) -> None:
+        """Step the multipliers, y and the multipliers again."""
         betas, next_betas = self.penalties.betas, self.penalties.advance(self._values, self._look)
         self._x, self._values = x, self._links.sweep(x, betas, next_betas, self.x_step)
+
+    def update(self, x: Array) -> list[float]:
+        """`sweep`, and return every term at x."""
+        self.sweep(x)
         swept = dict(zip(self.linked, self._values, strict=True))
         return [swept[t] if t in swept else self.x_step.value(t, x) for t in self.terms]
 

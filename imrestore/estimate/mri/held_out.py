@@ -1,21 +1,26 @@
 """Cross-validation: how well a prior predicts the readouts that a short solve was not given."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from imrestore.estimate.pilot import run_pilot
-from imrestore.measurements.base import Footprint
+from imrestore.arrays import Array
+from imrestore.functions.problem import Problem
+from imrestore.measurements.base import Canvas, Footprint, Measurement
 from imrestore.measurements.mri.scan import Scan
 from imrestore.measurements.mri.series import Series
 from imrestore.priors.base import Prior
+from imrestore.priors.model import Model
 from imrestore.priors.units import Units
+from imrestore.solvers.links import TwoBlocks
+from imrestore.solvers.peaceman_rachford import ALPHA
 
 _SHARE = 0.1
 """Of each frame's readouts. Holding out more would judge the priors on a thinner scan."""
 _MOST_FRAMES = 10
-"""So many frames from the middle stand for a series."""
+_MOST_FRAMES_UNDER_COILS = 6
+"""So many frames from the middle stand for a series. Each coil adds to a frame's cost."""
 _ITERATIONS = 10
 """By then a solve is within about 0.4 dB of its end."""
 _WEIGHT_STEP = 4.0
@@ -31,12 +36,15 @@ class HeldOut:
     def __init__(self, frames: Sequence[Scan], texture: float) -> None:
         """`texture` is the share of what looks like noise that is wanted in the picture."""
         self._texture = texture
-        first = max(len(frames) - _MOST_FRAMES, 0) // 2
-        parts = [frame.parted(_SHARE) for frame in frames[first : first + _MOST_FRAMES]]
+        count = _MOST_FRAMES if frames[0].maps is None else _MOST_FRAMES_UNDER_COILS
+        first = max(len(frames) - count, 0) // 2
+        parts = [frame.parted(_SHARE) for frame in frames[first : first + count]]
         self._given = Series([given for given, _ in parts])
         self._units = Units.of(self._given.magnitude, quadratic=True)
-        held = Series([held for _, held in parts])
-        self._misfit = held.canvas(Footprint(), self._units.value, np.dtype("f4")).data_term
+        layout = Footprint(), self._units.value, np.dtype(np.float32)
+        self._apart = [frame.canvas(*layout) for frame in self._given.frames]
+        self._together = self._given.joined(self._apart)
+        self._unseen = Series([held for _, held in parts]).canvas(*layout).data_term
         self._errors: dict[Prior, float] = {}
 
     def error(self, prior: Prior) -> float:
@@ -46,10 +54,8 @@ class HeldOut:
         A prior for still scans takes each frame alone.
         """
         if prior not in self._errors:
-            parts = [self._given] if prior.links_frames else self._given.frames
-            pilots = [run_pilot(part, prior, self._units, _ITERATIONS) for part in parts]
-            unseen = self._misfit(np.concatenate([solution.x for _, solution in pilots]))
-            seen = sum(problem.terms[0](solution.x) for problem, solution in pilots)
+            x = self._solved(prior)
+            unseen, seen = self._unseen(x), self._together.data_term(x)
             self._errors[prior] = unseen / _SHARE + self._texture * seen
         return self._errors[prior]
 
@@ -66,3 +72,19 @@ class HeldOut:
             if best != prior.weight:
                 break
         return best
+
+    def _solved(self, prior: Prior) -> Array:
+        model = Model(prior.name, (prior,))
+        parts: Iterable[tuple[Measurement, Canvas]] = [(self._given, self._together)]
+        if not prior.links_frames:
+            parts = zip(self._given.frames, self._apart, strict=True)
+        problems = (model.problem(part, canvas, self._units) for part, canvas in parts)
+        return np.concatenate([_first_steps(problem) for problem in problems])
+
+
+def _first_steps(problem: Problem) -> Array:
+    """By SC-PRSM without the driver, whose objective would add half to the time off the grid."""
+    blocks = TwoBlocks(problem, ALPHA, ALPHA)
+    for _ in range(_ITERATIONS - 1):
+        blocks.sweep(blocks.minimise_x())
+    return blocks.minimise_x()

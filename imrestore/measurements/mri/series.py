@@ -34,7 +34,10 @@ class Series(Measurement):
         return self.frames[0].noise_under(weight)
 
     def canvas(self, footprint: Footprint, unit: float, real_dtype: np.dtype[Any]) -> Canvas:
-        each = [frame.canvas(footprint, unit, real_dtype) for frame in self.frames]
+        return self.joined([frame.canvas(footprint, unit, real_dtype) for frame in self.frames])
+
+    def joined(self, each: Sequence[Canvas]) -> Canvas:
+        """The series' canvas, from those of its frames."""
         first = each[0]
 
         def view(x: Array) -> Array:
