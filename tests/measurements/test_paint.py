@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import skimage.data
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 PICTURE = skimage.data.astronaut()[:256, 100:356]  # The orange suit is no paint.
@@ -91,3 +91,46 @@ def test_another_picture_as_the_mask_is_named_as_the_cause(cli):
 )
 def test_refusals(cli, words, cure):
     assert cure in cli.refuses(f"inpaint {words}")
+
+
+@pytest.mark.parametrize(("quality", "width"), [(95, 5), (60, 5), (90, 3), (85, 2)])
+@pytest.mark.parametrize("colour", ["red", "lime", "blue", "yellow", "magenta"])
+def test_a_stroke_beside_a_blob_in_a_jpeg(cli, colour, quality, width):
+    picture, cover = Image.fromarray(skimage.data.chelsea()[:128, :128]), Image.new("1", (128, 128))
+    ImageDraw.Draw(cover).line((5, 120, 120, 75), 1, width)
+    ImageDraw.Draw(cover).ellipse((30, 10, 80, 50), 1)
+    picture.paste(colour, mask=cover)
+    picture.save("in.jpg", quality=quality)
+    found, _ = marked(cli, "in.jpg", "--mask", f"colour:{colour}")
+    assert found[np.array(cover)].mean() > 0.99
+    assert not found[ndimage.distance_transform_edt(~np.array(cover)) > 8].any()
+
+
+def page_of_text():
+    page = Image.new("1", DEPTH.shape, 1)
+    for y in range(4, 250, 18):
+        line = "The quick brown fox jumps over the lazy dog"[y % 7 :]
+        ImageDraw.Draw(page).text((4, y), line, 0, ImageFont.load_default(15))
+    return np.array(page) * np.uint8(255)
+
+
+@pytest.mark.parametrize("extension", ["png", "jpg"])
+@pytest.mark.parametrize("colour", [(255, 0, 0), (237, 28, 36), (255, 255, 0), (128, 128, 128)])
+@pytest.mark.parametrize("negative", [False, True])
+def test_a_painted_copy_of_a_black_and_white_page(cli, extension, colour, negative):
+    page = ~page_of_text() if negative else page_of_text()
+    Image.fromarray(page).save("in.png")
+    copy = paint(f"copy.{extension}", colour, picture=np.dstack([page] * 3))
+    check(*marked(cli, "in.png", "--mask", copy), "hard", 0 if extension == "png" else 4)
+
+
+def test_black_paint_on_a_copy_of_a_page(cli):
+    Image.fromarray(page := page_of_text()).save("in.png")
+    check(*marked(cli, "in.png", "--mask", paint("copy.png", 0, picture=page)), "hard", 0)
+
+
+def test_a_drawn_mask_that_resembles_its_picture_is_no_copy(cli):
+    sky = np.where(DEPTH > 0, 255, 3 + 200 * ((X % 40 == 0) & (Y % 40 == 0))).astype("u1")
+    Image.fromarray(sky).save("in.png")
+    Image.fromarray(DEPTH > 0).save("mask.png")
+    np.testing.assert_array_equal(marked(cli, "in.png", "--mask", "mask.png")[0], DEPTH > 0)

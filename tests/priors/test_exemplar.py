@@ -41,6 +41,17 @@ def test_a_pattern_is_continued():
     assert abs(imrestore.inpaint(tiles, DISK).image - tiles)[DISK].mean() < 1
 
 
+@pytest.mark.parametrize(
+    ("period", "degrees", "tone"), [(6, 45, 0.7), (9.2, 30, 1.2), (14, 10, 0), (7, 75, X / 80 - 1)]
+)
+def test_halftone_dots_go_on_under_strokes(period, degrees, tone):
+    phase = 2 * np.pi / period * (X + 1j * Y) * np.exp(1j * np.radians(degrees))
+    dots = ndimage.gaussian_filter(255.0 * (np.cos(phase.real) + np.cos(phase.imag) < tone), 0.5)
+    strokes = (abs(np.hypot(Y - 50, X - 60) - 12) < 3) | ((abs(X - 100.5) < 3) & (Y > 70))
+    filled = imrestore.inpaint(dots.astype("u1"), strokes).image
+    assert np.corrcoef(filled[strokes], dots[strokes])[0, 1] > 0.93
+
+
 @pytest.mark.parametrize("slope", [0, 0.13, -0.6])
 @pytest.mark.parametrize("seed", range(2))
 def test_a_faint_line_runs_straight_through(rng, slope, seed):

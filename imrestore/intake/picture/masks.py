@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from imrestore.arrays import Array
-from imrestore.errors import InputError, warn
+from imrestore.arrays import Array, sampled_rows
+from imrestore.errors import InputError
 from imrestore.estimate import paint
+from imrestore.estimate.mask_codes import holds_codes
+from imrestore.intake.picture.coverage import MOST, Marks, check_coverage
 from imrestore.layout import Labelled, Layout, size_text, unlabelled
 from imrestore.measurements.picture.light import ToneCurve
 from imrestore.options import specs
@@ -13,11 +15,17 @@ from imrestore.options.groups import Degradation
 SOFT_THRESHOLD = 0.1
 """A grey mask pixel is missing above this share of white. It is low so that the soft edge of a
 painted hole is refilled too, and above the ripples that JPEG leaves on black."""
-_MAX_PLAUSIBLE_SHARE = 0.5
-"""A drawn mask that covers more than this share of the picture is probably a mistake."""
 _MAX_BYTE = 255
 """The brightest value of a channel in a colour written as RRGGBB."""
-_POLARITY_HINT = "white is missing, or black with --invert-mask"
+_POLARITY_HINT = "white marks a pixel, or black with --invert-mask"
+_SPEC_CURES = {
+    "nan": ("no value is NaN, so add --fill-value or give a file", "check that so much is NaN"),
+    "alpha": ("no pixel is transparent, so erase what to mark", "erase only what is to be marked"),
+    "random": ("raise its fraction", "lower its fraction"),
+    "colour": ("check the paint's colour", "paint with a colour that the picture lacks"),
+    "box": ("widen the box", "shrink the box, or drop --region"),
+}
+"""For a spec that marks nothing, and for one that marks too much."""
 
 
 def as_pages(array: Array | Labelled, layout: Layout, count: int) -> Array:
@@ -84,14 +92,22 @@ def missing_pixels(
     Returns:
         True where a pixel is missing, as (pages, 1, rows, columns).
     """
-    missing = _from_source(source, options, pages, layout, rng, notes)
-    if _leaves_nothing(missing, volume):
-        raise InputError(f"the mask marks every pixel as missing: {_POLARITY_HINT}")
-    if options.grow_mask:
-        missing = _grown(missing, options.grow_mask)
-        if _leaves_nothing(missing, volume):
+    marks = _from_source(source, options, pages, layout, rng, notes)
+    if options.grow_mask and not _leaves_nothing(marks.pixels, volume):
+        grown = _grown(marks.pixels, options.grow_mask)
+        if _leaves_nothing(grown, volume):
             raise InputError(f"--grow-mask {options.grow_mask} leaves no pixel known: lower it")
-    return np.broadcast_to(missing, (len(pages), 1, *pages.shape[2:]))
+        marks = marks._replace(pixels=grown, if_most=f"lower --grow-mask, or {marks.if_most}")
+    judged = marks.pixels
+    if _names(source, "nan") and not isinstance(options.fill_value, str):
+        # The survey makes holes of those too.
+        judged = judged | (pages == options.fill_value).all(axis=1, keepdims=True)
+    check_coverage(marks._replace(pixels=judged), "mask", volume)
+    return np.broadcast_to(marks.pixels, (len(pages), 1, *pages.shape[2:]))
+
+
+def _names(source: specs.Spec | Array | Labelled, name: str) -> bool:
+    return isinstance(source, specs.Spec) and source.name == name
 
 
 def _from_source(
@@ -101,15 +117,25 @@ def _from_source(
     layout: Layout,
     rng: np.random.Generator,
     notes: list[str],
-) -> Array:
+) -> Marks:
     """Read the missing pixels from any kind of source, inverted if the options say so."""
+    invert = options.invert_mask
     if not isinstance(source, specs.Spec):
-        return marked_in_file(source, pages, layout, options.invert_mask, notes, "mask")
+        marks = marked_in_file(source, pages, layout, invert, notes, "mask")
+        # A file's own transparency arrives as an array.
+        from_alpha = isinstance(options.mask, str) and specs.is_spec("mask", options.mask)
+        return marked_by_spec("alpha", marks.pixels ^ invert, invert) if from_alpha else marks
     if source.name == "colour":
         missing = _from_paint(np.array(source.arguments["paint"]) / _MAX_BYTE, pages, notes)
     else:
         missing = _from_spec(source, pages, options.simulate, rng)
-    return missing ^ options.invert_mask
+    return marked_by_spec(source.name, missing, invert)
+
+
+def marked_by_spec(name: str, pixels: Array, invert: bool) -> Marks:
+    """The `pixels` that a spec names, or all the others."""
+    cures = ("leave out --invert-mask",) * 2 if invert else _SPEC_CURES[name]
+    return Marks(pixels ^ invert, cures[0], cures[1], by_hand=name == "colour" and not invert)
 
 
 def _leaves_nothing(missing: Array, volume: bool) -> bool:
@@ -131,13 +157,48 @@ def _colours(pages: Array) -> Array:
     return colours / np.float32(ToneCurve.of(colours, None).white)
 
 
+def _white_in_use(colours: Array) -> tuple[float, bool]:
+    """The level of white, and whether that is the type's own. Deep data may use only a part."""
+    nominal = ToneCurve.of(colours, None).white
+    top = float(np.max(colours, where=np.isfinite(colours), initial=0))
+    if colours.dtype.itemsize == 1 or top <= 0 or nominal / 2 < top < 2 * nominal:
+        return nominal, True
+    return (top if colours.dtype.kind == "f" else 2.0 ** int(top).bit_length() - 1), False
+
+
+def _exact_level(named: Array, grey: Array) -> float | None:
+    """The value that black or white stands for in deep data, if it has any such marks.
+
+    Black is 0, or a negative minimum that is commoner. White is the maximum. A lone extreme is no
+    mark, since all data has one.
+    """
+    values = grey[np.isfinite(grey)]
+    if named[0] not in (0, 1) or not values.size:
+        return None
+    extreme = values.max() if named[0] else min(values.min(), 0)
+    zeros = 0 if named[0] else np.count_nonzero(values == 0)
+    if np.count_nonzero(values == extreme) > max(zeros, 1):
+        return float(extreme)
+    return 0.0 if zeros else None
+
+
 def _from_paint(named: Array, pages: Array, notes: list[str]) -> Array:
     """Find paint of about the colour `named` on the picture itself, and note its true colour."""
-    if pages.shape[1] < 3 and np.ptp(named):
+    colours = pages[:, : 3 if pages.shape[1] >= 3 else 1]
+    grey = colours.shape[1] == 1
+    if grey and np.ptp(named):
         raise InputError(
             "the picture is grey, so its paint is too: give --mask colour:white or black"
         )
-    found = [paint.painted(page, named[: len(page)]) for page in _colours(pages)]
+    white, full_range = _white_in_use(colours)
+    deep_grey = grey and pages.dtype.itemsize > 1
+    if deep_grey and (level := _exact_level(named, colours)) is not None:
+        missing = np.stack([paint.marked_exactly(page[0], level) for page in colours])[:, None]
+        notes.append(f"the value {level:g} marks {missing.mean():.1%} of the picture")
+        return missing
+    if deep_grey and not full_range and named[0] in (0, 1):  # Its dark parts are measurements.
+        raise InputError("no value in this data stands for that colour: give a mask file")
+    found = [paint.painted(page / np.float32(white), named[: len(page)]) for page in colours]
     missing = np.stack([each.mask for each in found])[:, None]
     if not missing.any():
         raise InputError(
@@ -146,8 +207,6 @@ def _from_paint(named: Array, pages: Array, notes: list[str]) -> Array:
     colour = np.resize(next(each.colour for each in found if each.mask.any()), 3)
     digits = bytes(np.rint(_MAX_BYTE * colour.clip(0, 1)).astype(np.uint8)).hex()
     notes.append(f"paint of the colour {digits} covers {missing.mean():.1%} of the picture")
-    if missing.mean() > _MAX_PLAUSIBLE_SHARE:
-        warn("most of the picture has the paint's colour: paint with one that the picture lacks")
     return missing
 
 
@@ -158,40 +217,37 @@ def marked_in_file(
     invert: bool,
     notes: list[str],
     kind: str,
-) -> Array:
+) -> Marks:
     """Read a `mask` or a `region`: as a painted copy of the picture, or else by its levels."""
     mask = fitted(as_pages(source, layout, len(pages)), pages.shape, kind)
-    copies = _colours(mask)
-    if len(mask) == len(pages) and any(map(paint.may_be_a_copy, copies)):
-        found = list(map(paint.painted_on_copy, copies, _colours(pages)))
-        if all(each is not None for each in found):
-            missing = np.array(found)[:, None]
-            notes.append(f"the {kind} is a copy of the picture, with {missing.mean():.1%} painted")
-            return missing ^ invert
-    missing = _from_levels(mask, invert)
-    if kind == "mask":
-        _warn_if_implausible(missing, copies[0], invert)
-    elif paint.is_a_picture(copies[0]):
-        warn(
-            "the region looks like a picture but not a painted copy of this one: "
-            "paint on a copy of the input, or draw white on black"
+    marked, coded = _from_levels(mask, invert)
+    turn = f"{'leave out' if invert else 'add'} --invert-mask if it is the wrong way round"
+    if (painted := _on_copy(mask, pages, marked)) is not None:
+        notes.append(f"the {kind} is a copy of the picture, with {painted.mean():.1%} painted")
+        return Marks(painted ^ invert, "paint on this copy of the picture, and save it again", turn)
+    doubt = ""
+    if coded:
+        notes.append(f"the {kind} holds flags or labels, so all its values but 0 count alike")
+    elif paint.is_a_picture(_colours(mask[:1])[0]):
+        doubt = (
+            "looks like a picture but not a painted copy of this one: paint on "
+            + ("the input itself and give --mask colour:NAME" if kind == "mask" else "its copy")
+            + ", or draw white on black"
         )
-    return missing
+    return Marks(marked, _POLARITY_HINT, turn, by_hand=True, doubt=doubt)
 
 
-def _warn_if_implausible(missing: Array, first_page: Array, invert: bool) -> None:
-    """Warn of a mask file that marks nothing, that looks like a picture, or that marks too much."""
-    marks = f"the mask marks {missing.mean():.0%} of the picture as missing"
-    if not missing.any():
-        warn(f"the mask marks no pixel as missing: {_POLARITY_HINT}")
-    elif paint.is_a_picture(first_page) and not missing.all():
-        warn(
-            f"{marks}, and looks like a picture but not a painted copy of this one: "
-            "paint on the input itself and give --mask colour:NAME, or draw white on black"
-        )
-    elif missing.mean() > _MAX_PLAUSIBLE_SHARE and not missing.all():
-        cure = "leave out" if invert else "add"
-        warn(f"{marks}: if it is the wrong way round, {cure} --invert-mask")
+def _on_copy(mask: Array, pages: Array, marked: Array) -> Array | None:
+    """The paint on a copy of the picture, or None. `marked` is what its levels would mark."""
+    if len(mask) != len(pages):
+        return None
+    some = np.s_[:, :, sampled_rows(pages.shape[1:])]
+    if not any(map(paint.may_be_a_copy, _colours(mask[some]), _colours(pages[some]))):
+        return None
+    may_be_drawn = bool(marked.mean() <= MOST)
+    pairs = zip(_colours(mask), _colours(pages), strict=True)
+    found = [paint.painted_on_copy(copy, picture, may_be_drawn) for copy, picture in pairs]
+    return None if any(each is None for each in found) else np.array(found)[:, None]
 
 
 def _from_spec(spec: specs.Spec, pages: Array, simulate: bool, rng: np.random.Generator) -> Array:
@@ -218,13 +274,14 @@ def transparent(alpha: Array) -> Array:
     return np.asarray(alpha < (1 - SOFT_THRESHOLD) * opaque)
 
 
-def _from_levels(mask: Array, invert: bool) -> Array:
-    """Threshold a mask's brightest colour channel.
+def _from_levels(mask: Array, invert: bool) -> tuple[Array, bool]:
+    """Threshold a mask's brightest colour channel. Returns also whether it holds codes instead.
 
     White is the mask's largest value, so 0/1, 0/255 and 0/65535 read alike.
     """
-    level = abs(mask[:, :3].astype(np.float32, copy=False)).max(axis=1, keepdims=True)
+    level = abs(mask[:, :3].astype(np.result_type(mask, np.float32))).max(axis=1, keepdims=True)
     white = level.max() or 1
-    if invert:
-        level = white - level
-    return np.asarray(level > SOFT_THRESHOLD * white)
+    marked = (white - level if invert else level) > SOFT_THRESHOLD * white
+    by_code = (level > 0) ^ invert
+    coded = holds_codes(level, marked != by_code)
+    return np.asarray(by_code if coded else marked), coded

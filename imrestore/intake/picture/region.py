@@ -6,7 +6,8 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError
-from imrestore.intake.picture.masks import marked_in_file, transparent
+from imrestore.intake.picture.coverage import check_coverage
+from imrestore.intake.picture.masks import marked_by_spec, marked_in_file, transparent
 from imrestore.layout import Layout
 from imrestore.measurements.dataset import Dataset, Input
 from imrestore.measurements.picture.pixels import Pixels
@@ -30,18 +31,16 @@ def blurred_pixels(
         raise InputError("--region is for 2-D blurs, not a volume's: crop the stack instead")
     if options.boundary == "periodic":
         raise InputError("a region does not wrap round: drop --boundary periodic, or --region")
+    invert = options.invert_mask
     if not isinstance(source, specs.Spec):
-        inside = marked_in_file(source, pages, layout, options.invert_mask, notes, "region")
+        marks = marked_in_file(source, pages, layout, invert, notes, "region")
     elif source.name == "alpha":
-        inside = _transparent(given.alpha, pages, layout) ^ options.invert_mask
+        marks = marked_by_spec("alpha", _transparent(given.alpha, pages, layout), invert)
     else:
-        inside = _in_box(source, pages.shape) ^ options.invert_mask
-    if not inside.any():
-        raise InputError(
-            "the region is empty: mark the blurred part in white, or in black with --invert-mask"
-        )
+        marks = marked_by_spec("box", _in_box(source, pages.shape), invert)
+    check_coverage(marks, "region")
+    inside = marks.pixels
     if inside.all():
-        notes.append("the region is the whole picture")
         return None
     notes.append(f"the region is {inside.mean():.1%} of the picture, and the rest is untouched")
     return np.broadcast_to(inside, (len(pages), 1, *pages.shape[2:]))
