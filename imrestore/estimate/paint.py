@@ -56,8 +56,6 @@ _FAINT_STROKE_CORE = _STROKE_CORE._replace(distance_ratio=0.6)
 """Replaces that where the scene lacks the paint's colour. A stroke of 2 pixels keeps no more."""
 _FAINT_STROKE = _Stroke(luma_error=0.12, distance_ratio=0.8, contrast=0.15)
 """Such a stroke is followed as far as this holds."""
-_MIN_FAINT_LENGTH = 40
-"""It spans at least this many pixels, which the scene's own streaks of colour seldom do."""
 _MAX_SIMILAR_SHARE = 0.002
 """The scene lacks the colour if under this share of it is within `_THIN_SIMILAR_DISTANCE`."""
 _MIN_STROKE_SHARE = 0.3
@@ -170,16 +168,7 @@ def _strokes(picture: Array, colour: Array, distance: Array, found: Array) -> Ar
     sure = with_core(_STROKE_CORE)
     if similar > _MAX_SIMILAR_SHARE:
         return sure
-    return sure | _long_parts(_connected_to(faint, within(_FAINT_STROKE)))
-
-
-def _long_parts(marked: Array) -> Array:
-    """Keep the 8-connected components that are long enough for a faint stroke."""
-    from scipy import ndimage
-
-    labels, _ = ndimage.label(marked, np.ones((3, 3)))
-    lengths = [max(span.stop - span.start for span in box) for box in ndimage.find_objects(labels)]
-    return np.asarray(np.array([0, *lengths])[labels] >= _MIN_FAINT_LENGTH)
+    return sure | _connected_to(faint & ~sure, within(_FAINT_STROKE))
 
 
 def marked_exactly(plane: Array, level: float) -> Array:
