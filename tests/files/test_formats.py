@@ -19,8 +19,10 @@ from imrestore.files.reading import read_picture
 
 
 def unchanged(cli, source, *options):
-    """Inpaint with nothing missing, and return the summary."""
-    return cli("inpaint", source, "--mask", "nan", "--overwrite", *options)
+    """Inpaint with nothing missing, and return the summary without the warning of that."""
+    summary = cli("inpaint", source, "--mask", "nan", "--overwrite", *options)
+    summary["warnings"] = [each for each in summary["warnings"] if "marks no pixel" not in each]
+    return summary
 
 
 def rgba(samples):
