@@ -56,6 +56,7 @@ def as_input(picture: Picture, loaded: Loaded, reference: Picture | None) -> Inp
         source="camera" if camera else "instrument" if metadata.keys() & _SCIENTIFIC else None,
         gamma=None if not gamma or abs(gamma - _SRGB_GAMMA) < _SAME_GAMMA else gamma,
         alpha=picture.alpha,
+        no_data=metadata.get("tiff", {}).get("no data"),
         lossy=bool(metadata.get("lossy")),
     )
 

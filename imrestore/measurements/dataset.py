@@ -73,6 +73,8 @@ class Input:
     lossy: bool = False
     alpha: Array | None = None
     """Shaped like `array`, with one channel."""
+    no_data: float | None = None
+    """The value that the file declares to mark none."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 from scipy import ndimage
 
@@ -168,3 +169,24 @@ def test_a_stated_fill_value_is_no_empty_mask(cli, face):
     np.save("in.npy", np.where(HOLES, -9999.0, face))
     assert not cli(f"inpaint in.npy --mask nan --fill-value -9999 {QUICK} -o out.npy")["warnings"]
     assert np.load("out.npy").min() >= 0
+
+
+@pytest.mark.parametrize(
+    ("dtype", "value", "tag"),
+    [
+        ("f4", -9999, "-9999"), ("f4", np.finfo("f4").min, "-3.40282e+38"), ("f4", np.nan, "nan"),
+        ("f8", np.finfo("f8").min, "-1.7976931348623157e+308"), ("i2", -32768, "-32768"),
+        ("u2", 65535, "65535"), ("u1", 0, "0"),
+    ],
+)  # fmt: skip
+@pytest.mark.parametrize("mask", ["nan", "mask.npy"])
+def test_a_geotiffs_no_data_is_filled(cli, dtype, value, tag, mask):
+    heights, drawn = (100 + X + Y).astype(dtype), (X == 5) & (mask != "nan")
+    damaged = np.where(HOLES, np.array(value, dtype), heights)
+    tifffile.imwrite("in.tif", damaged, extratags=[(42113, "s", 0, tag, True)])
+    np.save("mask.npy", drawn)
+    summary = cli(f"inpaint in.tif --mask {mask} -o out.tif")
+    errors = abs(tifffile.imread("out.tif").astype(float) - heights)
+    assert not summary["warnings"] and not errors[~(HOLES | drawn)].any()
+    assert dtype == "u1" or summary["model"] != "exemplar"
+    assert errors.max() < 20

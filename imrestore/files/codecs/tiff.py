@@ -191,6 +191,9 @@ def _metadata(tiff: Any, page: Any) -> dict[str, Any]:
         "tags": [tag.astuple() for tag in others if tag.dtype not in _POINTERS],
         "unkept": [f"{tag.name} tag" for tag in others if tag.dtype in _POINTERS],
     }
+    if page.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB):  # Others' values are changed.
+        with suppress(TypeError, ValueError):
+            metadata["tiff"]["no data"] = float(page.tags.valueof(_NO_DATA))
     if min(metadata["tiff"]["resolution"] or [0]) <= 0:
         metadata["tiff"]["resolution"] = None
     elif factor := _DOTS_PER_UNIT.get(page.resolutionunit):

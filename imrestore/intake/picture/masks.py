@@ -17,6 +17,8 @@ SOFT_THRESHOLD = 0.1
 painted hole is refilled too, and above the ripples that JPEG leaves on black."""
 _MAX_BYTE = 255
 """The brightest value of a channel in a colour written as RRGGBB."""
+_TAG_PRECISION = 5e-6
+"""A no-data tag is text, which may give a float to only six digits."""
 _POLARITY_HINT = "white marks a pixel, or black with --invert-mask"
 _SPEC_CURES = {
     "nan": ("no value is NaN, so add --fill-value or give a file", "check that so much is NaN"),
@@ -77,6 +79,7 @@ def missing_pixels(
     rng: np.random.Generator,
     notes: list[str],
     volume: bool = False,
+    no_data: float | None = None,
 ) -> Array:
     """Work out which pixels are missing, and refuse a mask that leaves none known.
 
@@ -88,11 +91,15 @@ def missing_pixels(
         rng: Draws a random mask.
         notes: Gains a note of any paint that is found.
         volume: Whether the pages are planes of one volume, which can spare a whole plane.
+        no_data: The value that the file declares to mark none. It counts as NaN does.
 
     Returns:
         True where a pixel is missing, as (pages, 1, rows, columns).
     """
     marks = _from_source(source, options, pages, layout, rng, notes)
+    gaps = _declared_gaps(pages, None if options.simulate else no_data, notes)
+    if _names(source, "nan"):
+        marks = marks._replace(pixels=marks.pixels | gaps)
     if options.grow_mask and not _leaves_nothing(marks.pixels, volume):
         grown = _grown(marks.pixels, options.grow_mask)
         if _leaves_nothing(grown, volume):
@@ -103,7 +110,21 @@ def missing_pixels(
         # The survey makes holes of those too.
         judged = judged | (pages == options.fill_value).all(axis=1, keepdims=True)
     check_coverage(marks._replace(pixels=judged), "mask", volume)
-    return np.broadcast_to(marks.pixels, (len(pages), 1, *pages.shape[2:]))
+    if _leaves_nothing(missing := marks.pixels | gaps, volume):
+        raise InputError("all that the mask leaves is declared as no data: mark less")
+    return np.broadcast_to(missing, (len(pages), 1, *pages.shape[2:]))
+
+
+def _declared_gaps(pages: Array, no_data: float | None, notes: list[str]) -> Array:
+    """Mark the pixels that hold `no_data`: in all channels, if they have only 8 bits."""
+    if no_data is None:
+        return np.zeros((1, 1, 1, 1), bool)
+    tolerance = _TAG_PRECISION if pages.dtype.kind == "f" else 0
+    equal = np.isclose(pages, np.float64(no_data), tolerance, 0)
+    gaps = (np.any if pages.dtype.itemsize > 1 else np.all)(equal, axis=1, keepdims=True)
+    if gaps.any():
+        notes.append(f"the file declares {no_data:g} as no data, so {gaps.mean():.1%} is filled")
+    return np.asarray(gaps)
 
 
 def _names(source: specs.Spec | Array | Labelled, name: str) -> bool:

@@ -75,7 +75,9 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
     known = None
     if "mask" in given.loaded:
         planes, mask = planar.split(array), given.loaded["mask"]
-        known = ~missing_pixels(mask, options, planes, planar, pattern_rng, notes, is_volume)
+        known = ~missing_pixels(
+            mask, options, planes, planar, pattern_rng, notes, is_volume, given.no_data
+        )
         known = layout.split(planar.join(known)) if is_volume else known
     inside = blurred_pixels(given, options, pages, layout, notes)
     truth = checked_truth(given.reference, layout, pages.shape)
@@ -115,6 +117,8 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
         each = [replace(page, transparent=own) for page, own in zip(each, hidden, strict=True)]
     if inside is not None:
         each = with_regions(each, inside, pages, notes)
+    # A map of heights or radiances, whose holes should get no invented texture.
+    surveyed = given.no_data is not None and known is not None and array.dtype.itemsize > 1
     return Dataset(
         each,
         layout,
@@ -124,7 +128,7 @@ def measure(given: Input, options: Degradation) -> Dataset[Pixels]:
         notes=notes,
         facts={"kernel": stated.name},
         settled=settled,
-        source=given.source,
+        source=given.source or ("instrument" if surveyed else None),
         dyes=given.dyes or is_volume or options.interleaved > 1,
         microscope=bool(given.dyes or is_volume or voxel),
         psf_advised=completed.advised,
