@@ -28,17 +28,20 @@ class Storage(NamedTuple):
     dtype: np.dtype[Any]
     scale: float | None = None
     """The factor by which they are multiplied first, if they are."""
+    black: float = 0.0
+    """What is subtracted before that."""
 
     def scaled(self, values: Array) -> Array:
+        values = values - self.black if self.black else values
         return values if self.scale is None else values * self.scale
 
 
-def storage_like(like: Picture, path: Path, depth: str) -> Storage:
-    """For a real result of the input `like`. Only from integers to integers is it rescaled."""
+def storage_like(like: Picture, path: Path, depth: str, result: Array | None = None) -> Storage:
+    """For a real `result` of the input `like`. A stated depth rescales only integers."""
     format = formats.output_format(path)
     own = np.dtype(np.uint8) if like.pixels.dtype == bool else like.pixels.dtype
     if depth == "same":
-        return Storage(_nearest(own, like.pixels, path))
+        return _nearest(own, like, like.pixels if result is None else result, path)
     if depth == "float":
         exact = np.result_type(own, np.float32)
         return Storage(exact if exact.name in format.depths else np.dtype(np.float32))
@@ -47,7 +50,7 @@ def storage_like(like: Picture, path: Path, depth: str) -> Storage:
         return Storage(dtype)
     if own.itemsize == dtype.itemsize:  # Signed values stay so, where they can.
         return Storage(own if own.name in format.depths else dtype)
-    return Storage(dtype, full_scale(dtype) / like.metadata.get("PNM", full_scale(own)))
+    return Storage(dtype, full_scale(dtype) / like.metadata.get("white", full_scale(own)))
 
 
 def storage_of_magnitude(magnitude: Array, path: Path, depth: str) -> Storage:
@@ -59,20 +62,46 @@ def storage_of_magnitude(magnitude: Array, path: Path, depth: str) -> Storage:
     return Storage(dtype, full_scale(dtype) / (float(magnitude.max()) or 1.0))
 
 
-def _nearest(own: np.dtype[Any], original: Array, path: Path) -> np.dtype[Any]:
-    """The input's type, or else the nearest that the format has."""
+def _nearest(own: np.dtype[Any], like: Picture, result: Array, path: Path) -> Storage:
+    """The input's type, or else the nearest that the format has, with the values fitted to it."""
     format = formats.output_format(path)
-    wider = [name for name in format.depths if np.can_cast(own, name)]
-    if wider:
-        return own if own.name in format.depths else np.dtype(wider[0])
-    chosen = format.depths[-1]
-    if "uint8" in format.depths and np.nanmax(original) < _EIGHT_BIT_PEAK and own.kind == "f":
-        chosen = "uint8"
+    if wider := [name for name in format.depths if np.can_cast(own, name)]:
+        return Storage(own if own.name in format.depths else np.dtype(wider[0]))
+    storage = Storage(np.dtype(format.depths[-1]))
+    if storage.dtype.kind == "u":
+        storage = _fitted(like, result, storage.dtype)
+    changes = [f"raised by {-storage.black:g}"] * bool(storage.black)
+    changes += [f"multiplied by {storage.scale:.6g}"] if storage.scale else []
     warn(
-        f"{format.name} cannot hold {own.name}, so {path.name} is {chosen} "
-        "and not rescaled: .tif keeps the depth"
+        f"{format.name} cannot hold {own.name}, so {path.name} is {storage.dtype} "
+        f"and {', then '.join(changes) or 'not rescaled'}: .tif keeps the depth"
     )
-    return np.dtype(chosen)
+    return storage
+
+
+def _fitted(like: Picture, result: Array, widest: np.dtype[Any]) -> Storage:
+    """In unsigned integers. Values that fit stay as they are, unless the format fixed their white.
+    Otherwise white becomes the top: the type's for 16 bits, and else the highest value."""
+    kind, top = like.pixels.dtype.kind, full_scale(widest)
+    if white := like.metadata.get("white"):
+        return Storage(widest, top / white)
+    (low, high), (lowest, highest) = _range(like.pixels), _range(result)
+    if kind == "f" and high < _FEW_LEVELS:  # Such floats are shares of white.
+        return Storage(widest, top / (1 if high <= 1 else max(high, highest)))
+    if kind == "f" and high < _EIGHT_BIT_PEAK:
+        return Storage(np.dtype(np.uint8))
+    # Negative integers are levels, as in CT. Negative floats are mostly noise about a black of 0.
+    black = float(np.floor(lowest)) if kind == "i" and low < 0 else 0.0
+    if high - black <= top:
+        return Storage(widest, None, black)
+    white = full_scale(like.pixels.dtype) if like.pixels.dtype == np.uint16 else max(high, highest)
+    return Storage(widest, top / (white - black), black)
+
+
+def _range(values: Array) -> tuple[float, float]:
+    """Of 0 and those that are finite."""
+    finite = np.isfinite(values)
+    return float(values.min(initial=0, where=finite)), float(values.max(initial=0, where=finite))
 
 
 def quantised(values: Array, dtype: np.dtype[Any]) -> Array:
@@ -115,7 +144,7 @@ def warn_of_rounding(
     for part in _slices(values):
         rounded = _rounded(values[part], dtype)
         outside = (rounded < low) | (rounded > high)
-        if original is not None and same_range and original.dtype != bool:
+        if original is not None and same_range and original.dtype.kind in "ui":
             ends = np.iinfo(original.dtype)  # What lies on these was clipped already.
             outside &= (original[part] > ends.min) & (original[part] < ends.max)
         clipped += int(np.count_nonzero(outside))

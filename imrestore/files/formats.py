@@ -14,6 +14,7 @@ from imrestore.files.pipes import spooled
 _INTEGERS = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64")
 _NUMBERS = (*_INTEGERS, "float32", "float64")
 _TAGS = ("alpha", "icc", "exif", "dpi")
+_OF_OME = ("optics", "position", "times")
 DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
 """The type that each `--depth` but `same` needs of a format."""
 
@@ -60,7 +61,7 @@ CFL = Format("CFL", "cfl", (".cfl",), None, ("complex64",), None, ("pages", "com
 TEXT = Format("text", "table", (".txt", ".csv", ".tsv"), None)
 ZARR = Format(
     "OME-Zarr", "ome_zarr", (".ome.zarr", ".zarr"), None, _NUMBERS, None,
-    ("pages", "spacing", "channels"), "zarr",
+    ("pages", "spacing", "channels", *_OF_OME), "zarr",
 )  # fmt: skip
 RAW = Format(
     "camera raw", "raw",
@@ -78,7 +79,7 @@ _MICROSCOPES = [
         ("MRC", "mrc", (".mrc", ".mrcs"), rb".{208}MAP "),
     )
 ]  # fmt: skip
-WITH_SERIES = "TIFF", "OME-Zarr", "CZI", "LIF", "ND2"
+WITH_SERIES = "TIFF", "OME-Zarr", "CZI", "LIF", "ND2", "DeltaVision"
 FORMATS = [
     RAW,
     PNG,
@@ -215,6 +216,15 @@ def output_format(path: Path) -> Format:
             f"cannot write {path}: end its name in {', '.join(WRITTEN)}, or in / for a folder"
         )
     return WRITTEN[extension(path)]
+
+
+def kept_in(path: Path, has_ome: bool) -> set[str]:
+    """The metadata that this output keeps. A TIFF has one description, which is OME's if its name
+    says so or if the picture `has_ome` for another reason."""
+    keeps = set((format := output_format(path)).keeps)
+    if format is TIFF and (has_ome or extension(path).startswith(".ome")):
+        return keeps - {"ImageJ", "lut", "description", "fields"} | set(_OF_OME)
+    return keeps
 
 
 def check_depth(path: Path, depth: str) -> None:

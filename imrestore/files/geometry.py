@@ -1,7 +1,8 @@
-"""How a picture was sampled: the entries `spacing`, `orientation` and `optics` of its metadata."""
+"""How a picture was sampled: its metadata's `spacing`, `position`, `times`, `orientation` and
+`optics`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -41,6 +42,10 @@ _IMMERSIONS = {"oil": 1.515, "water": 1.333, "gly": 1.47, "sil": 1.406, "air": 1
 """Refractive indices, by the start of the medium's name."""
 _AIRY_DIAMETER = 1.22
 """One Airy unit, in units of wavelength / NA."""
+_JITTER = 0.05
+"""Steps that differ from their mean by less than this share of it are even."""
+NO_UNIT = "reference frame"
+"""OME's name for the unit of a length whose file names none."""
 
 
 class Step(NamedTuple):
@@ -65,6 +70,28 @@ def spacing_of(**steps: tuple[Any, str | None]) -> dict[str, Step]:
     """Those of the axes' sizes and units that mean something."""
     known = {axis: (float(size), unit) for axis, (size, unit) in steps.items() if size and unit}
     return {axis: Step(size, unit) for axis, (size, unit) in known.items() if 0 < size < np.inf}
+
+
+def position_of(**places: tuple[Any, str | None]) -> dict[str, Step]:
+    """Where the picture lies along each axis on which that is known, and not 0."""
+    known = {axis: Step(float(at), unit) for axis, (at, unit) in places.items() if at and unit}
+    return {axis: place for axis, place in known.items() if 0 < abs(place.size) < np.inf}
+
+
+def even_step(places: Sequence[float] | Array) -> float | None:
+    """From each of two or more to the next; None if they are uneven."""
+    steps = np.diff(places)
+    return float(steps.mean()) if np.ptp(steps) / 2 <= _JITTER * abs(steps.mean()) else None
+
+
+def timed(spacing: Mapping[str, Step], seconds: Sequence[float] | Array) -> dict[str, Any]:
+    """The `spacing`, with the step of frames taken at these times; or if those are uneven, the
+    `times` beside it."""
+    if len(seconds) < 2:
+        return {"spacing": dict(spacing)}
+    if (step := even_step(seconds)) is None:
+        return {"spacing": dict(spacing), "times": [float(each) for each in seconds]}
+    return {"spacing": spacing_of(t=(step, "s")) | dict(spacing)}
 
 
 def micrometres(metadata: Mapping[str, Any]) -> dict[str, float]:

@@ -26,12 +26,14 @@ class Picture:
     alpha: Array | None = None
     """Shaped like the pixels with one channel."""
     metadata: dict[str, Any] = field(default_factory=dict)
-    """`icc` and `exif` as bytes; `dpi` across and down; `spacing` and `orientation` as in
-    `geometry`; the names of the `channels`; under a format's name what only it can keep; and the
-    hints that `writing` lists. For a writer, `rescaled` is there if the type is not the input's,
-    and is the factor by which the values were multiplied."""
+    """`icc` and `exif` as bytes; `dpi` across and down; the entries that `geometry` lists;
+    the names of the `channels`; the level of `white`, if the format fixes it; under a format's name
+    what only it can keep; and the hints that `writing` lists. For a writer, `rescaled` is there if
+    the type is not the input's, and is the factor by which the values were multiplied."""
     notes: tuple[str, ...] = ()
     """What was assumed in reading it."""
+    passed_over: tuple[str, ...] = ()
+    """What else the file holds, which its reader left. Reading names these in a warning."""
 
 
 def with_alpha(samples: Array, axes: str, metadata: dict[str, Any], has_alpha: bool) -> Picture:

@@ -9,38 +9,58 @@ import numpy as np
 
 from imrestore.errors import InputError
 from imrestore.files.formats import looks_like_input
-from imrestore.files.picture import Admit, Picture
-from imrestore.files.reading import read_picture
+from imrestore.files.ordering import in_order
+from imrestore.files.picture import Admit, Picture, full_scale
+from imrestore.files.reading import decoded
+from imrestore.files.slices import assembled
+
+_OF_ONE_PLANE = "OME", "NIfTI"
+"""Headers that cannot describe the stack."""
 
 
 def natural_order(name: str | Path) -> list[str | int]:
-    """z2 comes before z10."""
+    """z2 comes before z10. Planes are put `in_order`, which reads signs and fractions too."""
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(name)))]
 
 
 def read_video(folder: Path, admit: Admit | None) -> Picture:
-    paths = sorted(filter(looks_like_input, folder.iterdir()), key=natural_order)
+    paths = sorted(filter(looks_like_input, folder.iterdir()))
     if not paths:
         raise InputError(f"{folder} holds no frames: give a folder of pictures")
     return read_planes(paths, "t", admit)
 
 
 def read_planes(sources: Sequence[str | Path], letter: str, admit: Admit | None) -> Picture:
-    """Along a new first axis, with the first one's metadata."""
-    first = read_picture(sources[0])
+    """Along a new first axis, with the first one's metadata. They lie in the order of their names,
+    unless they are a scanner's slices."""
+    sources = in_order(sources)
+    first = decoded(sources[0])
     own = first.axes or "yxc"[: first.pixels.ndim]
     if set(own) - set("yxc") or len(own) != first.pixels.ndim:
         raise InputError(f"{sources[0]} is a stack already: give files of one plane each")
     shape = len(sources), *first.pixels.shape
     if admit:
         admit(shape, letter + own)
-    pixels = np.empty(shape, first.pixels.dtype)
+    pixels, alpha, slices = np.empty(shape, first.pixels.dtype), None, []
     for n, source in enumerate(sources):
-        plane = read_picture(source).pixels if n else first.pixels
-        if (plane.shape, plane.dtype) != (shape[1:], pixels.dtype):
+        plane = decoded(source) if n else first
+        alike = (plane.pixels.shape, plane.pixels.dtype) == (shape[1:], pixels.dtype)
+        if not alike or ("slices" in plane.metadata) != ("slices" in first.metadata):
             raise InputError(
-                f"{source} differs from {Path(sources[0]).name} in size or depth: move it away"
+                f"{source} differs from {Path(sources[0]).name} in size, depth or format: "
+                "move it away"
             )
-        pixels[n] = plane
+        pixels[n] = plane.pixels
+        slices += plane.metadata.get("slices", [])
+        if plane.alpha is not None:
+            if alpha is None:  # A plane that has none is opaque.
+                depth = plane.alpha.dtype
+                alpha = np.full((len(sources), *plane.alpha.shape), full_scale(depth), depth)
+            alpha[n] = plane.alpha
     metadata = {k: v for k, v in first.metadata.items() if k not in ("stored axes", "imagej")}
-    return replace(first, pixels=pixels, axes=letter + own, alpha=None, metadata=metadata)
+    for name in (name for name in _OF_ONE_PLANE if name in metadata):
+        del metadata[name]
+        metadata |= {"instrument": True, "unkept": [*metadata.get("unkept", []), f"{name} header"]}
+    metadata["slices"] = slices
+    whole = replace(first, pixels=pixels, axes=letter + own, alpha=alpha, metadata=metadata)
+    return assembled(whole)

@@ -8,13 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from imrestore.errors import InputError, missing_extra
+from imrestore.errors import InputError, missing_extra, warn
 from imrestore.files import codecs, formats
 from imrestore.files.codecs import table
 from imrestore.files.picture import Admit, Picture
 from imrestore.files.pipes import STDIN
 from imrestore.files.shipped import sample_path
-from imrestore.files.unread import refuse_if_known
+from imrestore.files.slices import assembled
+from imrestore.files.unread import explained, refuse_if_known
 from imrestore.limits import MAX_PIXELS, require_memory
 from imrestore.measurements.mri.phantom import cine, phantom
 
@@ -76,8 +77,7 @@ def decoding(source: str | Path) -> Iterator[formats.Format]:
     path, format = formats.split_variable(source)[0], None
     name = "standard input" if source in STDIN else path
     try:
-        if (format := formats.identify(path)).name in ("text", "HDF5"):
-            refuse_if_known(path)
+        refuse_if_known(path, format := formats.identify(path))
         yield format
     except (InputError, MemoryError):
         raise
@@ -85,16 +85,25 @@ def decoding(source: str | Path) -> Iterator[formats.Format]:
         extra = format.extra if format else "formats"
         raise missing_extra(f"reading {name} ({error.name})", extra) from None
     except Exception as error:  # Decoders raise whatever they like on a damaged file.
-        cause = getattr(error, "strerror", None) or " ".join(str(error).split())[:120]
         raise InputError(
             f"cannot read {name} as {format.name if format else 'a file'} "
-            f"({cause or type(error).__name__}): it may be damaged or cut short, so copy or "
-            "export it again"
+            + explained(error, format)
         ) from None
+
+
+def warn_of_passed_over(source: str | Path, picture: Picture) -> None:
+    if picture.passed_over:
+        name = "standard input" if source in STDIN else formats.split_variable(source)[0].name
+        warn(f"not all of {name} is read. Passed over: {'; '.join(picture.passed_over)}")
 
 
 def read_picture(source: str | Path, admit: Admit | None = None, decimal: str = "auto") -> Picture:
     """Read a file, FILE:NAME or `sample:NAME`. `decimal` is the mark in a text table."""
+    return assembled(decoded(source, admit, decimal))
+
+
+def decoded(source: str | Path, admit: Admit | None = None, decimal: str = "auto") -> Picture:
+    """As its codec gives it, which for a scanner's slices is not yet `assembled`."""
     if str(source) == "sample:phantom":
         return Picture(phantom())
     if str(source) == "sample:cine":
@@ -114,6 +123,7 @@ def read_picture(source: str | Path, admit: Admit | None = None, decimal: str = 
             picture = table.read(path, admit, decimal)
         else:
             picture = codec.read(path, admit)
+    warn_of_passed_over(source, picture)
     pixels = picture.pixels
     if not pixels.dtype.isnative:
         picture = replace(picture, pixels=pixels.astype(pixels.dtype.newbyteorder("=")))

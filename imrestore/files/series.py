@@ -7,7 +7,7 @@ from typing import Any
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError
-from imrestore.files.geometry import Step
+from imrestore.files.geometry import Step, timed
 from imrestore.files.picture import Admit, Picture, squeezed
 from imrestore.layout import arranged
 
@@ -45,9 +45,11 @@ def stack(
     spacing: Mapping[str, Step],
     names: Sequence[str | None] = (),
     optics: Sequence[Mapping[str, Any]] = (),
+    position: Mapping[str, Step] | None = None,
+    seconds: Sequence[float] | Array = (),
 ) -> Picture:
     """In OME's order. `axes` are t, z, y, x, and s for a colour camera's samples; any others make
-    the channels together."""
+    the channels together. `seconds` are the times of the time points."""
     dyes = "".join(letter for letter in axes if letter not in "tzyxs")
     values = arranged(values, axes, f"t{dyes}zyxs")
     shape = values.shape
@@ -57,8 +59,10 @@ def stack(
     metadata: dict[str, Any] = {
         "instrument": True,
         "dyes": not colour,
-        "spacing": {axis: step for axis, step in spacing.items() if axis in order},
+        "position": position,
         "channels": list(names) if len(names) == count and all(names) and not colour else None,
         "optics": optics if len(optics) in (1, count) else (),
     }
+    steps = {axis: step for axis, step in spacing.items() if axis in order}
+    metadata |= timed(steps, seconds if len(seconds) == shape[0] else ())
     return Picture(values, order, None, metadata)

@@ -15,14 +15,15 @@ from imrestore.files import codecs, formats
 from imrestore.files.atomic import Folder, Writer
 from imrestore.files.codecs.cfl import write_header
 from imrestore.files.depth import quantised, storage_like, storage_of_magnitude, warn_of_rounding
+from imrestore.files.geometry import NO_UNIT, Step
 from imrestore.files.picture import Picture, full_scale
 from imrestore.layout import Layout, arranged
 
 # Entries of the metadata that guide a reader or a restoration, and say nothing that could be lost.
 # Any other is a warning wherever a format does not list it among what it keeps.
 _HINTS = {"cmyk", "lossy", "dyes", "guessed", "size", "volume", "coil_noise", "calibration"}
-_HINTS |= {"tiff", "imagej", "CFL", "PNM", "premultiplied", "trajectory", "off grid", "readout"}
-_HINTS |= {"scale", "optics", "mosaic", "stored axes", "shots", "epi", "instrument", "camera"}
+_HINTS |= {"tiff", "imagej", "CFL", "white", "premultiplied", "trajectory", "off grid", "readout"}
+_HINTS |= {"scale", "mosaic", "stored axes", "shots", "epi", "instrument", "camera"}
 _LIKE_SRGB = {1, 2}, {2, 13}
 """The codes of primaries and of tone curves that a viewer assumes anyway; 2 is unspecified."""
 _NAMES = {
@@ -30,7 +31,7 @@ _NAMES = {
     "cicp": "colour description",
     "exif": "EXIF",
     "dpi": "resolution",
-    "spacing": "voxel size",
+    "times": "uneven time steps",
     "channels": "channel names",
     "lut": "look-up table",
     "PNG": "PNG text and colour chunks",
@@ -113,17 +114,41 @@ def _in_colours_of(path: Path, picture: Picture, dtype: np.dtype[Any]) -> Pictur
 def _with_what_is_kept(picture: Picture, path: Path) -> Picture:
     """Warn of the metadata that the format cannot keep, and drop alpha if it is among it."""
     format, metadata = formats.output_format(path), picture.metadata
-    kept = *_HINTS, *format.keeps, "unkept"
-    lost = [key for key in metadata if key not in kept and metadata[key]]
-    if "ImageJ" in metadata and path.name.lower().endswith((".ome.tif", ".ome.tiff")):
-        lost.append("ImageJ")
-    lost = [_NAMES.get(key, key) for key in lost] + metadata.get("unkept", [])
+    kept = formats.kept_in(path, has_ome=bool(metadata.get("OME") or metadata.get("channels")))
+    passed = *_HINTS, *kept, "unkept", "spacing", "position"
+    found = (key for key, own in metadata.items() if key not in passed and own)
+    lost = [_NAMES.get(key, key) for key in found if key != "optics" or any(metadata[key])]
+    lost = _lost_steps(metadata, format, kept) + lost + metadata.get("unkept", [])
     if picture.alpha is not None and "alpha" not in format.keeps:
         lost.append("transparency")
         picture = replace(picture, alpha=None)
     if lost:
         warn(f"{format.name} cannot keep the input's {', '.join(lost)}, so {path.name} has none")
     return picture
+
+
+def _lost_steps(metadata: dict[str, Any], format: formats.Format, kept: set[str]) -> list[str]:
+    """The names of those of the spacing and position that are lost, axis by axis."""
+    is_ome = "position" in kept
+    headers = {"OME", "NIfTI", "ImageJ", *["imagej"] * ("ImageJ" in kept)}
+    copied = any(name in metadata for name in headers & {*kept, "imagej"})
+
+    def fits(axis: str, step: Step) -> bool:
+        own = metadata.get("spacing", {}).get(axis, step)
+        if format is formats.ZARR and own.to(step.unit) is None:  # An axis has one unit there.
+            return False
+        if step.unit == NO_UNIT and is_ome:
+            return axis != "t" or format is formats.ZARR
+        return copied or step.to("s" if axis == "t" else "m") is not None
+
+    names = {"spacing": ("voxel size", "time step"), "position": ("position", "start time")}
+    lost = (
+        names[key][axis == "t"]
+        for key in names
+        for axis, step in (metadata.get(key) or {}).items()
+        if key not in kept or not fits(axis, step)
+    )
+    return list(dict.fromkeys(lost))
 
 
 def _at_depth(
@@ -136,7 +161,7 @@ def _at_depth(
         values, original = abs(values), None
         storage = storage_of_magnitude(values, path, depth)
     else:
-        storage = storage_like(like, path, depth)
+        storage = storage_like(like, path, depth, values)
     values, dtype = storage.scaled(values), storage.dtype
 
     photograph = metadata.get("camera") or metadata.get("lossy")
@@ -154,7 +179,7 @@ def _in_order_of(
 ) -> Picture:
     """With the axes as a writer expects them: pages, rows, columns, and colours last."""
     pixels, metadata, axes = picture.pixels, dict(picture.metadata), _with_plain_grid(layout)
-    for key in metadata.keys() & {"spacing", "orientation"}:
+    for key in filter(metadata.get, ("spacing", "position", "orientation")):
         names = dict(zip(layout.axes, axes, strict=True))
         metadata[key] = {names.get(axis, axis): value for axis, value in metadata[key].items()}
     sizes = dict(zip(axes, pixels.shape, strict=True))

@@ -54,7 +54,6 @@ if TYPE_CHECKING:  # List a new codec here, and mypy checks its signatures.
 
     _READERS: list[Reader] = [
         cfl,
-        deltavision,
         dicom,
         heif,
         mrc,
@@ -66,7 +65,7 @@ if TYPE_CHECKING:  # List a new codec here, and mypy checks its signatures.
         raw,
     ]
     _VARIABLE_READERS: list[VariableReader] = [fits, hdf5, matlab, npz]
-    _SERIES_READERS: list[SeriesReader] = [czi, lif, nd2, ome_zarr, tiff]
+    _SERIES_READERS: list[SeriesReader] = [czi, deltavision, lif, nd2, ome_zarr, tiff]
     _ENCODERS: list[Encoder] = [cfl, fits, netpbm, nifti, npy, pillow, png, tiff]
 
 

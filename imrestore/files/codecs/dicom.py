@@ -10,15 +10,20 @@ from pydicom.encaps import generate_frames
 from pydicom.pixels import apply_color_lut
 
 from imrestore.arrays import Array
-from imrestore.errors import warn
-from imrestore.files.geometry import scanner_geometry
+from imrestore.errors import InputError
+from imrestore.files.geometry import spacing_of, timed
 from imrestore.files.picture import Admit, Picture
+from imrestore.files.slices import Slice
+
+_OVERLAY = 0x60003000
+"""The tag of the first overlay's pixels."""
 
 
 def _value(scan: Any, name: str, frame: int = 0) -> Any:
     """An attribute, which an enhanced file keeps in its functional groups."""
     own = scan.get("PerFrameFunctionalGroupsSequence") or []
-    for groups in (*own[frame : frame + 1], *(scan.get("SharedFunctionalGroupsSequence") or [])):
+    mine = [own[frame]] if frame < len(own) else []
+    for groups in (*mine, *(scan.get("SharedFunctionalGroupsSequence") or [])):
         for item in (item for element in groups if element.VR == "SQ" for item in element.value):
             if name in item:
                 return item.get(name)
@@ -41,35 +46,46 @@ def _pixels(scan: Any, count: int) -> Array:
     return frames if count > 1 else frames[0]
 
 
-def _geometry(scan: Any, count: int) -> dict[str, Any]:
-    down, across = _value(scan, "PixelSpacing") or (None, None)
-    apart = _value(scan, "SpacingBetweenSlices") or _value(scan, "SliceThickness")
-    first, second = (_value(scan, "ImagePositionPatient", frame) for frame in (0, 1))
-    directions = {}
-    if first and (cosines := _value(scan, "ImageOrientationPatient")):
-        directions = {"x": cosines[:3], "y": cosines[3:], "z": np.cross(cosines[:3], cosines[3:])}
-        if count > 1 and second and (step := np.subtract(second, first)).any():
-            apart = np.linalg.norm(step)
-            directions["z"] = step / apart
-    return scanner_geometry({"y": down, "x": across, "z": apart}, directions, first)
+def _slice(scan: Any, frame: int, top: int | None) -> Slice:
+    """`top` is the value from which the stored ones are subtracted, if they are."""
+    down, across = _value(scan, "PixelSpacing", frame) or (None, None)
+    apart = _value(scan, "SpacingBetweenSlices", frame) or _value(scan, "SliceThickness", frame)
+    slope = float(_value(scan, "RescaleSlope", frame) or 1)
+    intercept = float(_value(scan, "RescaleIntercept", frame) or 0)
+    if top is not None:
+        slope, intercept = -slope, intercept + slope * top
+    return Slice(
+        {"y": down, "x": across, "z": apart},
+        _value(scan, "ImagePositionPatient", frame),
+        _value(scan, "ImageOrientationPatient", frame),
+        int(scan.get("InstanceNumber") or 0),
+        slope,
+        intercept,
+        top,
+    )
+
+
+def _timing(scan: Any, count: int) -> dict[str, Any]:
+    """A cine has one step, or one for each frame, in milliseconds."""
+    steps = np.ravel(scan.get("FrameTimeVector") or []).astype(float)
+    spacing = spacing_of(t=(scan.get("FrameTime"), "ms")) if count > 1 else {}
+    return timed(spacing, np.cumsum(steps) / 1000 if len(steps) == count else ())
 
 
 def read(path: Path, admit: Admit) -> Picture:
     scan = pydicom.dcmread(path, defer_size="1 MB")
+    if "Rows" not in scan and (kind := scan.get("SOPClassUID")) and "Image" not in kind.name:
+        raise InputError(f"{path} is DICOM's {kind.name}, and holds no picture: leave it out")
     count = int(scan.get("NumberOfFrames") or 1)
     admit((count, scan.Rows, scan.Columns, scan.SamplesPerPixel), "zyxc")
-    pixels, done = _pixels(scan, count), "as stored"
-    slope = float(_value(scan, "RescaleSlope") or 1)
-    intercept = float(_value(scan, "RescaleIntercept") or 0)
-    rescaled = (slope, intercept) != (1, 0)
+    pixels, top = _pixels(scan, count), None
     if scan.PhotometricInterpretation == "PALETTE COLOR":
         pixels = apply_color_lut(pixels, scan)[..., :3]
     elif scan.PhotometricInterpretation == "MONOCHROME1":
         top = -1 if scan.PixelRepresentation else 2**scan.BitsStored - 1
-        pixels, done = top - pixels, f"inverted, to {top} − stored, so that 0 is black"
-        slope, intercept, rescaled = -slope, intercept + slope * top, True
-    if rescaled:
-        warn(f"values are {done}: the scanner's units are {slope:g} × value {intercept:+g}")
-    pages = ("t" if "FrameTime" in scan else "z") * (count > 1)
-    metadata = _geometry(scan, count) | {"DICOM": True}
-    return Picture(pixels, (pages + "yxc")[: pixels.ndim], None, metadata)
+        pixels = top - pixels
+    pages = ("t" if "FrameTime" in scan or "FrameTimeVector" in scan else "z") * (count > 1)
+    slices = [_slice(scan, frame, top) for frame in range(count)]
+    metadata = _timing(scan, count) | {"DICOM": True, "slices": slices}
+    overlays = ("its overlay",) * (_OVERLAY in scan)
+    return Picture(pixels, (pages + "yxc")[: pixels.ndim], None, metadata, (), overlays)

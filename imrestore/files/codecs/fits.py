@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 from astropy.io import fits
 
-from imrestore.errors import InputError, warn
+from imrestore.errors import InputError
 from imrestore.files.picture import Admit, Picture
 from imrestore.layout import SPARE_LETTERS, arranged
 
@@ -32,8 +32,10 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
             parts = ", ".join(unit.name for unit in units)
             raise InputError(f"{path} has no such picture: its parts are {parts}")
         unit = pictures[0]
-        if variable is None and sum(each.size > 0 for each in units) > 1:
-            warn(f"only the {unit.name} part is restored: {path.name}:NAME picks another")
+        rest = ", ".join(
+            dict.fromkeys(u.name or "unnamed" for u in units if u.size and u is not unit)
+        )
+        left = (f"the parts {rest}, of which {path.name}:NAME picks one",) if rest else ()
         note = f"the first of {len(pictures)} such parts is read: :{unit.name},2 picks the second"
         axes = SPARE_LETTERS[: len(unit.shape) - 2][::-1] + "yx"
         third = str(unit.header.get("CTYPE3", "")).strip().upper()
@@ -48,7 +50,8 @@ def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
         "mosaic": mosaic,
         "guessed": colour and not third,
     }
-    return Picture(values, axes, None, metadata, (note,) if variable and pictures[1:] else ())
+    notes = (note,) if variable and pictures[1:] else ()
+    return Picture(values, axes, None, metadata, notes, left if variable is None else ())
 
 
 def _scale(header: fits.Header) -> tuple[float, float] | None:

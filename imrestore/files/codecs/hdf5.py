@@ -1,5 +1,6 @@
 """HDF5: a plain array, ISMRMRD, or fastMRI's layout, which has an ISMRMRD header too."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,22 @@ from imrestore.files.codecs.matlab import hdf5_members, hdf5_values
 from imrestore.files.geometry import scanner_geometry
 from imrestore.files.picture import Admit, Picture, squeezed
 
+_DEEPEST = 8
+"""Levels of groups, which can form a cycle."""
+
+
+def _members(group: Any, within: str = "") -> Iterator[tuple[str, Any]]:
+    """Arrays and ISMRMRD's scans, by their paths."""
+    for key in hdf5_members(group):
+        if not isinstance(node := group[key], h5py.Group) or "xml" in node:
+            yield within + key, node
+        elif within.count("/") < _DEEPEST:
+            yield from _members(node, f"{within}{key}/")
+
 
 def read_variable(path: Path, admit: Admit, variable: str | None) -> Picture:
     with h5py.File(path, "r") as root:
-        own = {key: root[key] for key in hdf5_members(root)}
+        own = dict(_members(root))
         scans = [key for key, node in own.items() if isinstance(node, h5py.Group) and "xml" in node]
         names = [variable] if variable else ["kspace"] if "kspace" in own else scans or list(own)
         if len(names) != 1 or names[0] not in own:

@@ -116,7 +116,9 @@ def read(group: Any, admit: Admit) -> Picture:
         )
     heads = dataset.fields("head")[()]
     mode = encoding.text("parallelImaging/calibrationMode")
-    used = ~flagged(heads, *NOT_IMAGING) & (heads["encoding_space_ref"] == 0)
+    lines, first = ~flagged(heads, *NOT_IMAGING), heads["encoding_space_ref"] == 0
+    used, others = lines & first, lines & ~first & ~flagged(heads, CALIBRATION_ONLY)
+    left = ("the readouts of every encoding space but the first",) if others.any() else ()
     # A separate calibration has another contrast.
     apart = flagged(heads, CALIBRATION_ONLY) & (mode in ("separate", "external"))
     imaging = used & ~apart
@@ -153,7 +155,9 @@ def read(group: Any, admit: Admit) -> Picture:
         if isinstance(places, np.ndarray) and len(places) > 1:
             places = places.reshape(*counts, *places.shape[1:])
         metadata |= {"trajectory": places, "off grid": kind, "shots": header}
-        return Picture(*squeezed(data.reshape(*counts, *data.shape[1:]), axes), None, metadata)
+        return Picture(
+            *squeezed(data.reshape(*counts, *data.shape[1:]), axes), None, metadata, (), left
+        )
     shape += coils, *page
     mirrored = centre_is_mirrored(acquisitions[imaging], shape[-1])
 
@@ -170,4 +174,4 @@ def read(group: Any, admit: Admit) -> Picture:
         total, seen = (each.sum(axis=(0, 1, 2), keepdims=True) for each in (lines, lines != 0))
         calibration = np.broadcast_to(total / np.maximum(seen, 1), data.shape)
     metadata["calibration"] = None if calibration is None else squeezed(calibration, axes)[0]
-    return Picture(*squeezed(data, axes), None, metadata | {"epi": kind == "epi"})
+    return Picture(*squeezed(data, axes), None, metadata | {"epi": kind == "epi"}, (), left)

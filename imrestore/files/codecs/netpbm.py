@@ -41,7 +41,7 @@ def read(path: Path, admit: Admit) -> Picture:
         levels = np.array(list(map(int, words[:count])), np.uint16)
     levels = (1 - levels if kind in "14" else levels).reshape(shape)
     if top > 255:
-        return Picture(levels, axes, metadata={"PNM": top})
+        return Picture(levels, axes, metadata={"white": top})
     return Picture(widened(levels, top), axes)
 
 
@@ -54,7 +54,7 @@ def write(file: BinaryIO, picture: Picture, extension: str) -> None:
         return
     top = np.iinfo(pixels.dtype).max
     if "rescaled" not in picture.metadata:
-        top = picture.metadata.get("PNM", top)
+        top = picture.metadata.get("white", top)
     if np.mean(pixels > top) > 0.01:
         warn(f"many values are clipped to the input's maximum, {top}: write .tif to keep them")
     file.write(f"P{'56'[colour]}\n{size}\n{top}\n".encode())

@@ -23,7 +23,7 @@ def read(path: Path, admit: Admit) -> Picture:
         volume: Any = nibabel.load(path) if paired else kind.from_stream(file)
         axes = _AXES[: len(volume.shape)]
         admit(volume.shape, axes)
-        values = np.array(volume.dataobj)
+        values = np.asarray(volume.dataobj)
     header = kind.header_class.from_header(volume.header)
     length, time = (None if unit == "unknown" else unit for unit in header.get_xyzt_units())
     units = [length or "mm"] * 3 + [time]

@@ -2,7 +2,7 @@
 
 import math
 import xml.etree.ElementTree as ElementTree
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,12 +10,36 @@ import numpy as np
 import tifffile
 
 from imrestore.arrays import Array
-from imrestore.files.geometry import optics_of, refractive_index, spacing_of, with_disk_pinhole
+from imrestore.files.geometry import (
+    NO_UNIT,
+    Step,
+    optics_of,
+    position_of,
+    refractive_index,
+    spacing_of,
+    timed,
+    with_disk_pinhole,
+)
 from imrestore.files.modality import mode_of
 
 _STEPS = {axis: f"PhysicalSize{axis.upper()}" for axis in "xyz"} | {"t": "TimeIncrement"}
 _WAVELENGTHS = {"wavelength": "EmissionWavelength", "excitation": "ExcitationWavelength"}
 _MODALITY = "AcquisitionMode", "ContrastMethod", "IlluminationType"
+_MODES = {
+    "widefield": "WideField",
+    "deconvolved": "WideField",
+    "confocal": "LaserScanningConfocalMicroscopy",
+    "Airyscan": "LaserScanningConfocalMicroscopy",
+    "spinning-disk": "SpinningDiskConfocal",
+    "slit-scanning": "SlitScanConfocal",
+    "multiphoton": "MultiPhotonMicroscopy",
+    "TIRF": "TIRF",
+    "light-sheet": "SPIM",
+}
+"""The nearest AcquisitionMode to each of ours."""
+_OURS = "imrestore/optics"
+"""The namespace of a channel's annotation, for what OME has no words: a pinhole in Airy units, and
+some modes."""
 _TYPES = {"float32": "float", "float64": "double"}
 
 
@@ -39,7 +63,19 @@ def metadata_of(root: Any, image: Any) -> dict[str, Any]:
         for axis, name in _STEPS.items()
     }
     names = [channel.get("Name") for channel in pixels.findall("{*}Channel")]
-    found = {"spacing": spacing_of(**steps), "channels": names if all(names) else None}
+    firsts = [p for p in pixels.findall("{*}Plane") if p.get("TheZ") == p.get("TheC") == "0"]
+    firsts.sort(key=lambda plane: int(plane.get("TheT", 0)))
+    place = firsts[0].attrib if firsts else {}
+    position = position_of(
+        **{
+            a.lower(): (place.get(f"Position{a}"), place.get(f"Position{a}Unit", NO_UNIT))
+            for a in "XYZ"
+        }
+    )
+    stamps = [Step(float(p.get("DeltaT", "nan")), p.get("DeltaTUnit", "s")).to("s") for p in firsts]
+    seconds = [each for each in stamps if each is not None and math.isfinite(each)]
+    found = timed(spacing_of(**steps), seconds if str(len(seconds)) == pixels.get("SizeT") else ())
+    found |= {"channels": names if all(names) else None, "position": position}
     alone, several = ElementTree.Element(root.tag, root.attrib), len(root.findall("{*}Image")) > 1
     # A plate would refer to the images that have gone.
     dropped = ("}Image", *("}Plate", "}Screen", "}Dataset") * several)
@@ -55,6 +91,11 @@ def _optics(root: Any, image: Any) -> list[dict[str, Any]]:
     index = refractive_index(
         settings.get("RefractiveIndex"), lens.get("Immersion"), settings.get("Medium")
     )
+    notes = {
+        note.get("ID"): {each.get("K"): each.text for each in note.findall("{*}Value/{*}M")}
+        for note in root.findall("{*}StructuredAnnotations/{*}MapAnnotation")
+        if note.get("Namespace") == _OURS
+    }
 
     def length(channel: Any, name: str, unit: str) -> float | None:
         step = spacing_of(x=(channel.get(name), channel.get(f"{name}Unit", unit))).get("x")
@@ -63,11 +104,15 @@ def _optics(root: Any, image: Any) -> list[dict[str, Any]]:
     def of_channel(channel: Any) -> dict[str, Any]:
         emitted, exciting = (length(channel, name, "nm") for name in _WAVELENGTHS.values())
         mode = mode_of(*map(channel.get, _MODALITY), name=channel.get("Name"))
-        optics = optics_of(lens.get("LensNA"), index, emitted, exciting, mode)
+        named = [notes.get(each.get("ID"), {}) for each in channel.findall("{*}AnnotationRef")]
+        ours = {key: text for note in named for key, text in note.items()}
+        mode, pinhole = ours.get("mode", mode), ours.get("pinhole")
+        optics = optics_of(lens.get("LensNA"), index, emitted, exciting, mode, pinhole)
         diameter = length(channel, "PinholeSize", "µm")
         return with_disk_pinhole(optics, diameter, lens.get("NominalMagnification"))
 
-    return [of_channel(each) for each in image.findall("{*}Pixels/{*}Channel") or [{}]]
+    channels = image.findall("{*}Pixels/{*}Channel") or [ElementTree.Element("Channel")]
+    return [of_channel(each) for each in channels]
 
 
 class Plane(NamedTuple):
@@ -94,24 +139,74 @@ def files_of(image: Any, path: Path, own: str | None) -> Iterator[tuple[Any, Pat
         yield data, path if here else path.parent / name
 
 
-def planes_of(image: Any, path: Path, own: str | None) -> Iterator[Plane]:
+def planes_of(
+    image: Any, path: Path, own: str | None, pages: Callable[[Path], int]
+) -> Iterator[Plane]:
+    """`pages` counts a file's, which are all taken unless the description picks some."""
     sizes = sizes_of(image)
     shape, total = tuple(sizes.values()), math.prod(sizes.values())
     for data, file in files_of(image, path, own):
         first = int(np.ravel_multi_index([int(data.get(f"First{a}", 0)) for a in sizes], shape))
-        count = int(data.get("PlaneCount", 1 if "IFD" in data.attrib else total))
+        count = int(data.get("PlaneCount") or (1 if "IFD" in data.attrib else pages(file)))
         for n in range(min(count, total - first)):
             place = tuple(map(int, np.unravel_index(first + n, shape)))
             yield Plane(place, file, int(data.get("IFD", 0)) + n)
+
+
+def _quantity(name: str, axis: str, step: Step) -> dict[str, str]:
+    """The attributes of a length or a time; none if OME has no unit for it."""
+    unit = "s" if axis == "t" else NO_UNIT if step.unit == NO_UNIT else "µm"
+    size = step.to(unit)
+    return {} if size is None else {name: str(size), f"{name}Unit": unit}
+
+
+def _add_mode_and_pinhole(root: Any, channel: Any, optics: Mapping[str, Any]) -> None:
+    namespace, mode = root.tag.removesuffix("OME"), optics.get("mode")
+    channel.attrib |= {"AcquisitionMode": _MODES[mode]} if mode in _MODES else {}
+    channel.attrib |= {"IlluminationType": "Transmitted"} if mode == "transmitted" else {}
+    ours = {"mode": mode} if mode and mode != mode_of(*map(channel.get, _MODALITY)) else {}
+    ours |= {"pinhole": str(optics["pinhole"])} if "pinhole" in optics else {}
+    if not ours:
+        return
+    if (notes := root.find("{*}StructuredAnnotations")) is None:
+        notes = ElementTree.SubElement(root, namespace + "StructuredAnnotations")
+    name = f"Annotation:{len(notes)}"
+    note = ElementTree.SubElement(notes, namespace + "MapAnnotation", ID=name, Namespace=_OURS)
+    value = ElementTree.SubElement(note, namespace + "Value")
+    for key, text in ours.items():
+        ElementTree.SubElement(value, namespace + "M", K=key).text = text
+    channel.insert(0, ElementTree.Element(namespace + "AnnotationRef", ID=name))
+
+
+def _add_planes(pixels: Any, metadata: Mapping[str, Any]) -> None:
+    """Each plane's place and time, if the steps alone do not give them."""
+    position, times = metadata.get("position") or {}, metadata.get("times") or []
+    if not (position or times):
+        return
+    sizes = {a: int(pixels.get(f"Size{a}")) for a in "TZ"}
+    steps = metadata.get("spacing", {})
+
+    def along(axis: str, n: int) -> dict[str, str]:
+        start, name = position[axis], "DeltaT" if axis == "t" else f"Position{axis.upper()}"
+        step = (axis in steps and steps[axis].to(start.unit)) or 0
+        return (
+            {} if n and not step else _quantity(name, axis, Step(start.size + n * step, start.unit))
+        )
+
+    for t, c, z in np.ndindex(sizes["T"], len(pixels.findall("{*}Channel")), sizes["Z"]):
+        plane = {"TheT": str(t), "TheC": str(c), "TheZ": str(z)}
+        for axis in (axis for axis in "xyzt" if axis in position):
+            plane |= along(axis, {"t": t, "z": z}.get(axis, 0))
+        if len(times) == sizes["T"]:
+            plane |= _quantity("DeltaT", "t", Step(times[t], "s"))
+        ElementTree.SubElement(pixels, pixels.tag.removesuffix("Pixels") + "Plane", plane)
 
 
 def described(samples: Array, axes: str, metadata: Mapping[str, Any]) -> bytes:
     """A new description. `axes` are tifffile's."""
     fields: dict[str, Any] = {}
     for axis, step in metadata.get("spacing", {}).items():
-        unit = "s" if axis == "t" else "µm"
-        if axis in _STEPS and (size := step.to(unit)):
-            fields |= {_STEPS[axis]: size, f"{_STEPS[axis]}Unit": unit}
+        fields |= _quantity(_STEPS[axis], axis, step) if axis in _STEPS else {}
     sizes, xml = dict(zip(axes, samples.shape, strict=True)), tifffile.OmeXml()
     stored = math.prod(samples.shape[: axes.index("Y")]), 1, 1, sizes["Y"], sizes["X"]
     xml.addimage(samples.dtype, samples.shape, (*stored, sizes.get("S", 1)), axes=axes, **fields)
@@ -123,12 +218,15 @@ def described(samples: Array, axes: str, metadata: Mapping[str, Any]) -> bytes:
         own = optics[c % len(optics)] if len(optics) in (1, len(channels)) else {}
         channel.attrib |= {name: str(own[k]) for k, name in _WAVELENGTHS.items() if k in own}
         channel.attrib |= {"Name": names[c]} if len(names) == len(channels) else {}
-    if "na" in (lens := optics[0]):
+        _add_mode_and_pinhole(root, channel, own)
+    _add_planes(image.find("{*}Pixels"), metadata)
+    if (lens := optics[0]).keys() & {"na", "index"}:
         root.insert(
             0, instrument := ElementTree.Element(namespace + "Instrument", ID="Instrument:0")
         )
+        aperture = {"LensNA": str(lens["na"])} if "na" in lens else {}
         ElementTree.SubElement(
-            instrument, namespace + "Objective", ID="Objective:0", LensNA=str(lens["na"])
+            instrument, namespace + "Objective", {"ID": "Objective:0", **aperture}
         )
         index = {"RefractiveIndex": str(lens["index"])} if "index" in lens else {}
         image[:0] = (

@@ -49,6 +49,13 @@ class Description(NamedTuple):
         return {file for _, file in ome.files_of(image, self.path, self.uuid)}
 
 
+def _pages(file: Path) -> int:
+    if not file.is_file():
+        return 0
+    with tifffile.TiffFile(file, _multifile=False) as tiff:
+        return len(tiff.pages)
+
+
 def read_planes(description: Description, image: Any, page: Any, admit: Admit) -> Picture:
     """The whole set; or if some of its files are absent, the planes of those that are not."""
     path, sizes = description.path, ome.sizes_of(image)
@@ -58,13 +65,15 @@ def read_planes(description: Description, image: Any, page: Any, admit: Admit) -
     absent = sorted(file.name for file in description.files(image) if not file.is_file())
     planes = [
         each
-        for each in ome.planes_of(image, path, description.uuid)
+        for each in ome.planes_of(image, path, description.uuid, _pages)
         if each.file.name not in absent
     ]
     kept = [sorted(set(each)) for each in zip(*(p.place for p in planes), strict=True)]
     values = np.zeros((*map(len, kept), *plane), page.dtype)
     if absent and len(planes) < values[..., 0, 0, 0].size:
         raise InputError(f"{path} is part of a set that lacks {absent[0]}: put that beside it")
+    if (blank := values[..., 0, 0, 0].size - len(planes)) > 0:
+        warn(f"{blank} planes of {path.name} were never stored, and are read as black")
     by_file = defaultdict(list)
     for each in planes:
         by_file[each.file].append(each)

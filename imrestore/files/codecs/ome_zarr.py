@@ -10,7 +10,7 @@ import zarr
 from imrestore.arrays import Array
 from imrestore.errors import InputError
 from imrestore.files.codecs import ome
-from imrestore.files.geometry import optics_of, spacing_of
+from imrestore.files.geometry import NO_UNIT, Step, optics_of, position_of, spacing_of
 from imrestore.files.picture import Admit, Picture
 from imrestore.files.series import picked, stack
 from imrestore.files.text import read_text
@@ -62,6 +62,22 @@ def series(path: Path) -> list[str]:
     return [image.path for image in _images(zarr.open(path, mode="r"))]
 
 
+def _placed(
+    scales: dict[str, Any], units: dict[str, str | None]
+) -> tuple[dict[str, Step], dict[str, Step]]:
+    """The spacing and the position. The level's own transformations come before the image's."""
+    steps, origin = np.ones(len(units)), np.zeros(len(units))
+    for level in scales["datasets"][0], scales:
+        for each in level.get("coordinateTransformations", ()):
+            scale = each.get("scale", 1)
+            steps, origin = steps * scale, origin * scale + each.get("translation", 0)
+    rows = [row for row in zip(units, units.values(), steps, origin, strict=True) if row[0] != "c"]
+    # A scale is required, so 1 with no unit says nothing.
+    sizes = {a: (step, unit or NO_UNIT) for a, unit, step, _ in rows if unit or step != 1}
+    places = {a: (start, unit or NO_UNIT) for a, unit, _, start in rows}
+    return spacing_of(**sizes), position_of(**places)
+
+
 def opened(path: Path, variable: str | None) -> tuple[Lazy, Picture]:
     """The values, and a picture with their shape and metadata that holds none of them."""
     images = _images(zarr.open(path, mode="r"))
@@ -74,13 +90,9 @@ def opened(path: Path, variable: str | None) -> tuple[Lazy, Picture]:
     letters = {kind: letter for letter, kind in _TYPES.items()}
     stored = "".join(letters.get(a.get("type", "")) or a["name"].lower()[0] for a in axes)
     if not set("yx") <= set(stored) <= set(_ORDER) or len(set(stored)) != array.ndim:
-        raise ValueError(f"its axes {stored} are not among t, c, z, y and x")
-    steps = np.ones(array.ndim)
-    for level in scales, scales["datasets"][0]:
-        for each in level.get("coordinateTransformations", ()):
-            steps = steps * each.get("scale", 1)
-    spacing = spacing_of(
-        **{a: (n, own.get("unit")) for a, n, own in zip(stored, steps, axes, strict=True)}
+        raise NotImplementedError(f"its axes {stored} are not among t, c, z, y and x")
+    spacing, position = _placed(
+        scales, {a: own.get("unit") for a, own in zip(stored, axes, strict=True)}
     )
     names = [each.get("label") for each in attributes.get("omero", {}).get("channels", ())]
     keys = "na", "index", "wavelength", "excitation", "mode", "pinhole"
@@ -94,7 +106,11 @@ def opened(path: Path, variable: str | None) -> tuple[Lazy, Picture]:
             optics = (found := ome.metadata_of(root, described))["optics"]
             names = names or found["channels"] or []
     stand_in = np.broadcast_to(np.zeros((), np.dtype(array.dtype).newbyteorder("=")), array.shape)
-    picture = stack(stand_in, stored, spacing, names, optics)
+    seconds = attributes.get("imrestore", {}).get("times", ())
+    others = ["its labels"] * ("labels" in image)
+    others += ["all but the first of its multiscales"] * (len(attributes["multiscales"]) > 1)
+    picture = stack(stand_in, stored, spacing, names, optics, position, seconds)
+    picture = replace(picture, passed_over=tuple(others))
     return Lazy(array, stored, picture.axes or ""), picture
 
 
@@ -111,16 +127,24 @@ def created(folder: Path, picture: Picture) -> Lazy:
     axes = "".join(letter if letter in _ORDER else next(free, "?") for letter in given)
     if "?" in axes:
         raise InputError("OME-Zarr holds five axes at most: write .tif or .npy")
-    sizes = dict(zip(axes, picture.pixels.shape, strict=True))
-    stored, described, scale = "".join(a for a in _ORDER if a in axes), [], []
+    spacing, position = metadata.get("spacing", {}), metadata.get("position") or {}
+    # A single plane keeps an axis along which it has a place.
+    sizes = dict.fromkeys(position, 1) | dict(zip(axes, picture.pixels.shape, strict=True))
+    stored, described, scale, origin = "".join(a for a in _ORDER if a in sizes), [], [], []
     for a in stored:
-        unit, step = "second" if a == "t" else "micrometer", metadata.get("spacing", {}).get(a)
-        size = step and step.to(unit)
+        own = spacing.get(a), position.get(a)
+        unit = "second" if a == "t" else "micrometer"
+        unit = unit if any(each and each.to(unit) for each in own) else NO_UNIT
+        size, start = (each and each.to(unit) for each in own)
         described.append(
-            {"name": a, "type": _TYPES.get(a, "space")} | ({"unit": unit} if size else {})
+            {"name": a, "type": _TYPES.get(a, "space")}
+            | ({} if unit == NO_UNIT else {"unit": unit})
         )
         scale.append(size or 1.0)
-    level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": scale}]}
+        origin.append(start or 0.0)
+    moves = [{"type": "scale", "scale": scale}]
+    moves += [{"type": "translation", "translation": origin}] * any(origin)
+    level = {"path": "0", "coordinateTransformations": moves}
     attributes: dict[str, Any] = {
         "multiscales": [{"version": "0.4", "axes": described, "datasets": [level]}]
     }
@@ -129,8 +153,8 @@ def created(folder: Path, picture: Picture) -> Lazy:
         top = int(np.iinfo(depth).max) if depth.kind in "ui" else 1
         shown = {"color": "FFFFFF", "window": {"min": 0, "max": top, "start": 0, "end": top}}
         attributes["omero"] = {"channels": [{"label": name, **shown} for name in names]}
-    if any(optics := metadata.get("optics") or ()):
-        attributes["imrestore"] = {"optics": list(optics)}
+    if ours := {k: list(metadata[k]) for k in ("optics", "times") if any(metadata.get(k) or ())}:
+        attributes["imrestore"] = ours
     array = zarr.create_group(folder, zarr_format=2, attributes=attributes).create_array(
         "0",
         shape=[sizes[a] for a in stored],

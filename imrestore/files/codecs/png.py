@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
+from imrestore.files.geometry import timed
 from imrestore.files.picture import Admit, Picture, from_frames, interleaved, upright_by_exif
 
 _END_OF_HEADER = 33
@@ -38,16 +39,18 @@ def read(path: Path, admit: Admit) -> Picture:
     admit((rows, columns, 3 if colour & 2 else 1), "yxc")
     content = path.read_bytes()
     metadata: dict[str, Any] = {"PNG": []}
+    count, lasting = 0, []
     for name, body in _chunks(content):
-        if name == b"acTL" and depth == 16:
-            admit((count := int.from_bytes(body[:4]), rows, columns, 4), "tyxc")
-            frames = imagecodecs.apng_decode(content).reshape(count, rows, columns, -1)
-            return from_frames(frames, metadata, frames.shape[-1] in (2, 4))
-        if name == b"acTL":
+        if name == b"acTL" and depth < 16:
             from imrestore.files.codecs import pillow
 
             return pillow.read(path, admit)
-        if name == b"iCCP":
+        if name == b"acTL":
+            count = int.from_bytes(body[:4])
+        elif name == b"fcTL":  # A delay is a fraction of seconds, over 100 unless it says.
+            above, below = struct.unpack_from(">HH", body, 20)
+            lasting.append(above / (below or 100))
+        elif name == b"iCCP":
             packed = body.partition(b"\0")[2][1:]
             metadata["icc"] = zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
         elif name == b"eXIf":
@@ -58,8 +61,13 @@ def read(path: Path, admit: Admit) -> Picture:
             metadata["dpi"] = tuple(n * _INCH for n in struct.unpack(">II", body[:8]))
         elif name in (*_COPIED, b"pHYs") and b"tiff:Orientation" not in body:
             metadata["PNG"].append((name, body))
-    samples = np.atleast_3d(imagecodecs.png_decode(content))
-    return upright_by_exif(from_frames(samples[None], metadata, samples.shape[-1] in (2, 4)))
+    if count:
+        admit((count, rows, columns, 4), "tyxc")
+        frames = imagecodecs.apng_decode(content).reshape(count, rows, columns, -1)
+        metadata |= timed({}, np.cumsum([0, *lasting[:-1]]))
+    else:
+        frames = np.atleast_3d(imagecodecs.png_decode(content))[None]
+    return upright_by_exif(from_frames(frames, metadata, frames.shape[-1] in (2, 4)))
 
 
 def write(file: BinaryIO, picture: Picture, extension: str) -> None:
