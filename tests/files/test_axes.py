@@ -254,6 +254,11 @@ def test_dicom_says_what_it_did_to_the_values(cli):
     )
 
 
+def test_a_signed_dicom_is_inverted_within_its_range(cli):
+    dicom("a.dcm", signed := SLICE.astype("i2") - 1000, photometric="MONOCHROME1")
+    np.testing.assert_array_equal(tifffile.imread(through(cli, "a.dcm")["output"]), -1 - signed)
+
+
 def test_enhanced_dicom_reaches_nifti_in_place(cli):
     shared = item(
         PixelMeasuresSequence=item(PixelSpacing=[0.5, 0.25]),

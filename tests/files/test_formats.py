@@ -156,6 +156,13 @@ def test_metadata_is_kept_or_its_loss_is_told(cli, source, target):
             assert list(map(float, result.info["dpi"])) == pytest.approx([300, 300], abs=0.1)
 
 
+def test_a_quarter_turn_swaps_the_resolutions(cli):
+    exif = Image.Exif()
+    exif[274] = 6
+    Image.new("L", (8, 4)).save("a.jpg", exif=exif.tobytes(), dpi=(100, 200))
+    assert read_picture("a.jpg").metadata["dpi"] == (200, 100)
+
+
 def test_alpha_passes_through_a_deblur(cli, face, rng):
     alpha = rng.integers(0, 256, face.shape, np.uint8)
     Image.fromarray(np.dstack([face] * 3 + [alpha])).save("a.png")
@@ -169,7 +176,8 @@ def test_lost_depth_and_clipping_warn(cli):
     np.save("wide.npy", np.linspace(-500, 4000, 400).reshape(20, 20))
     assert "clipped" in " ".join(unchanged(cli, "wide.npy", "-o", "a.png")["warnings"])
     assert np.array(Image.open("a.png")).max() == 4000
-    assert "flattens" in " ".join(unchanged(cli, "sample:phantom", "-o", "b.png")["warnings"])
+    stated = unchanged(cli, "sample:phantom", "-o", "b.png", "--depth", "16")
+    assert "flattens" in " ".join(stated["warnings"])
 
 
 @pytest.mark.parametrize("shape", [(3, 20, 24), (2, 3, 20, 24)])

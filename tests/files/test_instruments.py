@@ -188,6 +188,8 @@ def test_nd2_through_a_stand_in_for_its_library(cli, monkeypatch):
     ]  # fmt: skip
 
     class File:
+        is_legacy, binary_data = False, None
+
         def __init__(self, path):
             self.sizes = {"P": 2, "Z": 4, "C": 2, "Y": 16, "X": 20}
             self.experiment, self.metadata = [], Fake(channels=channels)
