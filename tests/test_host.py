@@ -134,3 +134,44 @@ def test_only_an_owner_retunes_the_allocator(tmp_path):
         assert is_kept()
     """
     run(code, tmp_path)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_a_fork_inherits_no_lock_of_another_thread(tmp_path):
+    code = """
+        import signal
+        from numba.core.compiler_lock import global_compiler_lock
+        from imrestore.compiled.compiler import clock
+        from imrestore.measurements.picture.pixels import Pixels
+
+        inside, over = threading.Event(), threading.Event()
+
+        class Stalling:
+            def max(self):
+                inside.set()
+                over.wait()
+                return 1
+            min = max
+
+        def stall():
+            with clock.paused:
+                Pixels(Stalling()).magnitude
+
+        def hold(lock):
+            with lock:
+                inside.set()
+                time.sleep(0.2)
+
+        for work in stall, lambda: hold(clock.paused.lock), lambda: hold(global_compiler_lock):
+            inside.clear(), over.clear()
+            (thread := threading.Thread(target=work)).start()
+            inside.wait()
+            if not (child := os.fork()):
+                signal.alarm(10)
+                with global_compiler_lock:
+                    began = clock()
+                os._exit(not (Pixels(np.ones(1)).magnitude == 1 and clock() > began))
+            over.set(), thread.join()
+            assert os.waitpid(child, 0)[1] == 0
+    """
+    run(code, tmp_path)

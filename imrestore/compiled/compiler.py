@@ -12,10 +12,11 @@ from contextlib import contextmanager, suppress
 from typing import Any, ParamSpec, TypeVar
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 from imrestore.compiled.cache import CacheFiles
-from imrestore.compiled.threads import Shared
+from imrestore.compiled.threads import Shared, at_fork
 from imrestore.errors import InputError
 
 if vars(numba.config).get("DISABLE_JIT"):
@@ -117,6 +118,12 @@ class _Clock:
 
 
 clock = _Clock()
+# A fork waits for any compilation. Later hooks run first, so it does not hold the clock meanwhile.
+at_fork(
+    before=global_compiler_lock.acquire,
+    after_in_parent=global_compiler_lock.release,
+    after_in_child=global_compiler_lock.release,
+)
 
 
 def own_process() -> None:

@@ -1,11 +1,12 @@
 """Run loops on ordinary threads, which stay well behaved on a busy machine and under Dask."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ContextDecorator, contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -21,6 +22,25 @@ _MOST_BANDS = 16
 """Work is cut the same way for any number of threads, so this is the most that one loop uses."""
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def at_fork(**hooks: Callable[[], object]) -> None:
+    """A forked process inherits no threads, but it does inherit the locks that they held."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(**hooks)
+
+
+def _unlock_properties() -> None:
+    """Before Python 3.12, a `cached_property` has one lock for all instances."""
+    ours = (each for name, each in list(sys.modules.items()) if name.startswith("imrestore."))
+    kinds = {each for module in ours for each in vars(module).values() if isinstance(each, type)}
+    for member in (each for kind in kinds for each in vars(kind).values()):
+        if isinstance(member, cached_property):
+            vars(member)["lock"] = threading.RLock()
+
+
+if sys.version_info < (3, 12):
+    at_fork(after_in_child=_unlock_properties)
 
 
 @contextmanager
@@ -75,9 +95,10 @@ def _offers() -> SimpleQueue[_Offer]:
 
     for _ in range(max(available_cores() - 1, 1)):
         threading.Thread(target=serve, name="imrestore", daemon=True).start()
-    if hasattr(os, "register_at_fork"):  # A forked process inherits no threads.
-        os.register_at_fork(after_in_child=_offers.cache_clear)
     return offers
+
+
+at_fork(after_in_child=_offers.cache_clear)
 
 
 def thread_map(function: Callable[[T], R], items: Sequence[T], work: int) -> list[R]:
@@ -139,20 +160,33 @@ class Shared(ContextDecorator):
     """
 
     def __init__(self, change: Callable[[], Iterator[None]]) -> None:
-        self._change, self.lock, self._users = change, threading.Lock(), 0
+        self._change, self.lock = change, threading.Lock()
+        self._users: list[int] = []
+        """A thread's identity for each time that it has entered."""
+        lock = self.lock
+        at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=self._forked)
 
     def __enter__(self) -> None:
         with self.lock:
             if not self._users:
                 self._undo = self._change()
                 next(self._undo)
-            self._users += 1
+            self._users.append(threading.get_ident())
 
     def __exit__(self, *_: object) -> None:
         with self.lock:
-            self._users -= 1
-            if not self._users:
-                next(self._undo, None)
+            self._leave(threading.get_ident())
+
+    def _leave(self, thread: int) -> None:
+        self._users.remove(thread)
+        if not self._users:
+            next(self._undo, None)
+
+    def _forked(self) -> None:
+        """The other threads are gone, and would never leave."""
+        self.lock.release()
+        for thread in [each for each in self._users if each != threading.get_ident()]:
+            self._leave(thread)
 
 
 @cache
