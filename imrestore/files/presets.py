@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -28,12 +29,17 @@ _NEVER = (
     "depth",
     "skip_existing",
     "no_log",
+    "recursive",
 )
 _GIVE_A_RUN = "give the .run.json of one finished run"
 _AS_PRESET = "give it as --preset, which makes one"
 _WEIGHTS = "_weight", "photo_knee", "glow_weights", "k_sigma", "_schedule", "patch_start"
 _TUNED_FOR = "noise", "light", "strength", "keep_texture"
 """A recipe's weights hold only with these, and its stop only with the model and the algorithm."""
+_MOST_DOTS = 32
+"""In one key. Ours have two at most, and tomllib's memory grows as the square of their number."""
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{_MOST_DOTS + 1}}}")
 
 
 def read_preset(source: str, kind: str = "preset") -> tuple[dict[str, Any], Path]:
@@ -47,6 +53,8 @@ def read_preset(source: str, kind: str = "preset") -> tuple[dict[str, Any], Path
     try:
         content = read_text(path)
         is_run = content.lstrip().startswith("{")
+        if not is_run and _DEEP_KEY.search(content):
+            raise ValueError(f"a key has over {_MOST_DOTS} dots")
         keys = json.loads(content) if is_run else tomllib.loads(content)
     except InputError:
         raise

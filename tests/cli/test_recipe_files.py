@@ -85,3 +85,15 @@ def test_a_sample_serves_as_a_kernel_from_any_folder(cli):
     again = Path("there/a.npy.run.json").absolute()
     with chdir("there"):
         assert cli("deblur ../face.png -o b.npy --recipe", again)["isnr"] == first["isnr"] > 3
+
+
+@pytest.mark.parametrize("line", ["a{} = 1", "[a{}]", "[[a{}]]", "set = {{a{} = 1}}"])
+@pytest.mark.parametrize("part", [".a", ' . "a\\"."', ".\t''"])
+def test_a_key_of_many_dots_is_refused_unparsed(cli, line, part):
+    Path("p.toml").write_text(line.format(part * 300))
+    assert "a key has over 32 dots" in cli.refuses("deblur face.png --preset p.toml")
+
+
+def test_dots_in_numbers_and_comments_are_no_key(cli):
+    Path("p.toml").write_text(f"# {'.' * 99}\nkernel = {[[0.5] * 7] * 7}\ntv_weight = 1.5")
+    assert cli("deblur face.png --preset p.toml --iterations 1")["tv_weight"] == 1.5
