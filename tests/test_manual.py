@@ -44,3 +44,12 @@ def test_the_pictures_are_small_and_all_shown():
     text = "".join(page.read_text(encoding="utf-8") for page in pages)
     assert all(f"pictures/{picture.name})" in text for picture in pictures)
     assert sum(picture.stat().st_size for picture in pictures) < 3e6
+
+
+def test_the_package_credits_the_training_pictures_and_names_the_gpl():
+    notice = (ROOT / "imrestore/NOTICE").read_text()
+    rows = [line.split(" | ") for line in (ROOT / "docs/learned.md").read_text().splitlines()]
+    credits = [row[1:3] for row in rows if len(row) == 4 and row[2].startswith("CC BY")]
+    assert credits and all(author in notice and terms in notice for author, terms in credits)
+    for text in notice, (ROOT / "README.md").read_text(), (ROOT / "pyproject.toml").read_text():
+        assert "FFTW" in text and "GPL" in text
