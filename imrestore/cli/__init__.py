@@ -18,7 +18,8 @@ from imrestore.cli.inpaint import inpaint
 from imrestore.cli.listing import list_command
 from imrestore.cli.mri import mri
 from imrestore.cli.options import Group
-from imrestore.errors import DivergenceError, InputError
+from imrestore.errors import ClusterError, DivergenceError, InputError
+from imrestore.files.pipes import open_closed_streams, spooling
 from imrestore.report.terminal import Terminal
 
 _RAISING = "strict", "surrogateescape"
@@ -30,11 +31,8 @@ class _Program(Group):
     """Turns every expected failure into one line and an exit code."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        from imrestore.files.pipes import spooling
-
         try:
-            with spooling():
-                return super().invoke(ctx)
+            return super().invoke(ctx)
         except BrokenPipeError:  # The reader has had enough. Python would complain at exit.
             for stream in (sys.stdout, sys.stderr):
                 with suppress(OSError):
@@ -44,22 +42,28 @@ class _Program(Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         # We expand patterns ourselves, and pass over kernels and earlier outputs.
         options |= {"standalone_mode": False, "windows_expand_args": False}
+        open_closed_streams()
         for stream in (sys.stdout, sys.stderr):  # A legacy code page has no σ.
             if isinstance(stream, io.TextIOWrapper) and stream.errors in _RAISING:
                 stream.reconfigure(errors="replace")
+        with spooling():
+            code = self._exit_code(*arguments, **options)
+        sys.exit(code)
+
+    def _exit_code(self, *arguments: Any, **options: Any) -> int:
         try:
             # Ours are collected into the summary; the libraries' would be noise.
             with warnings.catch_warnings(action="ignore"):
-                sys.exit(super().main(*arguments, **options) or 0)
+                return super().main(*arguments, **options) or 0
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
-            sys.exit(2)
+            return 2
         except click.UsageError as error:
             command = error.ctx.command_path if error.ctx else "imrestore"
             message, code = f"{' '.join(error.format_message().split())} See '{command} --help'.", 2
         except InputError as error:
             message, code = str(error), 2
-        except DivergenceError as error:
+        except (ClusterError, DivergenceError) as error:
             message, code = str(error), 1
         except MemoryError:
             message, code = "out of memory: crop the picture, or free some memory", 2
@@ -68,7 +72,7 @@ class _Program(Group):
         except (click.Abort, KeyboardInterrupt):
             message, code = "interrupted", 130
         Terminal().error(message)
-        sys.exit(code)
+        return code
 
 
 @click.group(

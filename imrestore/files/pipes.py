@@ -1,5 +1,6 @@
 """Standard input and output, and other pipes. Codecs seek, so a pipe goes through a file."""
 
+import gc
 import os
 import shutil
 import stat
@@ -20,9 +21,27 @@ _copies: dict[str, Path] = {}
 _command: list[ExitStack] = []
 
 
+def open_closed_streams() -> None:
+    """On the null device. Otherwise the next file to be opened would take a stream's number."""
+    for name, mode in ("stdin", "r"), ("stdout", "w"), ("stderr", "w"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+
+
+def check_stdout() -> None:
+    """Refuse to send a picture where it would be lost."""
+    if sys.__stdout__ is None or sys.stdout.isatty():
+        state = "closed" if sys.__stdout__ is None else "a terminal"
+        raise InputError(f"standard output is {state}: pipe it, or give -o a file")
+
+
 @contextmanager
 def spooling() -> Iterator[None]:
-    """Inside this, pipes can be read. Their copies are removed at its end."""
+    """Inside this, pipes can be read. Their copies are removed at its end.
+
+    Windows cannot remove a file that is mapped, so by then nothing may hold their arrays. An
+    exception would, through its frames.
+    """
     with ExitStack() as stack:
         _command.append(stack)
         stack.callback(_command.clear)
@@ -43,7 +62,9 @@ def spooled(source: str) -> str:
         if not (_command and is_pipe(source)):
             return source
         idle = source in STDIN and sys.stdin.isatty()
-        folder = _command[0].enter_context(tempfile.TemporaryDirectory(prefix="imrestore-"))
+        temporary = tempfile.TemporaryDirectory(prefix="imrestore-", ignore_cleanup_errors=True)
+        folder = _command[0].enter_context(temporary)
+        _command[0].callback(gc.collect)  # An array in a cycle would keep the copy mapped.
         copy = Path(folder, "stdin" if source in STDIN else Path(source).name)
         with copy.open("wb") as file, ExitStack() as stack:
             pipe = sys.stdin.buffer if source in STDIN else stack.enter_context(open(source, "rb"))

@@ -12,7 +12,7 @@ from imrestore.measurements.dataset import Dataset
 from imrestore.measurements.picture.interpolation import interpolate
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.options.groups import Solving
-from imrestore.pipeline.executor import Progress
+from imrestore.pipeline.executor import Progress, interruptible
 from imrestore.pipeline.history import merged
 from imrestore.pipeline.parts import Outcome, Recorder, Solved
 from imrestore.priors.units import Units
@@ -73,6 +73,7 @@ def copy_texture(
     return before._replace(solved=solved, before=seconds, together=None)
 
 
+@interruptible()
 def _copy(
     stage: CopyTexture,
     picture: Array,

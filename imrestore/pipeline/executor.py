@@ -1,8 +1,9 @@
 """Do many things at once: the files of a batch, or the pages and tiles of one picture."""
 
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -21,6 +22,20 @@ class Unfinished(KeyboardInterrupt):
 
     def __init__(self, outcome: Any) -> None:
         self.outcome = outcome
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """numba wraps a Ctrl-C that lands in its dispatcher in a SystemError. This unwraps it."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise
 
 
 class Executor(Protocol):
@@ -72,7 +87,7 @@ class Threads:
             # The last few, which cannot fill every job, share all the cores.
             sharing = odd if index >= len(items) - odd else jobs
             try:
-                with thread_limit(self._threads or max(cores // sharing, 1)):
+                with thread_limit(self._threads or max(cores // sharing, 1)), interruptible():
                     return index, function(items[index], report)
             except Unfinished as stop:
                 unfinished.append((index, stop.outcome))

@@ -15,7 +15,7 @@ from imrestore.compiled.compiler import clock
 from imrestore.functions.problem import Problem
 from imrestore.measurements.base import Canvas, Measurement
 from imrestore.options.groups import Solving
-from imrestore.pipeline.executor import Progress, Unfinished
+from imrestore.pipeline.executor import Progress, Unfinished, interruptible
 from imrestore.pipeline.history import SUMS
 from imrestore.pipeline.scores import squared_error
 from imrestore.pipeline.stopping import settled
@@ -119,8 +119,8 @@ def solve_part(part: Part, progress: Progress) -> Solved:
     problem.quick_values = bool(part.tile)  # Its log is scaled afterwards.
     try:
         solution = recorder.run(problem, stop, budget, certificate)
-    except (KeyboardInterrupt, SystemError) as error:
-        if recorder.latest is None or not _is_ctrl_c(error):
+    except KeyboardInterrupt:
+        if recorder.latest is None:
             raise
         raise Unfinished(Solved(finished(recorder.latest), "interrupted", recorder.sums)) from None
 
@@ -161,12 +161,6 @@ def _stopping_rule(part: Part, problem: Problem, progress: Progress) -> float | 
     return settled(problem, part.measurement, part.model, part.units, solving.algorithm, rimmed)
 
 
-def _is_ctrl_c(error: BaseException | None) -> bool:
-    while isinstance(error, SystemError):  # numba wraps a Ctrl-C that lands in its dispatcher.
-        error = error.__cause__
-    return isinstance(error, KeyboardInterrupt)
-
-
 def _scale_to_core(sums: Array, part: Part, problem: Problem, last: Array, canvas: Canvas) -> None:
     """Make a tile's objective that of its core, so that the tiles' add up to the picture's.
 
@@ -203,6 +197,7 @@ class Recorder:
     def sums(self) -> Array:
         return np.array(self._rows, SUMS)
 
+    @interruptible()
     def run(
         self,
         problem: Problem,

@@ -10,7 +10,7 @@ from imrestore.compiled.threads import serial_blas, thread_limit
 from imrestore.errors import InputError, collect_warnings
 from imrestore.measurements.dataset import Dataset, Input, Survey, as_companion
 from imrestore.measurements.noise import Exact, Gaussian
-from imrestore.pipeline.executor import Hooks
+from imrestore.pipeline.executor import Hooks, interruptible
 from imrestore.pipeline.memory import check_memory
 from imrestore.pipeline.parts import Outcome
 from imrestore.pipeline.procedures import PROCEDURES
@@ -39,7 +39,8 @@ def restore(given: Input, settings: Settings, hooks: Hooks) -> Result:
 def _working(settings: Settings) -> Iterator[list[str]]:
     """Within the user's threads. Yields the list that gathers the warnings."""
     blas = nullcontext() if PROCEDURES[settings.task.name]().threaded_blas else serial_blas
-    with collect_warnings() as warnings, thread_limit(settings.execution.threads), blas:
+    threads = thread_limit(settings.execution.threads)
+    with collect_warnings() as warnings, threads, blas, interruptible():
         yield warnings
 
 
