@@ -129,7 +129,7 @@ def _streamed(job: Job, settings: Settings, loaded: Loaded, hooks: Hooks) -> Res
     whole = job.reference, job.degraded, job.plot, job.candidates, job.planes
     arranged = options.simulate, options.axes, options.region is not None
     joined = options.interleaved > 1, options.boundary == "periodic", settings.solving.certify
-    may_stream = settings.task.name == "deblur" and settings.execution.tile != "off"
+    may_stream = settings.task.name in ("deblur", "denoise") and settings.execution.tile != "off"
     if any(whole + arranged + joined) or not may_stream:
         return None
     if formats.output_format(job.output) is not formats.ZARR or not (

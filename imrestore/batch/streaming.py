@@ -1,7 +1,7 @@
 """Restore a large OME-Zarr into another, with only a few blocks in memory at a time."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -16,6 +16,7 @@ from imrestore.compiled.threads import serial_blas, thread_count, thread_limit
 from imrestore.errors import collect_warnings
 from imrestore.files.capture import as_input
 from imrestore.files.codecs.ome_zarr import Lazy, created
+from imrestore.files.degradations import load
 from imrestore.files.depth import quantised, storage_like, warn_of_peaks
 from imrestore.files.picture import Picture
 from imrestore.files.reading import decoding
@@ -24,24 +25,46 @@ from imrestore.intake.survey import survey_picture
 from imrestore.machine import available_memory
 from imrestore.measurements.dataset import Input, Loaded
 from imrestore.pipeline.blocks import BLOCK_BYTES, block_shape, blocks
-from imrestore.pipeline.executor import Hooks, Threads
+from imrestore.pipeline.executor import Hooks, Threads, interruptible
 from imrestore.pipeline.parts import Outcome, Part
-from imrestore.pipeline.restore import prepare, written_up
+from imrestore.pipeline.restore import Prepared, prepare, written_up
 from imrestore.pipeline.result import Result
 from imrestore.pipeline.solve import divided, shared_time, solve_parts
 from imrestore.pipeline.tiles import Tile, Tiling, overlap
 from imrestore.recipe import Group, Recipe
-from imrestore.settings import Settings
+from imrestore.settings import Settings, checked_options
 
 _PROBE_SIDES = {"z": 64, "y": 256, "x": 256}
 """Of the part that is measured first, to learn the blur's reach."""
 _PLACES = 3
 """The recipe is chosen on the busiest block of so many places each way."""
+_SAMPLED = 4
+"""A block is judged by every so many rows and columns."""
 _MEMORY_PER_JOB = 2
 """With the block itself and its temporaries, a job takes this many times its solver's memory."""
 
 Spans = dict[str, slice]
 """By the axis's letter. An axis that is not named is taken whole."""
+
+
+class _Activity(NamedTuple):
+    """How much a block has to show. Of two, the greater is the busier."""
+
+    varying: int
+    """The channels that are neither constant nor lost."""
+    has_data: bool
+    spread: float
+    """The deviation of its finite values, times their share."""
+
+    @classmethod
+    def of(cls, block: Input) -> "_Activity":
+        values, axes = block.array[..., ::_SAMPLED, ::_SAMPLED], block.axes or ""
+        channels = np.moveaxis(values, axes.index("c"), 0) if "c" in axes else values[None]
+        finite = [each[np.isfinite(each)] for each in channels]
+        if not (together := np.concatenate(finite)).size:
+            return cls(0, False, 0.0)
+        varying = sum(bool(each.size and each.min() < each.max()) for each in finite)
+        return cls(varying, True, float(together.std(dtype=float)) * together.size / values.size)
 
 
 @dataclass(frozen=True)
@@ -66,7 +89,8 @@ class _Source:
             array = self.values[self.window(spans)]
         array = array[*(slice(None) if axis in kept else 0 for axis in self.values.axes)]
         axes = "".join(axis for axis in self.values.axes if axis in kept)
-        return replace(self.whole, array=array, axes=axes)
+        within = (spans["y"].start, spans["x"].start), (self.sizes["y"], self.sizes["x"])
+        return replace(self.whole, array=array, axes=axes, within=within)
 
     def central(self, sides: Mapping[str, int]) -> Spans:
         """Of these sides, and 1 along any other axis but the channels."""
@@ -78,17 +102,39 @@ class _Source:
         return spans
 
     def busiest(self, sides: Mapping[str, int]) -> Input:
-        """The block of these sides whose values vary most, among a few across the middle page."""
+        """The block of these sides whose values vary most, among a few across the middle page.
+
+        If a channel is lost or blank there, the nearest page that has them all takes its place.
+        """
+        grid, middle = "".join(sides), self.central(sides)
         tops, lefts = (
-            np.unique(np.linspace(0, self.sizes[axis] - sides[axis], _PLACES, dtype=int))
+            np.unique(np.linspace(0, self.sizes[axis] - sides[axis], _PLACES, dtype=int)).tolist()
             for axis in "yx"
         )
-        places = (
-            {"y": slice(top, top + sides["y"]), "x": slice(left, left + sides["x"])}
+        few = [
+            middle | {"y": slice(top, top + sides["y"]), "x": slice(left, left + sides["x"])}
             for top, left in product(tops, lefts)
-        )
-        tried = (self.read(self.central(sides) | place, "c" + "".join(sides)) for place in places)
-        return max(tried, key=lambda each: np.nan_to_num(np.nanstd(each.array[..., ::4, ::4])))
+        ]
+        tiles = blocks(tuple(self.sizes[axis] for axis in grid), tuple(sides.values()), 0)
+        every = [dict(zip(grid, tile.window, strict=True)) for tile in tiles]
+
+        def judged(page: Spans, places: Iterable[Spans]) -> tuple[_Activity, Spans]:
+            spans = (place | page for place in places)
+            scored = ((_Activity.of(self.read(each, "c" + grid)), each) for each in spans)
+            return max(scored, key=lambda pair: pair[0])
+
+        def distance(page: Spans) -> int:
+            return sum(abs(span.start - middle[axis].start) for axis, span in page.items())
+
+        tried = []
+        for page in sorted(self.pages(grid), key=distance):
+            activity, spans = judged(page, few)
+            if not activity.varying and every[1:]:  # A mosaic may be mostly empty.
+                activity, spans = judged(page, every)
+            tried.append(((activity.varying, activity.has_data), spans))
+            if activity.varying == self.sizes.get("c", 1):
+                break
+        return self.read(max(tried, key=lambda pair: pair[0])[1], "c" + grid)
 
     def pages(self, grid: str) -> list[Spans]:
         counted = {axis: size for axis, size in self.sizes.items() if axis not in "c" + grid}
@@ -133,6 +179,7 @@ class _Blocks(Sequence[Part]):
         return replace(part, tile=tile)
 
 
+@interruptible()
 def restore_in_blocks(
     job: Job,
     values: Lazy,
@@ -147,7 +194,10 @@ def restore_in_blocks(
     sides = _block_sides(source, settings)
     grid = "".join(sides)
     prepared = prepare(source.busiest(sides), settings, hooks)
+    if any(sides[axis] < source.sizes[axis] for axis in "yx"):
+        prepared = _without_a_found_grid(prepared)
     recipe, data = prepared.recipe, prepared.survey.whole
+    sides = _block_sides(*_as_replayed(source, settings, recipe))
 
     margin = overlap(recipe.groups[0].model.footprint, data.middle.reach or 0)
     tiles = blocks(tuple(source.sizes[axis] for axis in grid), tuple(sides.values()), margin)
@@ -187,6 +237,37 @@ def restore_in_blocks(
     result = written_up(prepared._replace(survey=survey), settings, outcome, warnings)
     result.summary["output_scale"] = storage.scale
     return result
+
+
+def _without_a_found_grid(prepared: Prepared) -> Prepared:
+    """A grid of kernels that was found in one block does not tell how the blur varies in others."""
+    survey, recipe, _, warnings = prepared
+    if recipe.formation.kernel is None or not (grid := survey.whole.middle.kernel_grid):
+        return prepared
+    formation = recipe.formation._replace(kernel=grid.central[0])
+    whole = survey.whole.each(lambda page: replace(page, kernel_grid=None))
+    warning = (
+        "the blur varies across the picture, but all blocks take one kernel: give --kernel a "
+        "grid, or add --tile off"
+    )
+    return prepared._replace(
+        survey=survey._replace(whole=whole),
+        recipe=recipe._replace(formation=formation, kernel_name="the middle of a grid"),
+        warnings=[*warnings, warning],
+    )
+
+
+def _as_replayed(source: _Source, settings: Settings, recipe: Recipe) -> tuple[_Source, Settings]:
+    """With the kernel and the model that were chosen, as a run under `--recipe` starts.
+
+    Blocks are sized from these, so that they fit in memory and such a run cuts the same ones.
+    """
+    taken = settings.requested()
+    chosen = {name: value for name, value in recipe.options().items() if name in taken}
+    settings = settings.replace(**checked_options(settings.task, chosen))
+    loaded = load(settings.degradation, chosen.keys() & {"kernel"})
+    whole = replace(source.whole, loaded={**source.whole.loaded, **loaded})
+    return replace(source, whole=whole), settings
 
 
 def _block_sides(source: _Source, settings: Settings) -> dict[str, int]:

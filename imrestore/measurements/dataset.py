@@ -75,6 +75,8 @@ class Input:
     """Shaped like `array`, with one channel."""
     no_data: float | None = None
     """The value that the file declares to mark none."""
+    within: tuple[tuple[int, int], tuple[int, int]] | None = None
+    """Of a streamed block: its first row and column, and the whole picture's rows and columns."""
 
 
 @dataclass(frozen=True)

@@ -194,6 +194,9 @@ def _stated_blur(
     grid = make_grid(source, options.flip_kernel, shape)
     if grid and options.simulate:
         raise InputError("--simulate takes one kernel, not a grid: give one of its kernels")
+    if grid and given.within:
+        (top, left), whole = given.within
+        grid = KernelGrid.over(grid.kernels, whole).shifted(-top, -left)
     if grid:
         kernel: Array | None = grid.central
     else:
