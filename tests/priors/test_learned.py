@@ -238,3 +238,18 @@ def test_a_lamp_leaves_no_bright_ghost_under_a_kernel_that_is_slightly_turned():
     error = result.image - truth
     error[43:54, 43:54] = 0  # The lamp itself.
     assert error.max() < 10.5
+
+
+def test_each_first_pass_takes_the_factors_that_were_fitted_after_it():
+    """The photo model leaves more to the denoiser: higher levels, and less of its residual."""
+    for steps in learned.FEW_STEPS, learned.MANY_STEPS:
+        tv, photo = (learned.factors_for(knee, steps) for knee in (0, 1))
+        assert photo.first > tv.first and photo.last > tv.last
+        assert photo.residual_gain < tv.residual_gain
+
+
+@pytest.mark.parametrize("light", ["stored", "linear"])
+def test_the_denoisers_steps_keep_to_the_bounds(face, light):
+    options = {"noise": 2, "model": "learned", "light": light, "bounds": "60:180"}
+    image = imrestore.deblur(face, "gaussian:1", **options).image
+    assert (image.min(), image.max()) == pytest.approx((60, 180), abs=0.01)
