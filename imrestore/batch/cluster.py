@@ -1,6 +1,7 @@
 """Run files or tiles on Dask distributed. Workers call the very functions that a local run does."""
 
 import logging
+import math
 import platform
 import time
 from asyncio import CancelledError
@@ -36,6 +37,8 @@ _ASKED_SECONDS, _TRIES = 2, 3
 """How often a waiting run asks after the cluster, and how often it submits one item."""
 _POLL_SECONDS = 0.02
 """Short beside any tile's solve."""
+_STARTING_SECONDS = 0.2
+"""Short beside a worker's start."""
 _GONE = "the scheduler has gone or does not answer: restart it, and add --skip-existing"
 
 
@@ -47,8 +50,8 @@ def _work(function: Callable[[T, Progress], R], item: T, threads: int) -> tuple[
 class Cluster:
     """An `Executor`. If a worker dies, the scheduler gives its tasks to another."""
 
-    def __init__(self, address: str, threads: int) -> None:
-        self._threads = threads
+    def __init__(self, address: str, threads: int, say: Progress = lambda text: None) -> None:
+        self._threads, self._say = threads, say
         # These log their own tracebacks.
         for name in ("distributed", "distributed.client", "tornado", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
@@ -63,29 +66,42 @@ class Cluster:
                 "and give its tcp://HOST:PORT"
             ) from None
         try:
+            self._check("the scheduler", *self._versions(self._client.run_on_scheduler))
+            self._queued = self._has_a_queue()
             self._check_workers(address)
         except BaseException:
             self.close()
             raise
 
+    def _has_a_queue(self) -> bool:
+        """Whether a manager such as dask-jobqueue gets the workers, which can take hours."""
+        manager = self._client.get_metadata(["cluster-manager-info"], {}).get("type", "")
+        return bool(manager) and not manager.startswith("distributed.")
+
     def _check_workers(self, address: str) -> None:
-        try:
-            self._client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(f"the scheduler has no workers: run `dask worker {address}`") from None
         # Only the standard library's functions are sent, since ours might crash another Python.
-        found = {"the scheduler": self._versions(self._client.run_on_scheduler)}
+        # An adaptive cluster starts no worker until it has a task.
+        first_task = self._client.submit(platform.python_version, pure=False)
+        if self._queued and not self._slots():
+            self._say("waiting for the cluster to start a worker")
+        deadline = time.monotonic() + (math.inf if self._queued else _WORKER_SECONDS)
+        while not self._slots():
+            if time.monotonic() > deadline:
+                raise InputError(f"the scheduler has no workers: run `dask worker {address}`")
+            time.sleep(_STARTING_SECONDS)
         pythons = self._client.run(platform.python_version)
         own = self._client.run(metadata.version, "imrestore", on_error="return")
-        found |= {f"the worker {name}": (pythons[name], own[name]) for name in pythons}
+        for name in pythons.keys() & own.keys():
+            self._check(f"the worker {name}", pythons[name], own[name])
+        first_task.release()
+
+    @staticmethod
+    def _check(name: str, python: str, version: str | None) -> None:
         wanted = platform.python_version().rpartition(".")[0]
-        for name, (python, version) in found.items():
-            if python.rpartition(".")[0] != wanted:
-                raise InputError(
-                    f"{name} runs Python {python} and this is {wanted}: make them match"
-                )
-            if version != __version__:
-                raise InputError(f"{name} lacks imrestore {__version__}: install it there")
+        if python.rpartition(".")[0] != wanted:
+            raise InputError(f"{name} runs Python {python} and this is {wanted}: make them match")
+        if version != __version__:
+            raise InputError(f"{name} lacks imrestore {__version__}: install it there")
 
     @staticmethod
     def _versions(run: Callable[..., Any]) -> tuple[str, str | None]:
@@ -115,7 +131,7 @@ class Cluster:
         while not (ended := [future for future in futures if future.done()]):
             if time.monotonic() - asked > _ASKED_SECONDS:
                 staffed, asked = time.monotonic() if self._slots() else staffed, time.monotonic()
-                if asked - staffed > _SILENCE_SECONDS:
+                if asked - staffed > _SILENCE_SECONDS and not self._queued:
                     raise ClusterError("every worker has gone: start one, and add --skip-existing")
             time.sleep(_POLL_SECONDS)
         return ended[0]
@@ -137,7 +153,12 @@ class Cluster:
                     raise
                 tries[index] += 1
 
-        submit(islice(waiting, 2 * self.at_once(len(items)) + 2))
+        def top_up() -> None:
+            """An adaptive cluster grows only while it has more tasks than workers."""
+            if len(tries) < len(items):
+                submit(islice(waiting, max(2 * self.at_once(len(items)) + 2 - len(running), 0)))
+
+        top_up()
         lost = None
         while running:
             index = running.pop(future := self._next_ended(list(running)))
@@ -149,13 +170,14 @@ class Cluster:
                 self._slots()
                 again = tries[index] < _TRIES
                 lost = lost if again else type(error).__name__
-                submit([index] if again else islice(waiting, 1))
+                submit([index] * again)
+                top_up()
                 continue
-            submit(islice(waiting, 1))
             done += 1
             for warning in warnings:
                 warn(warning)
             progress(f"{done} of {len(items)} parts")
             yield index, outcome
+            top_up()
         if lost:
             raise ClusterError(f"the cluster lost work ({lost}): see its logs, then run again")

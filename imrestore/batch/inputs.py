@@ -1,20 +1,27 @@
 """What the inputs on a command line stand for: files, their series, or the planes of a stack."""
 
-import glob
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from os.path import commonprefix
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from imrestore.errors import InputError
+from imrestore.batch.search import (
+    expand,
+    fixed_part,
+    identity,
+    is_pattern,
+    lies_in,
+    made_from,
+    nothing_in,
+)
+from imrestore.errors import InputError, warn
 from imrestore.files import formats
+from imrestore.files.pipes import is_pipe
 from imrestore.files.planes import natural_order
 from imrestore.files.reading import members_of, series_of
-
-_OUR_OUTPUT = re.compile(r"\.(restored|degraded|kernel|maps|plot|interrupted(-\d+)?)\.")
-_WILD = re.compile(r"[*?[]")
 
 
 class Source(NamedTuple):
@@ -24,52 +31,81 @@ class Source(NamedTuple):
     """What its outputs' names get after the stem, if it is one series of a file."""
     planes: tuple[str, ...] = ()
     """The files, if each holds a plane of it."""
+    subfolder: tuple[str, ...] = ()
+    """Where it lies, below the folder that all inputs share."""
 
 
-def identity(path: str | Path) -> object:
-    """Equal for two names of one file, links included."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return os.path.realpath(path)
-    return status.st_dev, status.st_ino
+def _folder_of(name: str) -> tuple[str, ...]:
+    """The parts of its absolute path. A sample and a pipe have none."""
+    if name.startswith("sample:") or is_pipe(name):
+        return ()
+    return Path(os.path.abspath(formats.split_variable(name)[0])).parent.parts
 
 
-def _matches(pattern: str) -> list[str]:
-    """A folder that exists is no pattern, whatever its name holds."""
-    folder = next((p for p in Path(pattern).parents if os.path.isdir(p)), Path())
-    if _WILD.search(str(folder)):
-        pattern = os.path.join(glob.escape(str(folder)), Path(pattern).relative_to(folder))
-    found = glob.glob(pattern, recursive=True)
-    logs = ".log.csv", ".run.json", ".hdr"
-    whole = (name for name in found if formats.is_file(name) and not name.endswith(logs))
-    return [name for name in whole if not any(map(formats.is_zarr, Path(name).parents))]
+class Found(NamedTuple):
+    """The files that the inputs stand for."""
+
+    files: list[str]
+    top: tuple[str, ...]
+    """The parts of the folder that all inputs share."""
+    tree: bool
+    """Whether they were searched for to any depth."""
+
+    @classmethod
+    def of(cls, inputs: Sequence[str], recursive: bool) -> Self:
+        each = {given: expand(given, recursive) for given in inputs}
+        files = list(dict.fromkeys(name for names in each.values() for name in names))
+        for given, names in each.items():
+            if not (names or (recursive and files and os.path.isdir(given))):
+                raise nothing_in(given, recursive)
+        patterns = list(filter(is_pattern, inputs))
+        searched = [*map(Path, filter(formats.is_folder, inputs)), *map(fixed_part, patterns)]
+        folders = *(Path(os.path.abspath(name)).parts for name in searched), *map(_folder_of, files)
+        top = tuple(commonprefix(list(filter(None, folders))))  # noqa: RUF071
+        return cls(files, top, recursive or any("**" in Path(name).parts for name in patterns))
+
+    def without_named(
+        self, inputs: Sequence[str], read: Sequence[str], written: Sequence[str]
+    ) -> Self:
+        """Less the files that options name, and the folders that they name within a tree."""
+        options = {identity(formats.split_variable(name)[0]) for name in read}
+        files = [name for name in self.files if name in inputs or identity(name) not in options]
+        top = Path(*self.top)
+        for folder in filter(formats.is_folder, (*read, *written) if self.tree else ()):
+            inside = {name for name in files if lies_in(name, folder)}
+            if lies_in(top, folder) or len(inside) == len(files):
+                continue
+            files = [name for name in files if name not in inside]
+            if folder in written and any(made_from(name) is None for name in inside):
+                warn(f"{folder} takes outputs, so the pictures in it are passed over")
+        return self._replace(files=files or self.files)
+
+    def without_results(self, folder: str) -> Self:
+        """Less the others' outputs in this folder, which a shell's pattern takes in on a rerun."""
+        stems = set(map(formats.stem, self.files))
+        kept = (n for n in self.files if not (made_from(n) in stems and lies_in(n, folder)))
+        return self._replace(files=list(kept))
+
+    def placed(self, source: Source) -> Source:
+        """With its subfolder. Inputs on several drives share no folder, and lose the drive."""
+        return source._replace(subfolder=_folder_of(source.name)[len(self.top) or 1 :])
 
 
-def expand(given: str) -> list[str]:
-    if given.startswith("sample:") or formats.is_file(formats.split_variable(given)[0]):
-        return [given]
-    if os.path.isdir(given):
-        found = [str(path) for path in Path(given).iterdir() if formats.looks_like_input(path)]
-    elif _WILD.search(given) and not (os.path.lexists(given) or "://" in given):
-        found = _matches(given)
-    else:
-        return [given]
-    # What an earlier run left here is not a new input, unless there is nothing else.
-    found = [name for name in found if not _OUR_OUTPUT.search(Path(name).name)] or found
-    if not found:
-        raise InputError(f"{given} matches no picture: check the folder or pattern")
-    return sorted(found)
+def as_stacks(inputs: Sequence[str], found: Found) -> list[Source]:
+    """One, or in a tree one for each folder, unless each folder holds a single plane."""
+    folders = defaultdict(list)
+    for name in found.files:
+        folders[os.path.dirname(name) or "."].append(name)
+    if not (found.tree and len(folders) < len(found.files)):
+        return [_as_stack(inputs, found.files)]
+    return [
+        found.placed(source)
+        for folder, files in folders.items()
+        for source in ([_as_stack([folder], files)] if files[1:] else each_series(files))
+    ]
 
 
-def files_of(inputs: Sequence[str], also_read: Sequence[str]) -> list[str]:
-    """A kernel, mask or trajectory that lies among the inputs is not one of them."""
-    found = list(dict.fromkeys(name for given in inputs for name in expand(given)))
-    options = {identity(formats.split_variable(name)[0]) for name in also_read}
-    return [name for name in found if name in inputs or identity(name) not in options] or found
-
-
-def as_stack(inputs: Sequence[str], files: Sequence[str]) -> Source:
+def _as_stack(inputs: Sequence[str], files: Sequence[str]) -> Source:
     """It is named for its folder, or for what its files' names share."""
     if len(files) < 2:
         raise InputError("--stack needs a file for each plane: give a folder, a pattern or several")
@@ -98,32 +134,3 @@ def each_series(files: Sequence[str]) -> Iterator[Source]:
             yield Source(name, stem)
         else:
             yield from (Source(f"{name}:{n}", stem, f"_s{n}") for n in range(count))
-
-
-class ByStem:
-    """A folder with a mask, a kernel or a reference for each input."""
-
-    def __init__(self, option: str, folder: str) -> None:
-        if not formats.is_folder(folder):
-            raise InputError(f"in a batch --{option} names a folder, and {folder} is none")
-        self._option, self._folder, self._files = option, folder, dict[str, list[str]]()
-        for path in sorted(Path(folder).iterdir()):
-            table = option == "kernel" and formats.extension(path) in formats.TEXT.extensions
-            if table or formats.looks_like_input(path):
-                self._files.setdefault(formats.stem(str(path)), []).append(str(path))
-
-    def __getitem__(self, source: Source) -> str:
-        """STEM.kernel is how `--save-kernel` names them."""
-        own = identity(formats.split_variable(source.name)[0]) if self._option != "reference" else 0
-        for stem in source.stem + source.series, source.stem:
-            for key in f"{stem}.{self._option}", stem:
-                found = [name for name in self._files.get(key, ()) if identity(name) != own]
-                if found[1:]:
-                    raise InputError(
-                        f"{found[0]} and {found[1]} both fit {source.name}: move one away"
-                    )
-                if found:
-                    return found[0]
-        raise InputError(
-            f"{self._folder} has no picture named {source.stem}: add it, or drop --{self._option}"
-        )

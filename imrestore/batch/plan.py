@@ -1,7 +1,6 @@
 """Decide, before any work, which files are read and which are written."""
 
 import os
-import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -10,11 +9,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from imrestore.batch.inputs import ByStem, Source, as_stack, each_series, files_of, identity
-from imrestore.errors import InputError, unknown_name
+from imrestore.batch.inputs import Found, Source, as_stacks, each_series
+from imrestore.batch.pairing import ByStem
+from imrestore.batch.search import identity
+from imrestore.errors import InputError, collect_warnings, unknown_name
 from imrestore.files import formats
 from imrestore.files.atomic import ignores_case, probe_folder
-from imrestore.files.pipes import STDOUT
+from imrestore.files.pipes import STDOUT, check_stdout
 from imrestore.files.reading import members_of, opened_if_large
 from imrestore.tasks import Task
 
@@ -43,6 +44,13 @@ class Request(NamedTuple):
     overwrite: bool = False
     skip_existing: bool = False
     stack: bool = False
+    recursive: bool = False
+
+    @property
+    def written(self) -> list[str]:
+        """The places that it names for outputs."""
+        named = self.output, self.save_degraded, self.plot, self.foreground, self.save_maps
+        return list(filter(None, (*named, self.save_kernel, self.candidates)))
 
     @classmethod
     def taken_from(cls, options: dict[str, Any]) -> "Request":
@@ -112,6 +120,8 @@ class Plan(NamedTuple):
     skipped: list[Job]
     batch: bool
     """Whether the inputs were a folder, a glob or several files."""
+    warnings: Sequence[str] = ()
+    """Of what was passed over in the search."""
 
 
 def make_plan(
@@ -123,31 +133,59 @@ def make_plan(
     """
     if request.overwrite and request.skip_existing:
         raise InputError("--overwrite and --skip-existing contradict each other: give one")
-    # A folder of video frames is one input.
-    files = list(request.inputs) if task.stack else files_of(request.inputs, also_read)
-    sources = [as_stack(request.inputs, files)] if request.stack else list(each_series(files))
-    many = not request.stack and (len(request.inputs) > 1 or files != list(request.inputs))
+    with collect_warnings() as warnings:
+        found = _found(task, request, also_read)
+    files = found.files
+    if request.stack:
+        sources = as_stacks(request.inputs, found)
+        many = len(sources) > 1
+    else:
+        sources = list(map(found.placed, each_series(files)))
+        many = len(request.inputs) > 1 or files != list(request.inputs)
     if not (many or request.stack or os.path.isdir(files[0])):
         formats.require_file(files[0])
     batch = many or len(sources) > 1
     if request.reference and (batch or (formats.is_folder(request.reference) and not task.stack)):
         folders = {**folders, "reference": request.reference}
-    matched = {option: ByStem(option, folder) for option, folder in folders.items()}
-    jobs = []
-    for source in sources:
-        own = {option: folder[source] for option, folder in matched.items()}
-        job = _job(task, request, _Namer(source, many, batch))
-        reference = own.pop("reference", request.reference)
-        jobs.append(replace(job, reference=reference, own=tuple(own.items())))
+    for option, folder in folders.items():
+        sources = ByStem(option, folder, sources).others_of(sources)
+    matched = {option: ByStem(option, folder, sources) for option, folder in folders.items()}
+
+    def named(mirrored: bool) -> list[Job]:
+        jobs = []
+        for source in sources:
+            own = {option: folder[source] for option, folder in matched.items()}
+            job = _job(task, request, _Namer(source, many, batch, mirrored))
+            reference = own.pop("reference", request.reference)
+            jobs.append(replace(job, reference=reference, own=tuple(own.items())))
+        return jobs
+
+    jobs = named(found.tree)
+    if not found.tree and any(source.subfolder for source in sources) and _clash(jobs):
+        jobs = named(mirrored=True)  # As when a shell has expanded the `**`.
     read = [*(str(each) for name in files for each in members_of(name)), *also_read]
     read += [name for job in jobs for name in (job.reference, *dict(job.own).values()) if name]
     check_not_inputs((path for job in jobs for path in job.outputs), read)
-    _check_distinct(jobs)
+    if clash := _clash(jobs):
+        raise InputError(clash)
     done = {job for job in jobs if request.skip_existing and not job.piped and job.output.exists()}
     pending = [job for job in jobs if job not in done]
     outputs = [path for job in pending for path in job.outputs]
     check_writable(outputs, request.overwrite or request.skip_existing)
-    return Plan(pending, [job for job in jobs if job in done], batch)
+    return Plan(pending, [job for job in jobs if job in done], batch, warnings)
+
+
+def _found(task: Task, request: Request, also_read: Sequence[str]) -> Found:
+    if task.stack:  # A folder of video frames is one input.
+        return Found(list(request.inputs), Path(*request.inputs).absolute().parts, tree=False)
+    found = Found.of(request.inputs, request.recursive)
+    references = (
+        [request.reference] if request.reference and os.path.isdir(request.reference) else []
+    )
+    found = found.without_named(request.inputs, [*also_read, *references], request.written)
+    for folder in [request.output or ".", *request.written] if request.skip_existing else ():
+        found = found.without_results(folder)
+    return found
 
 
 def _is_folder(name: str, many: bool) -> bool:
@@ -174,11 +212,14 @@ class _Namer(NamedTuple):
     """Whether there are several files, so that every output names a folder."""
     batch: bool
     """Whether there are several inputs, which may be the series of one file."""
+    mirrored: bool
+    """Whether an output's folder gets the input's subfolder."""
 
     def path(self, given: str, kind: str, extension: Callable[[], str]) -> Path:
         source = self.source
         if _is_folder(given, self.many):
-            return Path(given, f"{source.stem}{source.series}.{kind}{extension()}")
+            subfolder = source.subfolder if self.mirrored else ()
+            return Path(given, *subfolder, f"{source.stem}{source.series}.{kind}{extension()}")
         if not self.batch:
             return Path(given)
         stem = formats.stem(given)
@@ -210,8 +251,7 @@ def _output(task: Task, request: Request, namer: _Namer) -> Path:
         output = Path("stdout" + extension())
         if namer.batch or formats.output_format(output) in (formats.ZARR, formats.CFL):
             raise InputError("standard output takes one file: pick one picture, or name a place")
-        if sys.stdout.isatty():
-            raise InputError("standard output is a terminal: pipe it, or give -o a file")
+        check_stdout()
     else:
         output = namer.path(request.output or ".", "restored", extension)
     if chosen and formats.WRITTEN[chosen] != formats.WRITTEN.get(formats.extension(output)):
@@ -261,7 +301,8 @@ def _existing(folder: Path) -> Path:
     return next(filter(os.path.exists, (folder, *folder.absolute().parents)))
 
 
-def _check_distinct(jobs: Sequence[Job]) -> None:
+def _clash(jobs: Sequence[Job]) -> str | None:
+    """What to say if two outputs have one name."""
     owners: dict[str, Job] = {}
     folded = cache(lambda folder: ignores_case(_existing(folder)))
     for job in jobs:
@@ -269,13 +310,14 @@ def _check_distinct(jobs: Sequence[Job]) -> None:
             place = os.path.realpath(path)
             place = unicodedata.normalize("NFC", place).casefold() if folded(path.parent) else place
             if (rival := owners.get(place)) is job:
-                raise InputError(f"{path} is named for two outputs: give each its own name")
+                return f"{path} is named for two outputs: give each its own name"
             if rival:
-                raise InputError(
+                return (
                     f"{rival.source} and {job.source} would both be written to {path}: "
                     "rename one, or restore them separately"
                 )
             owners[place] = job
+    return None
 
 
 def check_writable(outputs: Sequence[Path], may_replace: bool) -> None:

@@ -1,5 +1,6 @@
 """Carry out a plan, reporting each input as it ends."""
 
+import os
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
@@ -35,6 +36,7 @@ def _attempt_there(settings: Settings, loaded: Loaded, job: Job, progress: Progr
 def run_plan(plan: Plan, settings: Settings, terminal: Terminal, scheduler: str | None) -> int:
     """Returns the exit code."""
     own_process()
+    terminal.warn(*plan.warnings)
     for job in plan.skipped:
         terminal.say(f"{job.output}: exists, skipped")
     loaded, execution = load_aloud(settings, terminal), settings.execution
@@ -55,7 +57,10 @@ def run_plan(plan: Plan, settings: Settings, terminal: Terminal, scheduler: str 
         if scheduler and plan.jobs:
             from imrestore.batch.cluster import Cluster
 
-            cluster = stack.enter_context(closing(Cluster(scheduler, execution.threads or 1)))
+            if denoiser := settings.values["denoiser"]:  # The workers run in other folders.
+                settings = settings.replace(denoiser=os.path.join(os.getcwd(), denoiser))
+            cluster = Cluster(scheduler, execution.threads or 1, terminal.say)
+            stack.callback(cluster.close)
             if len(plan.jobs) > 1:
                 files, function = cluster, partial(_attempt_there, settings, loaded)
             else:

@@ -26,6 +26,13 @@ def restoring_command(task: str, examples: str) -> shared.Decorator:
         shared.option(
             "Files", "--stack", is_flag=True, help="The inputs are the planes of one stack."
         ),
+        shared.option(
+            "Files",
+            "-r",
+            "--recursive",
+            is_flag=True,
+            help="Search folders to any depth, and mirror them in the output folder.",
+        ),
         shared.output_options,
         shared.option(
             "Solver", "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."
