@@ -225,3 +225,32 @@ def test_a_cluster_that_does_not_match(cli, found, cause, monkeypatch):
     }
     with LocalCluster(n_workers=1, **local) as made:
         assert cause in cli.refuses(f"deblur face.png {BLUR} --scheduler {made.scheduler_address}")
+
+
+@pytest.mark.parametrize("reader", ["batch.job", "files.degradations"])
+def test_a_warning_in_reading_the_picture_or_the_kernel_is_shown(cli, monkeypatch, reader):
+    from imrestore.errors import warn
+    from imrestore.files.reading import read_picture
+
+    def doubtful(*arguments):
+        warn("it may be damaged")
+        return read_picture(*arguments)
+
+    monkeypatch.setattr(f"imrestore.{reader}.read_picture", doubtful)
+    np.save("k.npy", np.ones((3, 3)))
+    result = cli.run("deblur face.png --kernel k.npy --model tv --iterations 1")
+    assert "warning: it may be damaged" in result.stderr
+
+
+def test_a_second_interruption_keeps_the_first_ones_picture(cli, monkeypatch):
+    from imrestore.pipeline.parts import Recorder
+
+    def pressed(*arguments):
+        watch(*arguments)
+        raise KeyboardInterrupt
+
+    watch = Recorder._watch
+    monkeypatch.setattr(Recorder, "_watch", pressed)
+    Path("face.interrupted.png").write_text("earlier")
+    assert "face.interrupted-2.png" in cli.run(f"deblur face.png {BLUR} --model tv").stderr
+    assert Path("face.interrupted.png").read_text() == "earlier"

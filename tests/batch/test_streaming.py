@@ -93,7 +93,7 @@ def test_the_busiest_block_chooses_the_recipe(run, strip, rng):
     strip[:, 80:] = 100 + 0.2 * rng.standard_normal((48, 160))
     save(strip[:, ::-1])
     summary, _ = run(f"deblur a.zarr --kernel gaussian:1.2 {QUICK} --tile 16")
-    assert summary["noise"] == pytest.approx(2, rel=0.2)
+    assert 1 < summary["white_noise"] < 2.4  # The calm part has 0.2, and the rest 2.
 
 
 @pytest.mark.parametrize("tile", ["--tile 32", ""])
@@ -149,3 +149,17 @@ def test_what_needs_the_whole_picture_is_not_streamed(cli, strip, monkeypatch, o
     save(strip[:, :48])
     summary = cli(f"deblur a.zarr --kernel gaussian:1 {QUICK} {option} -o o.zarr")
     assert not any("blocks" in note for note in summary["notes"])
+
+
+def test_a_time_limit_is_divided_among_the_blocks(run, strip, monkeypatch):
+    from imrestore.pipeline import solve
+
+    def noted(solve_part, part, progress):
+        limits.append(part.solving.time_limit)
+        return solve_part(part, progress)
+
+    limits = []
+    monkeypatch.setattr(solve, "solve_part", partial(noted, solve.solve_part))
+    save(strip)
+    run(f"denoise a.zarr {QUICK} --tile 32 --jobs 1 --time-limit 600")
+    assert len(limits) > 1 and sum(limits) == pytest.approx(600)

@@ -192,3 +192,12 @@ def test_a_worker_elsewhere_finds_every_file(monkeypatch):
     there = job.located()
     assert all(map(os.path.isfile, (*there.planes, there.reference, dict(there.own)["mask"])))
     assert {str(path.parent.parent) for path in there.outputs} == {job.directory}
+
+
+def test_each_series_has_its_own_mask(monkeypatch):
+    monkeypatch.setattr("imrestore.batch.inputs.series_of", lambda name: ["0", "1"])
+    touch("a.png masks/a.png masks/a_s1_mask.png")
+    assert masks("a.png", "masks", output="out/") == {
+        "a.png:0": "masks/a.png",
+        "a.png:1": "masks/a_s1_mask.png",
+    }

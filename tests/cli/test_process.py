@@ -1,16 +1,20 @@
 """Ctrl-C, closed streams, and the copies of pipes."""
 
+import gc
 import io
 import os
 import sys
 import tempfile
+import weakref
 from pathlib import Path
 
+import numpy as np
 import pytest
 import tifffile
 from click.testing import CliRunner
 
 from imrestore.cli import main
+from imrestore.files.pipes import spooled, spooling
 
 QUICK = "--kernel uniform:3 --model tv --iterations 2"
 
@@ -76,5 +80,25 @@ def test_a_piped_tiff_is_unmapped_before_it_is_removed(cli, face, monkeypatch, w
     mapped, remove = [], tempfile.TemporaryDirectory.cleanup
     monkeypatch.setattr(tempfile.TemporaryDirectory, "cleanup", cleanup)
     tifffile.imwrite(content := io.BytesIO(), face)
-    result = CliRunner().invoke(main, words.split(), input=content.getvalue())
+    thresholds = gc.get_threshold()
+    gc.set_threshold(0)  # So that no cycle is freed by chance.
+    try:
+        result = CliRunner().invoke(main, words.split(), input=content.getvalue())
+    finally:
+        gc.set_threshold(*thresholds)
     assert (result.exit_code, mapped) == (code, [False])
+
+
+def test_an_array_in_a_cycle_is_freed_before_the_copy_is_removed(monkeypatch):
+    def freed():
+        existed.append(os.path.exists(copy))
+
+    existed = []
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"values")))
+    with spooling():
+        copy = spooled("-")
+        cycle = [np.memmap(copy, mode="r")]
+        cycle.append(cycle)
+        weakref.finalize(cycle[0], freed)
+        del cycle
+    assert existed == [True] and not os.path.exists(copy)
