@@ -19,8 +19,8 @@ from imrestore.batch.search import (
 )
 from imrestore.errors import InputError, warn
 from imrestore.files import formats
+from imrestore.files.ordering import in_order
 from imrestore.files.pipes import is_pipe
-from imrestore.files.planes import natural_order
 from imrestore.files.reading import members_of, series_of
 
 
@@ -109,7 +109,7 @@ def _as_stack(inputs: Sequence[str], files: Sequence[str]) -> Source:
     """It is named for its folder, or for what its files' names share."""
     if len(files) < 2:
         raise InputError("--stack needs a file for each plane: give a folder, a pattern or several")
-    planes = tuple(sorted(files, key=natural_order))
+    planes = tuple(in_order(files))
     shared = re.sub(r"[\W_]*[zZ]?\d*$", "", commonprefix(list(map(formats.stem, planes))))  # noqa: RUF071
     name = planes[0] if inputs[1:] else inputs[0]
     return Source(

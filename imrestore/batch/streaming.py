@@ -19,7 +19,7 @@ from imrestore.files.codecs.ome_zarr import Lazy, created
 from imrestore.files.degradations import load
 from imrestore.files.depth import quantised, storage_like, warn_of_peaks
 from imrestore.files.picture import Picture
-from imrestore.files.reading import decoding
+from imrestore.files.reading import decoding, warn_of_passed_over
 from imrestore.intake.picture.measure import measure
 from imrestore.intake.survey import survey_picture
 from imrestore.machine import available_memory
@@ -224,6 +224,7 @@ def restore_in_blocks(
         peaks.append(float(np.nan_to_num(core).max()))
 
     with collect_warnings() as warnings, thread_limit(settings.execution.threads), serial_blas:
+        warn_of_passed_over(job.source, picture)
         solved = [record for _, record in solve_parts(parts, executor, hooks.progress, store)]
         peak = max(peaks)
         if output.dtype.kind in "ui" and peak > (top := np.iinfo(output.dtype).max):

@@ -1,6 +1,5 @@
 """One stack from a file for each of its planes, or for each frame of a video."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,11 +15,6 @@ from imrestore.files.slices import assembled
 
 _OF_ONE_PLANE = "OME", "NIfTI"
 """Headers that cannot describe the stack."""
-
-
-def natural_order(name: str | Path) -> list[str | int]:
-    """z2 comes before z10. Planes are put `in_order`, which reads signs and fractions too."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(name)))]
 
 
 def read_video(folder: Path, admit: Admit | None) -> Picture:

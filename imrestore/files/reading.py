@@ -32,7 +32,7 @@ def _within_limits(name: str, also: Admit | None, shape: tuple[int, ...], axes: 
     if pixels > MAX_PIXELS:
         raise InputError(
             f"{name} has {pixels:,} pixels, over the limit of {MAX_PIXELS:,}: split it, or "
-            "deblur it from OME-Zarr to OME-Zarr"
+            "restore it from OME-Zarr to OME-Zarr"
         )
     if also:
         also(shape, axes)
