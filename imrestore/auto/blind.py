@@ -65,7 +65,9 @@ def find_kernel(
     wanted = request.settings.degradation.wanted_kernel or {}
     bounds = Bounds(wanted.get("size") or LARGEST, progress)
     told = bool(wanted or page.region)
-    verdict = search(parts, lights, wanted.get("family"), bounds, told)
+    if (key := tuple(lights)) not in request.searches:
+        request.searches[key] = search(parts, lights, wanted.get("family"), bounds, told)
+    verdict: Verdict = request.searches[key]
     readings = [_reading(trial, wanted.get("size")) for trial in verdict.trials]
     readings.append(Reading("no blur", delta(), lights[0], 0.0, "--kernel none"))
     considered = Search(tuple(sorted(readings, key=lambda each: -each.score)), verdict.doubtful)

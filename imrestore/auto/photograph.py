@@ -181,10 +181,10 @@ def _noise_and_model(
         request.would_have_used("model", "photo")
 
     floor = request.settle("floor", partial(photograph_floor, page, noise, model, request, linear))
-    model = request.weighed(model, partial(difficulty_under, data, noise, flawed))
     if grain.brightness[-1] > white:  # Only a plain part shows the noise of colour.
         of_colour = NO_GRAIN._replace(colour=grain.colour)  # That of brightness is in `sigma`.
         model = with_grain(model, request, of_colour.at_least(sigma).factors(sigma))
+    model = request.weighed(model, partial(difficulty_under, data, noise, flawed))
     assumptions = assumptions._replace(noise=noise, floor=floor)
     return Group(assumptions, model, white_noise=None if stated else white)
 

@@ -41,6 +41,7 @@ class Request:
 
     def __init__(self, data: Dataset[Any], settings: Settings) -> None:
         self._data = data
+        self.searches = data.searches
         self.settings = settings.replace(**{k: v for k, v in data.settled.items() if v is not None})
         self.reasons: list[str] = []
         self._label = ""

@@ -71,7 +71,7 @@ def choose(data: Dataset[Scan], settings: Settings, progress: Callable[[str], No
         was_automatic = model.automatic
         model = request.weighed(model, lambda: difficulty(texture > 0))
         if was_automatic and isinstance(prior := model.priors[0], Patch):
-            model = replace(model, priors=(suited(prior),))
+            model = replace(model, priors=(suited(prior),), weighing=None)
     request.warn_if_overruled()
 
     group = Group(Assumptions(Gaussian(sigma), keep_texture=texture), model)

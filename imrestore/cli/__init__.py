@@ -18,6 +18,7 @@ from imrestore.cli.inpaint import inpaint
 from imrestore.cli.listing import list_command
 from imrestore.cli.mri import mri
 from imrestore.cli.options import Group
+from imrestore.cli.view import view
 from imrestore.errors import ClusterError, DivergenceError, InputError
 from imrestore.files.pipes import open_closed_streams, spooling
 from imrestore.report.terminal import Terminal
@@ -78,7 +79,7 @@ class _Program(Group):
 @click.group(
     "imrestore",
     cls=_Program,
-    commands=[deblur, denoise, inpaint, mri, background, compare, list_command],
+    commands=[deblur, denoise, inpaint, mri, view, background, compare, list_command],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="imrestore")

@@ -132,6 +132,9 @@ preset_option = combined(
 reference_option = file_option("--reference", "The true picture, for the quality figures.")
 save_kernel_option = file_option("--save-kernel", "Write the kernel as it was used.")
 overwrite_option = option("Files", "--overwrite", is_flag=True, help="Replace existing outputs.")
+stack_option = option(
+    "Files", "--stack", is_flag=True, help="The inputs are the planes of one stack."
+)
 format_option = option("Files", "--format", metavar="EXT", help="Of outputs named automatically.")
 depth_option = option(
     "Files",

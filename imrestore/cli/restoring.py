@@ -23,9 +23,7 @@ def restoring_command(task: str, examples: str) -> shared.Decorator:
         shared.file_option(
             "-o --output", "A file, - for a pipe, or a folder for STEM.restored.EXT. [.]", "PATH"
         ),
-        shared.option(
-            "Files", "--stack", is_flag=True, help="The inputs are the planes of one stack."
-        ),
+        shared.stack_option,
         shared.option(
             "Files",
             "-r",

@@ -108,6 +108,8 @@ class Dataset(Generic[M]):
     """The channels whose kernel is `none`, in a list that blurs the others."""
     psf_advised: bool = False
     """Whether a warning has said already which `--kernel` its microscope needs."""
+    searches: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
+    """What each search for its kernel found, so that another recipe for it need not search."""
 
     @property
     def shape(self) -> tuple[int, ...]:

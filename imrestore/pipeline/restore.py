@@ -36,7 +36,7 @@ def restore(given: Input, settings: Settings, hooks: Hooks) -> Result:
 
 
 @contextmanager
-def _working(settings: Settings) -> Iterator[list[str]]:
+def working(settings: Settings) -> Iterator[list[str]]:
     """Within the user's threads. Yields the list that gathers the warnings."""
     blas = nullcontext() if PROCEDURES[settings.task.name]().threaded_blas else serial_blas
     threads = thread_limit(settings.execution.threads)
@@ -44,17 +44,23 @@ def _working(settings: Settings) -> Iterator[list[str]]:
         yield warnings
 
 
+def measured(given: Input, settings: Settings) -> Dataset[Any]:
+    """The task's measurements, unless they or the options can be refused at once."""
+    # A wrong pairing of options is refused before any work. A volume's model is the default.
+    model = settings.model("hessian") if "prior" in settings.task.topics else None
+    data = PROCEDURES[settings.task.name]().measure(given, settings.degradation)
+    if all(page.blank for page in data.pages):
+        raise InputError("every input value is NaN or infinite: give a picture with some data")
+    if model:
+        model.check_grid(len(data.layout.grid))
+    check_memory(data.shape, settings)
+    return data
+
+
 def prepare(given: Input, settings: Settings, hooks: Hooks) -> Prepared:
     procedure, began = PROCEDURES[settings.task.name](), clock()
-    with _working(settings) as warnings:
-        # A wrong pairing of options is refused before any work. A volume's model is the default.
-        model = settings.model("hessian") if "prior" in settings.task.topics else None
-        data = procedure.measure(given, settings.degradation)
-        if all(page.blank for page in data.pages):
-            raise InputError("every input value is NaN or infinite: give a picture with some data")
-        if model:
-            model.check_grid(len(data.layout.grid))
-        check_memory(data.shape, settings)
+    with working(settings) as warnings:
+        data = measured(given, settings)
         hooks.approve(data)
         recipe = procedure.choose(data, settings, hooks.progress)
         survey = procedure.survey(data, recipe)
@@ -63,7 +69,7 @@ def prepare(given: Input, settings: Settings, hooks: Hooks) -> Prepared:
 
 def finish(prepared: Prepared, settings: Settings, hooks: Hooks) -> Result:
     """Of the `settings`, only how the work is shared out bears on the picture."""
-    with _working(settings) as warnings:
+    with working(settings) as warnings:
         tiling, jobs = Tiling.of(settings), settings.execution.jobs
         outcome = solve(prepared.survey, prepared.recipe, tiling, hooks, jobs)
     return written_up(prepared, settings, outcome, warnings)

@@ -66,7 +66,7 @@ class Tile(NamedTuple):
         )
 
 
-def _around(
+def tile_around(
     core: Window, margin: int, grid: tuple[int, ...], block: int = 1, wrap: bool = False
 ) -> Tile:
     spans = []
@@ -128,7 +128,7 @@ def grid_tiles(
     rim, tiles = margin * rimmed, []
     for core in _cores(grid, side, rim):
         inner = rimmed and all(s.start and s.stop < n for s, n in zip(core, grid, strict=True))
-        tile = _around(core, margin, grid, footprint.block, tiling.periodic)
+        tile = tile_around(core, margin, grid, footprint.block, tiling.periodic)
         tiles.append(tile._replace(rimmed=rimmed, inner=inner))
     return sorted(tiles, key=lambda tile: -math.prod(s.stop - s.start for s in tile.window))
 
@@ -141,7 +141,7 @@ def hole_tiles(holes: Array) -> list[Tile] | None:
             places = np.argwhere(holes[cell]) + np.array([span.start for span in cell])
             cores.append(tuple(map(slice, places.min(0).tolist(), (places.max(0) + 1).tolist())))
     cores = cores or [(slice(0, 1),) * holes.ndim]
-    tiles = [_around(core, _HOLE_MARGIN, holes.shape) for core in cores]
+    tiles = [tile_around(core, _HOLE_MARGIN, holes.shape) for core in cores]
     covered = sum(holes[tile.window].size for tile in tiles)
     return tiles if covered < _WORTHWHILE * holes.size else None
 

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,14 @@ from imrestore.solvers.registry import ALGORITHMS, DEFAULT_ITERATIONS, PROX_ONLY
 _STRONGEST = 1e7
 
 
+class Weighing(NamedTuple):
+    """What a model's automatic weights were made from."""
+
+    unweighed: tuple[Prior, ...]
+    difficulty: Difficulty
+    strength: float
+
+
 @dataclass(frozen=True)
 class Model:
     name: str
@@ -35,6 +43,8 @@ class Model:
     resolution: float | None = None
     """The FWHM in pixels of the target PSF: the picture is x under that round Gaussian, as Magain,
     Courbin and Sohy (1998) propose. None shows x itself."""
+    weighing: Weighing | None = field(default=None, compare=False, repr=False)
+    """None if no weight was automatic, or the priors have been changed since."""
 
     @property
     def convex(self) -> bool:
@@ -75,9 +85,15 @@ class Model:
             )
 
     def weighed(self, difficulty: Difficulty, strength: float) -> "Model":
-        strength = min(strength, _STRONGEST) / len(self.priors)
-        priors = (p.weighed(difficulty, strength) if p.automatic else p for p in self.priors)
-        return replace(self, priors=tuple(priors))
+        each = min(strength, _STRONGEST) / len(self.priors)
+        priors = tuple(p.weighed(difficulty, each) if p.automatic else p for p in self.priors)
+        return replace(self, priors=priors, weighing=Weighing(self.priors, difficulty, strength))
+
+    def stronger(self, factor: float) -> "Model":
+        """As if it had been weighed at so many times the strength."""
+        assert self.weighing
+        unweighed, difficulty, strength = self.weighing
+        return replace(self, priors=unweighed).weighed(difficulty, factor * strength)
 
     def units(self, pages: Sequence[Measurement]) -> Units:
         magnitude = max(page.magnitude for page in pages)

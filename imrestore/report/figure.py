@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
-from imrestore.arrays import Array, around
+from imrestore.arrays import Array
 from imrestore.estimate.deviation import robust_deviation
 from imrestore.measurements.base import Section
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.pipeline.result import Result
 from imrestore.pipeline.scores import scored
-from imrestore.report.stretch import Stretch
+from imrestore.report.stretch import Stretch, with_wings
 from imrestore.report.terminal import plain
 
 _LONGEST_SIDE = 1500
@@ -26,8 +26,6 @@ _SHOWN_QUANTILES = 0.001, 0.999
 """So that hot pixels do not set the scale."""
 _RESIDUAL_RANGE = 5
 """In deviations, each way. Noise alone never reaches it."""
-_FAINTEST_WING = 0.1
-"""Of white. A PSF is cropped to what is brighter, since an optical one is mostly dark."""
 DOTS_PER_INCH = 110
 
 Panel = Callable[[Axes], None]
@@ -158,7 +156,7 @@ def _scientific_columns(result: Result) -> list[Column]:
         return view._replace(values=np.array(channels))
 
     columns = [
-        _column(list(map(_with_wings, page.views(each))), title.replace("kernel", "PSF"), 0, 1)
+        _column(list(map(with_wings, page.views(each))), title.replace("kernel", "PSF"), 0, 1)
         for title, each in diagrams.items()
     ]
     for title, each in pictures.items():
@@ -168,14 +166,6 @@ def _scientific_columns(result: Result) -> list[Column]:
     if not (exact or too_large):
         columns.append(_residual_column(page, after, result))
     return columns
-
-
-def _with_wings(psf: Section) -> Section:
-    """Brightened so that its wings and rings show, and cropped to them."""
-    values = np.sqrt(psf.values / (psf.values.max() or 1))
-    _, rows, columns = np.nonzero(values >= _FAINTEST_WING * values.max())
-    box = slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)
-    return psf._replace(values=values[:, *around(box, 1)])
 
 
 def _residual_column(page: Pixels, after: Array, result: Result) -> Column:

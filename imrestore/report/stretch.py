@@ -10,8 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.arrays import Array, around
 from imrestore.estimate.deviation import robust_deviation
+from imrestore.measurements.base import Section
 
 _LIT = 5
 """A pixel that is so many deviations of the noise above the background belongs to an object."""
@@ -19,6 +20,8 @@ _BLACK_QUANTILE = 0.001
 """So that dead pixels do not set the scale."""
 _WHITE_QUANTILE = 0.999
 """So that hot pixels and the cores of a few stars do not."""
+_FAINTEST_WING = 0.1
+"""Of white. A PSF is cropped to what is brighter, since an optical one is mostly dark."""
 
 
 class Stretch(NamedTuple):
@@ -54,3 +57,11 @@ class Stretch(NamedTuple):
 
     def _bent(self, values: Array) -> Array:
         return np.arcsinh((values.astype(np.float64) - self.background) / self.softening)
+
+
+def with_wings(psf: Section) -> Section:
+    """Brightened so that its wings and rings show, and cropped to them."""
+    values = np.sqrt(psf.values / (psf.values.max() or 1))
+    _, rows, columns = np.nonzero(values >= _FAINTEST_WING * values.max())
+    box = slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)
+    return psf._replace(values=values[:, *around(box, 1)])
