@@ -22,7 +22,7 @@ docs: .venv/docs
 	$(BIN)/python docs/tools/generated.py
 	$(SITE)
 
-pictures: .venv/mri
+pictures: .venv/test
 	$(BIN)/python docs/tools/pictures.py
 
 # The lowest versions that pyproject.toml allows, in an environment of their own.
@@ -42,6 +42,6 @@ $(BIN)/python:
 	$(BIN)/pip install -q -e .
 	touch $@
 
-.venv/test .venv/benchmarks .venv/docs .venv/mri: pyproject.toml | $(BIN)/python
+.venv/test .venv/benchmarks .venv/docs: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q -e '.[$(@F)]'
 	touch $@

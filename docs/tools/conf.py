@@ -17,7 +17,7 @@ highlight_language = "text"
 CONTENTS = {
     "Walk-throughs": "guide/photographs guide/objects guide/microscopy guide/astronomy guide/mri "
     "guide/comparing",
-    "Reference": "usage commands toolkit python formats batch ../sample_images/README",
+    "Reference": "usage view commands toolkit python formats batch ../sample_images/README",
     "Methods": "algorithms models learned blind microscopy mri references",
     "Measurements": "quality performance papers",
     "Project": "development",

@@ -3,6 +3,7 @@
 import csv
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,7 @@ from contextlib import chdir
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
+from playwright.sync_api import sync_playwright
 from shown import GUIDES, ROOT, blocks, commands
 from skimage.transform import iradon
 
@@ -52,7 +54,28 @@ def draw(name, *rows, width=10):
     figure.savefig(PICTURES / name, dpi=120, pil_kwargs={"quality": 88, "optimize": True})
 
 
+def screenshot(name):
+    """Of the page, once it has restored this file."""
+    words = [sys.executable, "-m", "imrestore", "view", name, "--no-browser"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as server:
+        with sync_playwright() as playwright:
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            tab = browser.new_page(viewport={"width": 1280, "height": 720})
+            tab.goto(server.stdout.readline().strip())
+            tab.wait_for_selector("#curve", timeout=300_000)
+            tab.get_by_label("Zoom in").click(click_count=2)
+            tab.mouse.move(480, 100)
+            tab.mouse.down()
+            tab.mouse.move(540, 330)
+            tab.mouse.up()
+            for part in "#stage", "#picture":
+                tab.wait_for_selector(f"{part}[aria-busy=false]")
+            tab.screenshot(path=PICTURES / "view.jpg", quality=88)
+        server.terminate()
+
+
 def photographs():
+    screenshot("shaken.png")
     before, kernel, after = map(read, ("shaken.png", "found.png", "steady.png"))
     kernel = np.kron(kernel / kernel.max(), np.ones((8, 8)))
     draw("photographs.jpg", [("shaken.png", before), ("found.png", kernel), ("steady.png", after)])

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise, product
+from itertools import count, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,8 @@ _KEPT = 6
 _KEPT_BYTES = 2**30
 """The oldest patches go beyond this."""
 
+_revisions = count(1)
+
 
 @dataclass
 class Preview:
@@ -41,12 +43,14 @@ class Preview:
     patches: list[Patch] = field(default_factory=list)
     result: Result | None = None
     """That of the latest patch."""
+    revision: int = 0
+    """Another for each patch of any preview, so that the page knows when its tiles are stale."""
 
     def add(self, patch: Patch, result: Result) -> None:
         patches = [*self.patches, patch]  # A new list, since tiles are being drawn from the old.
         while len(patches) > 1 and sum(each.pixels.nbytes for each in patches) > _KEPT_BYTES:
             del patches[0]
-        self.patches, self.result = patches, result
+        self.patches, self.result, self.revision = patches, result, next(_revisions)
 
     def layers(self, place: Place) -> list[tuple[Window, Array]]:
         """Each restored window of a plane, with its (channels, rows, columns)."""
@@ -138,8 +142,8 @@ def _blocks(view: Window) -> list[Window]:
     """The view's cells, in blocks of equal size, the most central first."""
     cells, lines = _cells(view), []
     for span in cells:
-        count = -(-(span.stop - span.start) // _MOST_CELLS)
-        cuts = np.linspace(span.start, span.stop, count + 1, dtype=int).tolist()
+        blocks = -(-(span.stop - span.start) // _MOST_CELLS)
+        cuts = np.linspace(span.start, span.stop, blocks + 1, dtype=int).tolist()
         lines.append([slice(*ends) for ends in pairwise(cuts)])
 
     def distance(block: Window) -> float:

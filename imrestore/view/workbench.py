@@ -70,12 +70,13 @@ class Workbench:
     def _announce(self, preview: Preview, patch: Patch, emit: Emit) -> None:
         kind = preview.chosen.recipe.kind or "scientific"
         self._display.settle(patch.pixels[0], "scan" if self._document.task == "mri" else kind)
-        emit(changed=True, **self._report(preview))
+        emit(**self._report(preview))
 
     def _report(self, preview: Preview) -> dict[str, Any]:
         assert preview.result is not None
         return {
             "report": descriptions.of_result(preview.result),
+            "revision": preview.revision,
             "adjustable": self._display.adjustable,
         }
 

@@ -47,7 +47,7 @@ def check_against_its_source(run, samples):
         assert aligned_psnr(after, truth) > aligned_psnr(read(run["input"]), truth) + 1
 
 
-@pytest.mark.parametrize("name", TEXTS)
+@pytest.mark.parametrize("name", [name for name in TEXTS if name != "view"])  # That one serves.
 def test_commands(cli, name):
     assert commands(TEXTS[name])
     for words in commands(TEXTS[name]):
@@ -67,7 +67,7 @@ def test_commands(cli, name):
 
 @pytest.mark.parametrize("name", GUIDES)
 def test_the_advice_names_real_options(cli, name):
-    known = "".join(cli.run(f"{task} --help").stdout for task in ("deblur", "inpaint", "mri"))
+    known = "".join(cli.run(f"{task} --help").stdout for task in ("deblur", "mri", "view"))
     named = set(re.findall(r"--[a-z][a-z-]+", GUIDES[name].read_text(encoding="utf-8")))
     assert named - set(re.findall(r"--[a-z-]+", known)) <= {"--algorithms", "--sweep"}
 

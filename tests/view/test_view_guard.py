@@ -10,6 +10,9 @@ from urllib.request import ProxyHandler, build_opener
 import numpy as np
 import pytest
 from PIL import Image
+from shown import commands
+
+from imrestore.cli.view import view
 
 
 @pytest.fixture
@@ -143,3 +146,8 @@ def test_bad_input_is_one_line_before_anything_is_served(cli):
     assert "belongs to mri" in cli.refuses("view face.png --task deblur --sampling radial:9")
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "another --port" in cli.refuses("view face.png --port", taken.getsockname()[1])
+
+
+@pytest.mark.parametrize("words", commands(view.epilog))
+def test_the_examples_in_the_help_start(serve, words):
+    assert serve(" ".join(words[1:])).request("tile/before/0/0/0").status == 200

@@ -143,7 +143,7 @@ export class Adjust {
         "button",
         { title: `${candidate.kernel}, ${light}. Score ${candidate.score}` },
         element("img", { src: candidate.image, alt: "" }),
-        element("span", {}, candidate.kernel.split(",")[0].replace("estimated", "shake").replace("gaussian", "gauss")),
+        element("span", {}, candidate.kernel.split(/[,:]/)[0].replace("estimated", "shake")),
         element("span", { className: "quiet" }, i ? light.replace(" light", "") : "best"),
       );
       button.addEventListener("click", () => this.#useKernel(options));

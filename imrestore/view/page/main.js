@@ -69,7 +69,7 @@ async function restore() {
   showBanner(error, ended === "unmarked" ? "hint" : "error");
   byId("command").textContent = "";
   showReport();
-  viewer.refresh();
+  viewer.refresh(0);
 }
 
 function showEvent(event) {
@@ -80,7 +80,7 @@ function showEvent(event) {
     showBanner("");
   }
   if (event.candidates) adjust.offer(event.candidates);
-  if (event.changed) viewer.refresh();
+  if (event.revision) viewer.refresh(event.revision);
   if ("adjustable" in event) look.offerStretch(event.adjustable);
   if (event.report) {
     showReport(event.report);

@@ -87,9 +87,8 @@ export class Viewer {
   }
 
   // A result can change the stretch, and under a simulation the input too.
-  refresh() {
-    this.layers.before.revision++;
-    this.layers.after.revision++;
+  refresh(revision) {
+    this.layers.before.revision = this.layers.after.revision = revision;
     this.redraw();
   }
 
