@@ -63,10 +63,10 @@ def screenshot(name):
             tab = browser.new_page(viewport={"width": 1280, "height": 720})
             tab.goto(server.stdout.readline().strip())
             tab.wait_for_selector("#curve", timeout=300_000)
-            tab.get_by_label("Zoom in").click(click_count=2)
-            tab.mouse.move(480, 100)
+            tab.get_by_label("Zoom in").click()
+            tab.mouse.move(300, 100)
             tab.mouse.down()
-            tab.mouse.move(540, 330)
+            tab.mouse.move(340, 200)
             tab.mouse.up()
             for part in "#stage", "#picture":
                 tab.wait_for_selector(f"{part}[aria-busy=false]")
