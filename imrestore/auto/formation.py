@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from imrestore.arrays import sample
 from imrestore.auto.request import Decision, Request
-from imrestore.auto.stars import kernel_from_stars, warn_if_colours_differ
+from imrestore.auto.stars import kernel_from_stars
 from imrestore.errors import InputError, warn
 from imrestore.estimate.levels import share_above, share_equal
 from imrestore.estimate.validity import clipping_level, fill_value
@@ -57,8 +57,6 @@ def choose_formation(
     chosen = Chosen(Formation(saturation=saturation, fill_value=fill))
     if sought:
         chosen = _with_found_kernel(data, chosen.formation, request, progress)
-    elif examined:
-        warn_if_colours_differ(data, page, request)
     formation = chosen.formation
     if formation.fill_value is not None:
         share = share_equal([sample(each.data) for each in data.some_pages], formation.fill_value)

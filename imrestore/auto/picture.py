@@ -13,6 +13,7 @@ from imrestore.auto.request import Request
 from imrestore.auto.scientific import plan_scientific
 from imrestore.auto.shared_steps import untouched_channels
 from imrestore.auto.stages import with_stages
+from imrestore.auto.stars import warn_if_colours_differ
 from imrestore.errors import InputError
 from imrestore.intake.picture.region import inside_only
 from imrestore.intake.survey import formed
@@ -39,6 +40,9 @@ def choose(given: Dataset[Pixels], settings: Settings, progress: Callable[[str],
     data = given.each(partial(formed, formation=formation))
     signs = [Signs(data.channel(c)) for c in range(data.shape[1])]
     kind = choose_kind(data, signs, request, chosen.of_stars)
+    may_be_a_sky = kind == "scientific" or all(each.is_dark_field for each in signs)
+    if may_be_a_sky and formation.kernel is None and not data.middle.masked:
+        warn_if_colours_differ(data, given.middle, request)
 
     # Texture in a scientific image would be invented.
     copies = wants_copied_texture(data, request, by_default=kind == "photograph")

@@ -170,3 +170,27 @@ def residual_block(
                 for j in range(0, TILE * PIXELS, PIXELS):
                     row, column = top + i + 1, left + j + 1
                     _group(hidden[i, j:], second, x[row, column:], out[row, column:], n, 1, n, 0, n)
+
+
+@loop
+def interleave(planes: Array, out: Array, start: int, stop: int) -> None:
+    """Copy (planes, rows, columns) to the corner of `out`, each less one of its values.
+
+    An offset would only cost precision.
+    """
+    for i in range(start, stop):
+        for c in range(len(planes)):
+            row, own, offset = planes[c, i], out[i], planes[c, 2, 2]
+            for j in range(row.size):
+                own[j, c] = row[j] - offset
+
+
+@loop
+def pixel_shuffle(x: Array, planes: Array, start: int, stop: int) -> None:
+    """Each four channels of a pixel inside x's border become 2×2 pixels of one of the `planes`."""
+    for i in range(start, stop):
+        for c in range(len(planes)):
+            own, upper, lower = x[i + 1], planes[c, 2 * i], planes[c, 2 * i + 1]
+            for j in range(upper.size // 2):
+                upper[2 * j], upper[2 * j + 1] = own[j + 1, 4 * c], own[j + 1, 4 * c + 1]
+                lower[2 * j], lower[2 * j + 1] = own[j + 1, 4 * c + 2], own[j + 1, 4 * c + 3]

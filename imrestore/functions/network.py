@@ -90,12 +90,11 @@ def _level(x: Array, n: int) -> Array:
 def _noise_of_tile(picture: Array, head: Array, tail: Array) -> Array:
     planes, rows, columns = picture.shape
     x, sides = _blank(rows + 2, columns + 2, planes), (rows // 2, columns // 2)
-    for c, plane in enumerate(picture):  # An offset would only cost precision.
-        x[: rows + 4, : columns + 4, c] = np.pad(plane - plane[0, 0], 2, "reflect")
+    padded = np.pad(picture, [(0, 0), (2, 2), (2, 2)], "reflect")
+    in_bands(convolution.interleave, rows + 4, padded.size, np.ascontiguousarray(padded), x)
     out = _convolved(_level(_convolved(x, head, 2, sides), 0), tail, 1, sides)
-    noise = np.empty_like(picture)
-    for c, i, j in np.ndindex(planes, 2, 2):
-        noise[c, i::2, j::2] = out[1 : 1 + sides[0], 1 : 1 + sides[1], 4 * c + 2 * i + j]
+    noise = np.empty(picture.shape, np.float32)
+    in_bands(convolution.pixel_shuffle, sides[0], noise.size, out, noise)
     return noise
 
 
@@ -105,6 +104,8 @@ def predicted_noise(picture: Array, colours: Array, sigma: float) -> Array:
     tail = sigma * colours.T @ _weights()["tail"].reshape(3, -1)
     tail, sides = grouped(tail.reshape(-1, WIDTHS[0], 3, 3)), picture.shape[1:]
     padded = np.pad(picture, [(0, 0), *((0, -n % _MULTIPLE) for n in sides)], "symmetric")
+    if max(sides) <= _TILE:
+        return _noise_of_tile(padded, head, tail)[:, : sides[0], : sides[1]]
     noise = np.empty_like(padded)
     for i, j in product(*(range(0, side, _TILE) for side in sides)):
         top, left = max(i - _REACH, 0), max(j - _REACH, 0)

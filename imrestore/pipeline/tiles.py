@@ -14,6 +14,7 @@ from imrestore.functions.fused import TotalVariation
 from imrestore.functions.problem import Problem
 from imrestore.machine import available_memory
 from imrestore.measurements.base import Footprint, Measurement, Window
+from imrestore.operators.fourier import fast_length
 from imrestore.settings import Settings
 
 # The margin covers the patch prior's search window and its patch.
@@ -26,6 +27,8 @@ _VOLUME_BYTES = 3.5 * 2**30
 _AT_ONCE = 2.5
 # How far beyond the kernel's reach a tile's edge is felt.
 _BEYOND = 24
+_PLAY = 0.08
+"""A cut may move by this share of the tiles beside it. More would leave a core idle."""
 _MARGINS, _FEWEST_TILES, _WORTHWHILE = 14, 3, 0.8
 """Tiles pay for their overlap if a side is so many margins and there are so many of them; or round
 holes, if they cover under this share of the picture."""
@@ -78,13 +81,36 @@ def tile_around(
 
 def _cores(grid: tuple[int, ...], side: int, rim: int = 0) -> list[Window]:
     """Cells of equal size, none longer than `side`, inside a `rim` of narrow ones."""
-    spans = []
-    for size in grid:
-        inside = size - 2 * rim if size > 4 * rim else size
-        count, first = -(-inside // side), (size - inside) // 2
-        cuts = {0, size, *(first + inside * i // count for i in range(count + 1))}
-        spans.append([slice(*ends) for ends in pairwise(sorted(cuts))])
-    return list(product(*spans))
+    return _cells([_cuts(size, side, rim) for size in grid])
+
+
+def _cells(cuts: list[list[int]]) -> list[Window]:
+    return list(product(*([slice(*ends) for ends in pairwise(each)] for each in cuts)))
+
+
+def _cuts(size: int, side: int, rim: int) -> list[int]:
+    inside = size - 2 * rim if size > 4 * rim else size
+    count, first = -(-inside // side), (size - inside) // 2
+    return sorted({0, size, *(first + inside * i // count for i in range(count + 1))})
+
+
+def _snug(cuts: list[int], margin: int, blur: int, block: int) -> list[int]:
+    """The cuts, each moved a little so that the canvases beside it are shortest.
+
+    A canvas is rounded up to a length that is quick to transform, which can add a tenth.
+    """
+    size, cuts = cuts[-1], list(cuts)
+
+    def canvas(start: int, stop: int) -> int:
+        (window,) = tile_around((slice(start, stop),), margin, (size,), block).window
+        return fast_length(window.stop - window.start + blur + block - 1, block)
+
+    for i in range(1, len(cuts) - 1):
+        before, here, after = cuts[i - 1 : i + 2]
+        play = int(_PLAY * min(here - before, after - here))
+        places = sorted(range(here - play, here + play + 1, block), key=lambda at: abs(at - here))
+        cuts[i] = min(places, key=lambda at: canvas(before, at) + canvas(at, after))
+    return cuts
 
 
 def overlap(footprint: Footprint, reach: int) -> int:
@@ -126,7 +152,10 @@ def grid_tiles(
         return None
     rimmed = footprint.rimmed and page.slow_at_edges and tiling == ("auto", False)
     rim, tiles = margin * rimmed, []
-    for core in _cores(grid, side, rim):
+    cuts = [_cuts(size, side, rim) for size in grid]
+    if tiling == ("auto", False) and not page.is_volume:
+        cuts = [_snug(each, margin, (page.reach or 0) // 2 * 2, footprint.block) for each in cuts]
+    for core in _cells(cuts):
         inner = rimmed and all(s.start and s.stop < n for s, n in zip(core, grid, strict=True))
         tile = tile_around(core, margin, grid, footprint.block, tiling.periodic)
         tiles.append(tile._replace(rimmed=rimmed, inner=inner))

@@ -204,15 +204,17 @@ class Learned(PlugAndPlay):
 
         if knee := self.schedule.knee:
             fit = tolerant_fit(fit, canvas, knee / units.value)
-        residual = fit.gradient(data.operator(guide))
+        predicted = data.operator(guide)
+        residual = fit.gradient(predicted)
         start = stored(guide)
         if tone:
             # The slope is that of the scene under the kernel. At a lamp's streak the observed
             # value's slope would push the lamp's misfit into the dark, as a ghost.
             slope = tone.slope(start)
             residual = residual / np.maximum(data.operator(slope), slope.min())
+            predicted = data.operator(start)
         residual *= self.residual_gain
-        whole = Term(SquaredDistance(data.operator(start) - residual), data.operator, data=True)
+        whole = Term(SquaredDistance(predicted - residual), data.operator, data=True)
         bounds = next(
             ((stored(t.low), stored(t.high)) for t in others if isinstance(t, Bounds)), None
         )

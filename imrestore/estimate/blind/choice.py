@@ -33,6 +33,8 @@ _NATURAL_FREE_FORM = 1.6
 _SMEARED_ISOTROPIC = 1.2
 _SMEARED_FREE_FORM = 4.5
 """Smeared edges are ramps, which no kernel of under these makes."""
+_STILL_RUNNING = 0.02
+"""A light that trails the best by more seldom wins by a faint shake, so none is sought in it."""
 _WEAK = 0.03
 """A best score within this of the bar leaves in doubt whether the picture is blurred."""
 _CLOSE = 0.01
@@ -85,8 +87,7 @@ def search(
     trials = tried(product(ISOTROPIC, lights))
     if not any(trial.candidate.support > _PLAIN_RINGS for trial in trials):
         trials += tried(product([SHAKE], lights))
-        # A faint shake seldom changes which light wins, so is sought in the one that leads.
-        leading = [max(trials, key=lambda trial: trial.score).light] if trials else lights
+        leading = _leading(trials) or lights
         trials += tried([*product([FAINT_SHAKE], leading), *product([STREAK], lights)])
     bar = judge.bar(edges)
     streaks = (trial for trial in trials if trial.family == "streak")
@@ -114,6 +115,12 @@ def _trial(
         return None
     score = judge.score(view, candidate, proposer.family, [] if edges is None else witnesses)
     return Trial(candidate, proposer.family, view.light, score)
+
+
+def _leading(trials: list[Trial]) -> list[Light]:
+    """The lights in which a trial comes near to the best."""
+    best = max((trial.score for trial in trials), default=0.0)
+    return sorted({trial.light for trial in trials if trial.score > best - _STILL_RUNNING})
 
 
 def _is_too_short(candidate: Candidate, edges: float) -> bool:
