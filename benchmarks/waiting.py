@@ -8,9 +8,18 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import tifffile
+
+PHOTOGRAPHS = "Bridge", "Dragonfly", "Wine", "picosdeeuropa", "sunset"
+BRIGHTER = np.float32(1.08)
+COMMANDS = {
+    "`--model tv`": "--kernel kernel.npy --model tv",
+    "Default": "--kernel kernel.npy",
+    "Default, finding the kernel": "",
+}
 
 
 def rival(path):
@@ -42,26 +51,37 @@ def save_shaken(truth, kernel):
     tifffile.imwrite("in.tif", np.rint(clean).clip(0, 255).astype(np.uint8).squeeze())
 
 
-def race(truth, kernel, runs):
-    """The script's time over that of TV, of the default, and of the default with no kernel."""
-    save_shaken(truth, kernel)
-    each = "--kernel kernel.npy --model tv", "--kernel kernel.npy", ""
-    times = [
-        [seconds(__file__, "rival", "in.tif"), *(ours(f"deblur in.tif {words}") for words in each)]
-        for _ in range(runs)
-    ]
-    script, *own = np.median(times, axis=0)
-    return [f"{script / time:.1f}" for time in own]
+def truth(name, megapixels, mode):
+    """A real photograph, reduced and brightened so that its highlights clip."""
+    from PIL import Image
+
+    (path,) = Path("/usr/share/backgrounds").glob(f"{name}_by_*.jpg")  # As camera.py installs it.
+    picture = Image.open(path).convert(mode)
+    scale = (1e6 * megapixels / picture.width / picture.height) ** 0.5
+    return BRIGHTER * np.array(
+        picture.resize([round(scale * n) for n in picture.size], Image.LANCZOS)
+    )
 
 
-def rows(kernel):
-    from skimage import data
+def ratios(truths, kernel):
+    """For each picture, the script's time over that of each of our `COMMANDS`.
 
+    The script does the same work on any picture of a size, so it is timed only first and last.
+    """
     np.save("kernel.npy", kernel)
-    coffee = 1.08 * data.coffee()  # With clipped highlights.
-    yield "512² grey", *race(data.camera(), kernel, 5)
-    large = np.pad(coffee, ((0, 1250), (0, 1850), (0, 0)), "symmetric")
-    yield "4 megapixels of colour", *race(large, kernel, 3)
+    script, own = [], []
+    for number, each in enumerate(truths):
+        save_shaken(each, kernel)
+        if number in (0, len(truths) - 1):
+            script.append(seconds(__file__, "rival", "in.tif"))
+        own.append([ours(f"deblur in.tif {words}") for words in COMMANDS.values()])
+    return np.mean(script) / np.array(own)
+
+
+def row(name, megapixels, mode, kernels):
+    truths = [truth(photograph, megapixels, mode) for photograph in PHOTOGRAPHS]
+    table = np.concatenate([ratios(truths, kernel) for kernel in kernels])
+    return name, *(f"{each.mean():.1f} ({each.min():.1f} to {each.max():.1f})" for each in table.T)
 
 
 if __name__ == "__main__" and sys.argv[1:2] == ["rival"]:
@@ -69,8 +89,15 @@ if __name__ == "__main__" and sys.argv[1:2] == ["rival"]:
 elif __name__ == "__main__":
     from common import data_folder, update_table
 
+    from imrestore.estimate.blind.families import Candidate
+
     shake = np.load(data_folder() / "camera_shake/kernel3.npy").astype("f4")
+    blurs = shake, Candidate.of("disk:4").kernel, Candidate.of("motion:15,angle=30").kernel
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        columns = "The script's time over", "`--model tv`", "Default", "Default, finding the kernel"
-        update_table("performance.md", "waiting", columns, list(rows(shake)))
+        ratios([truth(PHOTOGRAPHS[0], 0.25, "RGB")], shake)  # Compiles.
+        rows = (
+            row("0.25 megapixels of grey", 0.25, "L", blurs),
+            row("4 megapixels of colour", 4, "RGB", blurs),
+        )
+        update_table("performance.md", "waiting", ("The script's time over", *COMMANDS), rows)
