@@ -5,10 +5,13 @@
 at its centre, or −1. A `field` has, for each target, the centre of the patch that it copies.
 """
 
+from typing import Any
+
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.compiled.compiler import helper, loop, routine
+from imrestore.compiled.compiler import helper, loop
+from imrestore.compiled.vectors import span, traced
 
 RADIUS, SIDE = 3, 7
 UNUSED, HOLE, KNOWN = 0, 1, 2
@@ -21,6 +24,17 @@ _SAMPLES = 10
 """A window is sampled this many times from its centre to its edge, which is at two deviations."""
 _NEIGHBOURS, _LEAPS = 4, 3
 """The candidates after the present one: from the neighbours, and then from anywhere."""
+_CACHE_LINE = 16
+"""In floats."""
+_OUTWARDS = np.argwhere(np.ones((2 * _SAMPLES + 1,) * 2)) - _SAMPLES
+_OUTWARDS = _OUTWARDS[abs(_OUTWARDS).max(axis=1).argsort(kind="stable")]
+"""A window's samples, ring by ring. The weightiest come first, to rule a source out soonest."""
+
+
+@helper
+def _at(index: int) -> np.uint64:
+    """An unsigned index, which numba need not check for counting from the end."""
+    return np.uint64(index)
 
 
 @helper
@@ -32,78 +46,108 @@ def _uniform(seed: int, place: int, draw: int) -> float:
     return float(z >> np.uint64(40)) / 2**23 - 1
 
 
-@routine
+@helper
 def _read_patch(features: Array, state: Array, y: int, x: int, own: Array, weights: Array) -> None:
     """As rows of `SIDE` pixels with all their channels. The weights of the pixels sum to 1."""
     channels, total = features.shape[2], 0.0
     for i in range(SIDE):
         for j in range(SIDE):
-            kind = state[y + i - RADIUS, x + j - RADIUS]
-            weight = _KNOWN_WEIGHT if kind == KNOWN else kind
+            down, across = _at(y + i - RADIUS), _at(x + j - RADIUS)
+            weight = _KNOWN_WEIGHT if state[down, across] == KNOWN else state[down, across]
             total += weight
             for c in range(channels):
-                own[i, j * channels + c] = features[y + i - RADIUS, x + j - RADIUS, c]
-                weights[i, j * channels + c] = weight
+                own[i, _at(j * channels + c)] = features[down, across, c]
+                weights[i, _at(j * channels + c)] = weight
     for i in range(SIDE):
         for j in range(SIDE * channels):
             weights[i, j] *= np.float32(1 / total)
 
 
-@routine
+@helper
 def _patch_distance(rows: Array, y: int, x: int, own: Array, weights: Array, limit: float) -> float:
     total, width = np.float32(0), own.shape[1]
+    left = (x - RADIUS) * (width // SIDE)
     for i in range(SIDE):
-        row = rows[y + i - RADIUS, (x - RADIUS) * (width // SIDE) :]
         for j in range(width):
-            total += weights[i, j] * (row[j] - own[i, j]) ** 2
+            total += weights[i, j] * (rows[_at(y + i - RADIUS), _at(left + j)] - own[i, j]) ** 2
         if total >= limit:
             break
     return float(total)
 
 
-@routine
+@helper
+def _inside(y: int, x: int, shape: tuple[int, ...]) -> bool:
+    return bool((_at(y) < _at(shape[0])) & (_at(x) < _at(shape[1])))
+
+
+@helper
 def _read_window(state: Array, y: int, x: int, sigma: float, steps: Array, weights: Array) -> int:
     """The steps to a sample of the known pixels, their Gaussian weights, and their number."""
     stride, count, total = 1 + int(2 * sigma / _SAMPLES), 0, 0.0
-    reach = int(2 * sigma / stride) * stride
-    for i in range(-reach, reach + 1, stride):
-        for j in range(-reach, reach + 1, stride):
-            inside = 0 <= y + i < len(state) and 0 <= x + j < state.shape[1]
-            if inside and state[y + i, x + j] == KNOWN:
-                steps[count, 0], steps[count, 1] = i, j
-                weights[count] = np.exp(-(i * i + j * j) / (2 * sigma**2))
-                count, total = count + 1, total + weights[count]
+    reach = int(2 * sigma / stride)
+    bell = np.empty(reach + 1)
+    for n in range(reach + 1):
+        bell[n] = np.exp(-((n * stride) ** 2) / (2 * sigma**2))
+    for n in range((2 * reach + 1) ** 2):
+        i, j = _OUTWARDS[n, 0], _OUTWARDS[n, 1]
+        down, across = y + i * stride, x + j * stride
+        if _inside(down, across, state.shape) and state[_at(down), _at(across)] == KNOWN:
+            steps[_at(count), 0], steps[_at(count), 1] = i * stride, j * stride
+            weights[_at(count)] = weight = bell[_at(abs(i))] * bell[_at(abs(j))]
+            count, total = count + 1, total + weight
     for n in range(count):
         weights[n] /= total
     return count
 
 
-@routine
+@helper
 def _window_distance(
     features: Array, state: Array, y: int, x: int, i: int, j: int, steps: Array, weights: Array,
-    limit: float,
+    count: int, limit: float,
 ) -> float:  # fmt: skip
     total = 0.0
-    for n in range(len(steps)):
-        down, across, square = steps[n, 0], steps[n, 1], _UNMATCHED
-        inside = 0 <= i + down < len(state) and 0 <= j + across < state.shape[1]
-        if inside and state[i + down, j + across] == KNOWN:
-            square = 0.0
+    for n in range(count):
+        down, across, square = i + steps[n, 0], j + steps[n, 1], _UNMATCHED
+        if _inside(down, across, state.shape) and state[_at(down), _at(across)] == KNOWN:
+            row, column, square = _at(y + steps[n, 0]), _at(x + steps[n, 1]), 0.0
             for c in range(features.shape[2]):
-                square += (
-                    features[i + down, j + across, c] - features[y + down, x + across, c]
-                ) ** 2
+                square += (features[_at(down), _at(across), c] - features[row, column, c]) ** 2
         total += weights[n] * square
         if total >= limit:
             break
     return total
 
 
+@helper
+def _jump(seed: int, t: int, n: int, y: int, x: int, lines: Array, shape: Any) -> tuple[int, int]:
+    """The nth candidate, which is random: a leap's place, or else a step from the best so far."""
+    u, v = _uniform(seed, t, 3 * n), _uniform(seed, t, 3 * n + 1)
+    far = float(max(shape))
+    if n > _NEIGHBOURS + _LEAPS:
+        length = far / (1 << (n - _NEIGHBOURS - _LEAPS))
+        return round(u * length), round(v * length)
+    if n == _NEIGHBOURS + 1:
+        return int((u + 1) / 2 * shape[0]), int((v + 1) / 2 * shape[1])
+    length = far * _uniform(seed, t, 3 * n + 2) ** 2  # More often near.
+    if lines[t, 2]:  # Along its line.
+        u /= np.hypot(lines[t, 0], lines[t, 1])
+        u, v = -u * lines[t, 1], u * lines[t, 0]
+    return y + round(u * length), x + round(v * length)
+
+
+@traced
+def _prefetch(sources: Any, centre: Any, features: Any, first: Any, count: Any) -> None:
+    """What is read first of a candidate: whether it is a source, and a row of features."""
+    sources.prefetch(centre)
+    for n in span(count, _CACHE_LINE):
+        features.prefetch(first + n)
+
+
 @loop
 def search(
     features: Array, state: Array, sources: Array, slots: Array, targets: Array, sigmas: Array,
     lines: Array, nearness: float, coherence: float, seed: int, way: int, old: Array, new: Array,
-    costs: Array, start: int, stop: int,
+    costs: Array, distances: Array, start: int, stop: int,
 ) -> None:  # fmt: skip
     """Improve the field `old` into `new`, scanning forwards or backwards as `way` is 1 or −1.
 
@@ -111,14 +155,17 @@ def search(
     offset o between them, nearness·|o| + min(|o·lines[t, :2]|, lines[t, 2]). It rises by the share
     `coherence` for each neighbour with another offset. If there are `sigmas`, the targets that have
     one are compared on known pixels alone, in a Gaussian window of that deviation.
+
+    `distances` gets the mean squares alone. Known pixels never change, so a window's is carried
+    from one search to the next, unless it is negative.
     """
     height, width, channels = features.shape
     rows, far = features.reshape(height, width * channels), float(max(height, width))
     own = np.empty((SIDE, SIDE * channels), np.float32)
     weights = np.empty_like(own)
-    window = np.empty((2 * _SAMPLES + 1) ** 2)
-    steps = np.empty((window.size, 2), np.int32)
+    window, steps = np.empty(len(_OUTWARDS)), np.empty_like(_OUTWARDS)
     shifted = np.empty((_NEIGHBOURS, 2), np.int64)
+    jumps = np.empty((1 + _NEIGHBOURS + _LEAPS + int(np.log2(far)), 2), np.int64)
     for turn in range(stop - start):
         t = start + turn if way > 0 else stop - 1 - turn
         y, x, count = targets[t, 0], targets[t, 1], 0
@@ -136,24 +183,23 @@ def search(
             shifted[n, 0] = field[other, 0] + down if other >= 0 else -1
             shifted[n, 1] = field[other, 1] + across
         best_i, best_j, best = int(old[t, 0]), int(old[t, 1]), 1e30
-        for n in range(1 + _NEIGHBOURS + _LEAPS + int(np.log2(far))):
-            u, v = _uniform(seed, t, 3 * n), _uniform(seed, t, 3 * n + 1)
-            length = far * _uniform(seed, t, 3 * n + 2) ** 2
+        for n in range(1 + _NEIGHBOURS, len(jumps)):  # Drawn first, so that their fetches overlap.
+            jumps[n, 0], jumps[n, 1] = i, j = _jump(seed, t, n, y, x, lines, state.shape)
+            centre = i * width + j + (n > _NEIGHBOURS + _LEAPS) * (best_i * width + best_j)
+            first = centre - RADIUS - (0 if sigmas.size else RADIUS * width)
+            _prefetch(sources, centre, features, first * channels, SIDE * channels)
+        for n in range(len(jumps)):
             if n == 0:
                 i, j = best_i, best_j
             elif n <= _NEIGHBOURS:
                 i, j = shifted[n - 1, 0], shifted[n - 1, 1]
-            elif n == _NEIGHBOURS + 1:
-                i, j = int((u + 1) / 2 * height), int((v + 1) / 2 * width)
-            elif n <= _NEIGHBOURS + _LEAPS:  # Along its line, if it has one, and more often near.
-                if lines[t, 2]:
-                    u /= np.hypot(lines[t, 0], lines[t, 1])
-                    u, v = -u * lines[t, 1], u * lines[t, 0]
-                i, j = y + round(u * length), x + round(v * length)
+            elif n <= _NEIGHBOURS + _LEAPS:
+                i, j = jumps[n, 0], jumps[n, 1]
             else:
-                length = far / 2 ** (n - _NEIGHBOURS - _LEAPS)
-                i, j = best_i + round(u * length), best_j + round(v * length)
+                i, j = best_i + jumps[n, 0], best_j + jumps[n, 1]
             tried = n and i == best_i and j == best_j
+            for m in range(n - 1 if n <= _NEIGHBOURS else 0):
+                tried |= i == shifted[m, 0] and j == shifted[m, 1]
             if tried or not (0 <= i < height and 0 <= j < width and sources[i, j]):
                 continue
             cost = nearness * np.sqrt((i - y) ** 2 + (j - x) ** 2)
@@ -166,12 +212,16 @@ def search(
             limit = best / factor - cost
             if limit <= 0:
                 continue
-            if sigmas.size:
-                cost += _window_distance(features, state, y, x, i, j, steps[:count], window, limit)
+            if not sigmas.size:
+                distance = _patch_distance(rows, i, j, own, weights, limit)
+            elif n == 0 and distances[t] >= 0:
+                distance = distances[t]
             else:
-                cost += _patch_distance(rows, i, j, own, weights, limit)
-            if factor * cost < best:
-                best_i, best_j, best = i, j, factor * cost
+                distance = _window_distance(
+                    features, state, y, x, i, j, steps, window, count, limit
+                )
+            if factor * (cost + distance) < best:
+                best_i, best_j, best, distances[t] = i, j, factor * (cost + distance), distance
         new[t, 0], new[t, 1], costs[t] = best_i, best_j, best
 
 

@@ -58,7 +58,7 @@ class _Scale:
         self._lines = line_costs(lines, self.targets, scale)
         self._nearness = _NEARNESS / math.sqrt(level.state.size)
         self.field, self.origins = np.empty_like(self.targets), np.empty_like(self.holes)
-        self.costs = np.zeros(len(self.targets))
+        self.costs, self._distances = np.zeros(len(self.targets)), np.full(len(self.targets), -1.0)
 
     def start(self, coarser: "_Scale | None") -> None:
         """From the coarser field, and where there is none from the known pixels around."""
@@ -79,6 +79,7 @@ class _Scale:
             patchmatch.search, len(old), len(old) * SIDE**3, *self.level, self.slots, self.targets,
             np.empty(0) if sigmas is None else sigmas, self._lines, self._nearness, _COHERENCE,
             int(self._rng.integers(2**62)), self._way, old, self.field, self.costs,
+            self._distances,
         )  # fmt: skip
 
     def vote(self) -> None:

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from imrestore.arrays import Array, around
 from imrestore.compiled import radon
-from imrestore.compiled.patchmatch import HOLE, KNOWN, RADIUS
+from imrestore.compiled.patchmatch import KNOWN, RADIUS
 from imrestore.compiled.threads import in_bands
 from imrestore.exemplar.pyramid import Level, halved, inside
 
@@ -71,26 +71,37 @@ def find_lines(level: Level, pieces: Array) -> list[Line]:
     return sorted(found, key=lambda line: line.strength)
 
 
+def _terms(colours: Array, known: Array) -> Array:
+    """Those of `radon.beside_hole`."""
+    share = ndimage.gaussian_filter(known.astype(np.float32), 1)[..., None]
+    smooth = ndimage.gaussian_filter(colours * known[..., None], (1, 1, 0)) / share.clip(1e-3)
+    gradient = np.stack(np.gradient(smooth, axis=(0, 1)), axis=3).reshape(known.size, -1)
+    count = 2 + gradient.shape[1]
+    terms = np.zeros((known.size + 1, count + -count % radon.LANES), np.float32)
+    terms[:-1, 0], terms[:-1, 1] = 1, np.einsum("ij,ij->i", gradient, gradient)
+    terms[:-1, 2:count] = gradient
+    terms[:-1][~ndimage.minimum_filter(known, 3).ravel()] = 0
+    return terms
+
+
 def _crossing(colours: Array, known: Array, hole: Array, centre: Array, size: float) -> list[Line]:
     if min(known.shape) < 2:
         return []
-    share = ndimage.gaussian_filter(known.astype(np.float32), 1)[..., None]
-    smooth = ndimage.gaussian_filter(colours * known[..., None], (1, 1, 0)) / share.clip(1e-3)
-    gradient = np.ascontiguousarray(np.stack(np.gradient(smooth, axis=(0, 1)), axis=2))
-    state = np.where(hole, HOLE, KNOWN * ndimage.minimum_filter(known, 3)).astype(np.uint8)
     reach, angles = int(size / 2) + 1, np.pi * np.arange(_ANGLES) / _ANGLES
     normals = np.c_[np.cos(angles), np.sin(angles)].repeat(2 * reach + 1, axis=0)
     points = centre + np.tile(np.arange(-reach, reach + 1), _ANGLES)[:, None] * normals
     ends = np.empty((len(points), 2), np.int32)
-    sums = np.zeros((len(points), 2, _PARTS, 2 + colours.shape[2]), np.float32)
-    arguments = gradient, np.ascontiguousarray(state), normals, points, reach, _LENGTH, ends, sums
-    in_bands(radon.beside_hole, len(points), len(points) * _LENGTH, *arguments)
+    # With the lines last in memory, numpy's loops are long ones.
+    sums = np.zeros((2, _PARTS, 2 + colours.shape[2], len(points)), np.float32)
+    in_bands(
+        radon.beside_hole, len(points), len(points) * _LENGTH, _terms(colours, known),
+        np.append(hole, False), *hole.shape, normals, points, reach, _LENGTH, ends, sums,
+    )  # fmt: skip
     crossing = ends[:, 1] - ends[:, 0] >= 2 * RADIUS
-    points, normals, ends, sums = (each[crossing] for each in (points, normals, ends, sums))
-    strengths, kept = _strengths(sums), list[Line]()
+    strengths, kept = _strengths(np.moveaxis(sums, -1, 0)) * crossing, list[Line]()
     while strengths.any():
         n = strengths.argmax()
-        kept.append(Line(strengths[n], points[n], normals[n], *ends[n]))
+        kept.append(Line(strengths[n], points[n].copy(), normals[n].copy(), *ends[n]))
         others, beyond = np.flatnonzero(strengths), np.array([-_LENGTH, _LENGTH]) / 2
         slopes = _along(normals[others].T).T @ normals[n]
         gaps = ((points[others] - points[n]) @ normals[n])[:, None]
@@ -123,7 +134,7 @@ def _strengths(parts: Array) -> Array:
     both = (seen & (coherence > _COHERENT)) * continued(whole[:, ::-1], _UNSEEN * _LENGTH)
     ending = sure * continued(nearest, _LENGTH / _PARTS / 2)
     leaving = (sure & ~seen[:, ::-1]) * sizes / 2
-    strengths = np.max([both, ending, leaving], axis=(0, 2))
+    strengths = np.maximum(np.maximum(both, ending), leaving).max(axis=1)
     return strengths * (strengths >= _FAINTEST)
 
 

@@ -207,6 +207,38 @@ def test_the_search_finds_what_brute_force_does(rng, monkeypatch):
     assert excess.min() > -1e-4 and np.mean(excess < 1e-4) > 0.9
 
 
+@pytest.mark.parametrize("width", [3, 15])  # The wider one's windows skip pixels.
+def test_a_start_costs_the_mean_square_in_a_gaussian_window(rng, monkeypatch, width):
+    monkeypatch.setattr(completion, "_COHERENCE", 0.0)
+    monkeypatch.setattr(completion, "_NEARNESS", 0.0)
+    features, hole = rng.normal(size=(46, 46, 3)).astype("f4"), np.zeros((40, 40), bool)
+    hole[5 : 5 + width, 8 : 8 + width] = True
+    level = Level.of(features, ~hole, hole)
+    scale = completion._Scale(level, 1, [], rng)
+    scale.start(None)
+    known = np.pad(level.state == patchmatch.KNOWN, (0, 30))  # For steps past either edge.
+    features, expected = np.pad(features, [(0, 30), (0, 30), (0, 0)]), []
+    for target, source, sigma in zip(scale.targets, scale.field, scale._depths + 3, strict=True):
+        stride = 1 + int(sigma / 5)
+        reach = int(2 * sigma / stride)
+        steps = stride * (np.argwhere(np.ones((2 * reach + 1,) * 2)) - reach)
+        own, other = tuple((target + steps).T), tuple((source + steps).T)
+        squares = np.where(known[other], ((features[own] - features[other]) ** 2).sum(axis=1), 0.4)
+        weights = np.exp(-(steps**2).sum(axis=1) / (2 * sigma**2)) * known[own]
+        expected.append(np.average(squares, weights=weights))
+    np.testing.assert_allclose(scale.costs, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("channels", [1, 3, 4])  # The last needs a second vector of terms.
+def test_an_edge_through_a_hole_is_found_in_any_channel(channels):
+    y, x = np.mgrid[:60, :70]
+    normal, hole = np.array([0.8, 0.6]), (abs(y - 30) < 8) & (abs(x - 35) < 8)
+    features = np.zeros((66, 76, channels + 2), "f4")
+    features[3:-3, 3:-3, channels - 1] = np.tanh(normal[0] * (y - 30) + normal[1] * (x - 35))
+    line = completion.find_lines(Level.of(features, ~hole, hole), hole.astype(int))[-1]
+    assert line.normal @ normal > 0.999 and abs((line.point - [30, 35]) @ normal) < 1
+
+
 def test_the_energy_is_in_the_pictures_units_and_vanishes_for_a_perfect_fill():
     tiles = np.tile(GRAVEL[:20, :20], (8, 8))
     perfect, plain, doubled = (
