@@ -8,11 +8,16 @@ from itertools import combinations
 import numpy as np
 
 from imrestore.arrays import Array, sampled_rows
+from imrestore.compiled.threads import thread_map
 from imrestore.operators.base import Operator
 from imrestore.operators.fourier import Fourier
 
 # Weights of the pixels before, at and after a place.
 _SAME, _FORWARD, _SECOND = (0.0, 1.0, 0.0), (0.0, -1.0, 1.0), (1.0, -2.0, 1.0)
+_BAND = 2**18
+"""Entries at a time, so that temporaries stay in the cache."""
+_FEWEST_ROWS = 8
+"""A band also needs the row on each side of it, which with fewer would be much of the work."""
 
 
 class Differences(Operator):
@@ -33,7 +38,17 @@ class Differences(Operator):
         return x
 
     def __call__(self, x: Array) -> Array:
-        return np.stack([self._filtered(x, filters, 1) for filters in self.filters])
+        """In bands of rows, so that the temporaries of a volume stay small."""
+        out, rows = np.empty(self.range_shape(x), np.result_type(x, self.filters)), x.shape[-2]
+        height = max(_BAND * rows // x.size, _FEWEST_ROWS)
+
+        def fill(top: int) -> None:
+            band = x.take(range(top - 1, min(top + height, rows) + 1), -2, mode="wrap")
+            for own, filters in zip(out, self.filters, strict=True):
+                own[..., top : top + height, :] = self._filtered(band, filters, 1)[..., 1:-1, :]
+
+        thread_map(fill, range(0, rows, height), out.size)
+        return out
 
     def adjoint(self, y: Array) -> Array:
         pairs = zip(y, self.filters, strict=True)

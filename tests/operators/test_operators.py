@@ -75,6 +75,13 @@ def test_adjoint_and_gram_in_three_dimensions(name, shape, rng):
     np.testing.assert_allclose(operator.adjoint(operator(x)), diagonal, atol=1e-10)
 
 
+def test_differences_join_their_bands_of_rows(rng, monkeypatch):
+    monkeypatch.setattr("imrestore.operators.differences._BAND", 1)
+    x = rng.normal(size=(2, 4, 19, 5))
+    down = second_differences(Fourier(x.shape[1:], x.dtype), (1, 1, 1))(x)[1]
+    np.testing.assert_allclose(down, np.roll(x, 1, 2) - 2 * x + np.roll(x, -1, 2), atol=1e-12)
+
+
 def test_our_fft_of_a_volume_matches_numpys(rng):
     x = rng.normal(size=(2, 12, 45, 40)).astype(np.float32)
     fourier = Fourier(x.shape[1:], x.dtype)
