@@ -36,7 +36,9 @@ class Box(Constraint):
 
     def prox(self, v: Array, step: float) -> Array:
         raised = np.maximum(v, self.low)  # Several times as fast as `clip` with an array.
-        return np.minimum(raised, self.high, out=raised)
+        return (
+            raised if np.all(self.high == math.inf) else np.minimum(raised, self.high, out=raised)
+        )
 
     def conjugate(self, p: Array) -> float:
         return float(np.sum(p * np.where(p > 0, self.high, np.where(p < 0, self.low, 0))))

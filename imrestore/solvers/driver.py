@@ -65,6 +65,7 @@ def drive(
     previous_x = previous_output = None
     with np.errstate(all="ignore"):  # Overflow is reported below, as divergence.
         for k, iterate in enumerate(chain([Iterate(problem.start)], iterates)):
+            reported = iterate  # Frees the last projection before the next is made.
             reported = problem.reported(k, iterate)
             data_term, penalty = problem.parts(reported.values or ())
             output = np.ascontiguousarray(problem.output(reported.x))
