@@ -128,6 +128,7 @@ class KullbackLeibler(Fit):
 
         height = max(_SPAN // y.shape[-1], 1)
         spans = [slice(i, i + height) for i in range(0, len(counted), height)]
+        spans = [span for span in spans if counted[span].any()]  # Half a volume may be margin.
         return sum(thread_map(part, spans, y.size))
 
     @cached_property
