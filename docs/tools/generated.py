@@ -12,12 +12,15 @@ import imrestore.functions
 import imrestore.operators
 import imrestore.solvers
 from imrestore.cli import main
-from imrestore.cli.options import GroupedCommand
+from imrestore.cli.options import HEADINGS, GroupedCommand
 
 DOCS = Path(__file__).parents[1]
 NOTICE = "<!-- `make docs` writes this page from the code. -->"
 OPTIONS = """Each is followed by the commands that take it, and has its default in brackets.
 `compare` takes those of the task that it runs. [Usage](usage.md) explains the specs."""
+HELP = "`imrestore COMMAND -h` shows a command's most used options, and `--help` shows them all."
+DEFAULT = re.compile(r"(.*?)(?: +\[([^][]*)\])?")
+"""Splits an option's help from the default that may end it."""
 OURS_ALONE = "__matmul__", "_norm_bound", "checked_input", "sampled", "selected", "zeros"
 """Methods that a user's subclass has no call to write."""
 SETUP = """import numpy as np
@@ -45,24 +48,41 @@ def _each_command(group=main, path="imrestore"):
             yield from _each_command(command, f"{path} {name}")
 
 
+def _listed(uses):
+    """An option's one item, from each command's name and its entry there."""
+    takers = ", ".join(dict.fromkeys(name for name, _ in uses))
+    head, variants = f"- `{uses[0][1].typed}` ({takers})", {}
+    for name, entry in uses:
+        if name != "compare" or entry.help not in variants:  # It mostly follows its task.
+            variants.setdefault(entry.help, []).append(name)
+    if len(variants) == 1:
+        return f"{head}\\\n  {_plain(*variants)}"
+    split = [(*DEFAULT.fullmatch(help).groups(), ", ".join(by)) for help, by in variants.items()]
+    if len({text for text, _, _ in split}) == 1:
+        defaults = "; ".join(f"{default} for {by}" for _, default, by in split if default)
+        return f"{head}\\\n  {_plain(f'{split[0][0]} [{defaults}]')}"
+    lines = (f"  - {', '.join(by)}: {_plain(help)}" for help, by in variants.items())
+    return "\n".join([head, *lines])
+
+
 def commands_page():
-    parts, options = ["# Commands", NOTICE], {}
+    parts, uses = ["# Commands", NOTICE, HELP], {}
     for path, command in _each_command():
         context = click.Context(command, help_option_names=["-h", "--help"])
-        if isinstance(command, GroupedCommand):
-            for heading, rows in command.sections(context).items():
-                for row in rows:
-                    options.setdefault(heading, {}).setdefault(row, []).append(path.split()[1])
+        has_settings = isinstance(command, GroupedCommand)
+        for flag, entry in command.entries(context).items() if has_settings else ():
+            uses.setdefault(flag, []).append((path.split()[1], entry))
         if path.count(" ") == 1:
             usage = " ".join([path, *command.collect_usage_pieces(context)])
             parts += [f"## {path}", f"    {usage}", inspect.cleandoc(command.help)]
+            if has_settings:
+                flags = ", ".join(f"`{flag}`" for flag in command.most_used(context))
+                parts.append(f"Most used: {flags}.")
             parts += [f"```sh{command.epilog}```"] if command.epilog else []
     parts += ["## Options", OPTIONS]
-    for heading, rows in options.items():
-        items = (
-            f"- `{typed}` ({', '.join(dict.fromkeys(takers))})\\\n  {_plain(help)}"
-            for (typed, help), takers in sorted(rows.items(), key=lambda row: row[0][0].lstrip("-"))
-        )
+    for heading in HEADINGS:
+        flags = (flag for flag, each in uses.items() if each[0][1].heading == heading)
+        items = (_listed(uses[flag]) for flag in sorted(flags, key=lambda flag: flag.lstrip("-")))
         parts += [f"### {heading}", "\n".join(items)]
     return "\n\n".join(parts) + "\n"
 

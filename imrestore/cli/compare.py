@@ -13,6 +13,10 @@ imrestore compare mri sample:phantom --preset prsm-mri --algorithms sc-prsm,admm
 imrestore compare mri sample:phantom --sampling radial:22 --model tv --sweep alpha=0.5,0.7,0.9 \\
     -o alphas --plot alphas.pdf
 """
+MOST_USED = """
+algorithms sweep output kernel mask sampling trajectory simulate noise model iterations preset plot
+overwrite
+"""
 
 
 @click.group(cls=shared.Group, epilog=EXAMPLES)
@@ -28,12 +32,16 @@ def _add_task(task: Task) -> None:
         task.name,
         cls=shared.GroupedCommand,
         task=task,
+        most_used=MOST_USED,
         without="algorithm",
         help=f"Compare algorithms on {task.name}.",
     )
     @click.argument("source", metavar="INPUT", type=shared.PATH)
     @shared.option(
-        "Comparison", "--algorithms", metavar="A,B,...", help="Or all. With --sweep, sc-prsm."
+        "Comparison",
+        "--algorithms",
+        metavar="A,B,...",
+        help="The algorithms to compare, or all. With --sweep the default is sc-prsm.",
     )
     @shared.option(
         "Comparison",
@@ -53,7 +61,9 @@ def _add_task(task: Task) -> None:
         help="Write the figure as .pdf, .svg, .png or .jpg too; repeatable.",
     )
     @shared.preset_option
-    @shared.option("Files", "-o", "--output", required=True, metavar="DIR", help="For the results.")
+    @shared.option(
+        "Files", "-o", "--output", required=True, metavar="DIR", help="The folder for the results."
+    )
     @shared.format_option
     @shared.depth_option
     @shared.reference_option

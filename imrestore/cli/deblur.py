@@ -16,9 +16,12 @@ imrestore deblur soft.png --kernel disk:4 --model wavelet --algorithm admm -o ad
 # A microscope's frame or stack takes its optics, and its voxel size if the file has none
 imrestore deblur soft.png --kernel widefield:na=1.4,wavelength=520 --voxel 0.05,0.05 -o optics.png
 """
+MOST_USED = """
+kernel output noise strength region model plot candidates save-kernel simulate recursive overwrite
+"""
 
 
-@restoring_command("deblur", EXAMPLES)
+@restoring_command("deblur", EXAMPLES, MOST_USED)
 @save_kernel_option
 @file_option("--candidates", "Draw a crop under each kernel that was tried, with its options.")
 def deblur(**options: Any) -> int:

@@ -10,9 +10,12 @@ imrestore denoise sample:chelsea --simulate --noise 20 --save-degraded grainy.pn
 # Measure a file's noise and remove it, but keep more of the finest detail
 imrestore denoise grainy.png --strength 0.7 -o crisp.png
 """
+MOST_USED = """
+output noise strength model plot simulate reference format depth recursive overwrite quiet
+"""
 
 
-@restoring_command("denoise", EXAMPLES)
+@restoring_command("denoise", EXAMPLES, MOST_USED)
 def denoise(**options: Any) -> int:
     """Remove noise, grain and colour blotches.
 

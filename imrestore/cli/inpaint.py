@@ -12,9 +12,12 @@ imrestore inpaint sample:chelsea --simulate --mask random:missing=0.5 --save-deg
 imrestore inpaint sample:camera --simulate --mask random:missing=0.3 --kernel gaussian:1 \\
     --noise 2 -o filled.png
 """
+MOST_USED = """
+mask output grow-mask invert-mask noise kernel strength model plot simulate recursive overwrite
+"""
 
 
-@restoring_command("inpaint", EXAMPLES)
+@restoring_command("inpaint", EXAMPLES, MOST_USED)
 @save_kernel_option
 def inpaint(**options: Any) -> int:
     """Remove objects, and fill in scratches and missing pixels.

@@ -16,9 +16,12 @@ imrestore mri sample:phantom --trajectory golden:40 --noise 0.005 --save-degrade
     -o golden.tif
 imrestore mri golden.npy --trajectory golden --plot golden.png
 """
+MOST_USED = """
+sampling trajectory output matrix coil-maps axes noise strength model plot save-maps overwrite
+"""
 
 
-@restoring_command("mri", EXAMPLES)
+@restoring_command("mri", EXAMPLES, MOST_USED)
 @file_option("--save-maps", "Write the coil maps, as .npy or .cfl.")
 def mri(**options: Any) -> int:
     """Reconstruct a Cartesian, radial or spiral MRI scan.

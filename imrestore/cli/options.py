@@ -1,7 +1,7 @@
 """Options that commands share, and help that shows them in groups."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import click
 
@@ -14,9 +14,14 @@ from imrestore.values import Choice, flag
 Decorator = Callable[[Any], Any]
 PATH = click.Path(readable=False)
 """For shell completion only: the command checks its files, and says more than click would."""
-_MOST_USED = "kernel", "mask", "sampling", "trajectory", "output", "strength", "plot", "overwrite"
-_HEADINGS = "Most used", "Comparison", "Files", "Degradation", "Messages", "Model", "Solver"
-"""What most people need comes first, and the papers' options last."""
+HEADINGS = "Files", "Degradation", "Messages", "Model", "Solver", "Comparison", "Page"
+"""The order of the groups, in the help and in the manual."""
+
+
+class HelpEntry(NamedTuple):
+    heading: str
+    typed: str
+    help: str
 
 
 class GroupedOption(click.Option):
@@ -43,11 +48,27 @@ class Group(_Examples, click.Group):
 
 
 class GroupedCommand(_Examples):
-    """Takes its task's settings but those `without`, and lists its options under headings."""
+    """Takes its task's settings but those `without`, and lists its options under headings.
 
-    def __init__(self, *arguments: Any, task: Task, without: str = "", **options: Any) -> None:
+    The options named in `most_used` come first in `--help`, and are all that `-h` shows.
+    """
+
+    def __init__(
+        self, *arguments: Any, task: Task, most_used: str, without: str = "", **options: Any
+    ) -> None:
         super().__init__(*arguments, **options)
         self._task, self._without = task, without
+        self._most_used = [f"--{name}" for name in most_used.split()]
+        self.params.append(
+            click.Option(
+                ["-h"],
+                is_flag=True,
+                is_eager=True,
+                expose_value=False,
+                callback=self._show_brief_help,
+                help="Show only the most used options and exit.",
+            )
+        )
 
     def _take_settings(self) -> None:
         self.params = [each for each in self.params if not isinstance(each, _Setting)]
@@ -62,20 +83,44 @@ class GroupedCommand(_Examples):
         self._take_settings()
         return super().parse_args(ctx, args)
 
-    def sections(self, ctx: click.Context) -> dict[str, list[tuple[str, str]]]:
-        """Each heading's options, as they are typed and with their help."""
+    def entries(self, ctx: click.Context) -> dict[str, HelpEntry]:
+        """Every option's, by its longest flag."""
         self._take_settings()
-        groups: dict[str, list[tuple[str, str]]] = {heading: [] for heading in _HEADINGS}
-        for each in self.get_params(ctx):
-            if isinstance(each, click.Option) and (row := each.get_help_record(ctx)):
-                own = getattr(each, "group", "Messages")
-                groups[_HEADINGS[0] if each.name in _MOST_USED else own].append(row)
-        return {heading: rows for heading, rows in groups.items() if rows}
+        return {
+            max(each.opts, key=len): HelpEntry(getattr(each, "group", "Messages"), *row)
+            for each in self.get_params(ctx)
+            if isinstance(each, click.Option) and (row := each.get_help_record(ctx))
+        }
+
+    def most_used(self, ctx: click.Context) -> dict[str, HelpEntry]:
+        entries = self.entries(ctx)
+        return {name: entries[name] for name in self._most_used if name in entries}
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for heading, rows in self.sections(ctx).items():
-            with formatter.section(heading):
-                formatter.write_dl(rows, col_max=28)
+        first = self.most_used(ctx)
+        rest = [entry for name, entry in self.entries(ctx).items() if name not in first]
+        _write_section(formatter, "Most used", first.values())
+        for heading in HEADINGS:
+            _write_section(formatter, heading, (each for each in rest if each.heading == heading))
+
+    def _show_brief_help(self, ctx: click.Context, _: click.Parameter, asked: bool) -> None:
+        if not asked or ctx.resilient_parsing:
+            return
+        formatter = ctx.make_formatter()
+        self.format_usage(ctx, formatter)
+        self.format_help_text(ctx, formatter)
+        _write_section(formatter, "Most used", self.most_used(ctx).values())
+        self.format_epilog(ctx, formatter)
+        click.echo(f"{formatter.getvalue()}\nSee '{ctx.command_path} --help' for all the options.")
+        ctx.exit()
+
+
+def _write_section(
+    formatter: click.HelpFormatter, heading: str, entries: Iterable[HelpEntry]
+) -> None:
+    if rows := [(each.typed, each.help) for each in entries]:
+        with formatter.section(heading):
+            formatter.write_dl(rows, col_max=28)
 
 
 class _Words(click.Choice):  # type: ignore[type-arg]  # It is not generic in every click.
@@ -125,9 +170,16 @@ def file_option(name: str, help: str, metavar: str = "FILE") -> Decorator:
 
 preset_option = combined(
     file_option(
-        "--preset", "A shipped name, a TOML file or a .run.json's request. Options win.", "NAME"
+        "--preset",
+        "Take options from a shipped preset, a TOML file, or those given to the run that wrote a "
+        ".run.json. Typed options override them.",
+        "NAME",
     ),
-    file_option("--recipe", "Apply all that was chosen in this .run.json. Options win."),
+    file_option(
+        "--recipe",
+        "Repeat the run that wrote this .run.json, with all its automatic choices. Typed options "
+        "override them.",
+    ),
 )
 reference_option = file_option("--reference", "The true picture, for the quality figures.")
 save_kernel_option = file_option("--save-kernel", "Write the kernel as it was used.")
@@ -135,14 +187,20 @@ overwrite_option = option("Files", "--overwrite", is_flag=True, help="Replace ex
 stack_option = option(
     "Files", "--stack", is_flag=True, help="The inputs are the planes of one stack."
 )
-format_option = option("Files", "--format", metavar="EXT", help="Of outputs named automatically.")
+format_option = option(
+    "Files",
+    "--format",
+    metavar="EXT",
+    help="The file format of outputs that are named automatically.",
+)
 depth_option = option(
     "Files",
     "--depth",
     type=click.Choice(["same", "8", "16", "float"]),
     default="same",
     metavar="same|8|16|float",
-    help="Of the output. Integers are rescaled to it; floats keep the input's units. [same]",
+    help="The output's bit depth. Integers are rescaled to it; floats keep the input's units. "
+    "[same]",
 )
 
 output_options = combined(

@@ -14,10 +14,12 @@ from imrestore.report.terminal import Terminal
 from imrestore.tasks import TASKS
 
 
-def restoring_command(task: str, examples: str) -> shared.Decorator:
+def restoring_command(task: str, examples: str, most_used: str) -> shared.Decorator:
     """Make a function the task's command."""
     return shared.combined(
-        click.command(task, cls=shared.GroupedCommand, task=TASKS[task], epilog=examples),
+        click.command(
+            task, cls=shared.GroupedCommand, task=TASKS[task], epilog=examples, most_used=most_used
+        ),
         click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=shared.PATH),
         shared.preset_option,
         shared.file_option(

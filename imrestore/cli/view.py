@@ -17,26 +17,29 @@ imrestore view sample:astronaut
 # Start from a known blur
 imrestore view sample:camera --simulate --kernel disk:4 --noise 2 -o viewed.png
 """
+MOST_USED = """
+task kernel mask sampling trajectory output noise strength simulate no-browser port overwrite
+"""
 _TASKS = "deblur", "denoise", "inpaint", "mri"
 _ANY_TASK = Task("view", tuple(topic for name in _TASKS for topic in TASKS[name].topics))
 
 
-@click.command(cls=shared.GroupedCommand, task=_ANY_TASK, epilog=EXAMPLES)
+@click.command(cls=shared.GroupedCommand, task=_ANY_TASK, epilog=EXAMPLES, most_used=MOST_USED)
 @click.argument("inputs", metavar="INPUT", nargs=-1, required=True, type=shared.PATH)
 @shared.option(
-    "Most used",
+    "Page",
     "--task",
     type=click.Choice(_TASKS),
-    help="The first to be shown. [as the options imply]",
+    help="The task that the page opens with. [as the options imply]",
 )
-@shared.option("Most used", "--no-browser", is_flag=True, help="Only print the page's address.")
+@shared.option("Page", "--no-browser", is_flag=True, help="Only print the page's address.")
 @shared.option(
-    "Most used",
+    "Page",
     "--port",
     type=click.IntRange(0, 65535),
     default=0,
     metavar="N",
-    help="On this machine's loopback. [any free one]",
+    help="The port to serve on, for this machine only. [any free one]",
 )
 @shared.preset_option
 @shared.file_option("-o --output", "What Save writes: a file, or a folder. [.]", "PATH")

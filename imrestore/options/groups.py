@@ -128,7 +128,8 @@ class Degradation:
     )
     kernel_width: str | float = option(
         "auto", Each("auto", otherwise=Number(0, 1)),
-        "Use this share of the kernel's width; auto corrects one that a photograph contradicts.",
+        "Narrow the kernel to this fraction of its width. auto narrows a given kernel that is "
+        "clearly wider than a photograph's blur; 1 keeps it.",
         "auto|SHARE", on="kernel",
     )  # fmt: skip
     refine_kernel: bool = option(
@@ -173,22 +174,27 @@ class Degradation:
     )  # fmt: skip
     trajectory_unit: str = option(
         "auto", Choice("auto", "fov", "pixel", "nyquist", "radian", "metre", "millimetre"),
-        "Cycles per field of view; a picture's limit at ±0.5, ±1 or ±π; or cycles per length.",
+        "The unit of the k-space positions: cycles per field of view (fov); normalised so that "
+        "the Nyquist limit is ±0.5 (pixel), ±1 (nyquist) or ±π (radian); or cycles per metre or "
+        "millimetre.",
         on="scan",
     )  # fmt: skip
     matrix: int | str | None = option(
-        None, MATRIX, "The size of a picture from a trajectory; by default what that resolves.",
+        None, MATRIX,
+        "The matrix size of a non-Cartesian reconstruction; by default what the trajectory "
+        "resolves.",
         "N|ROWSxCOLUMNS", on="scan",
     )  # fmt: skip
     field_of_view: float | str | None = option(
         None, FIELD_OF_VIEW,
-        "The picture's longer side, or both, for a trajectory in cycles per metre or millimetre.",
+        "The field of view in millimetres (the longer side, or both), for a trajectory in cycles "
+        "per metre or millimetre.",
         "MM", on="scan",
     )  # fmt: skip
     oversampling: str | float = option(
         "auto", Choice("auto", otherwise=OVERSAMPLING),
-        "Crop the field of view that the trajectory's numbers imply by this factor, as for an "
-        "oversampled readout that they do not show.",
+        "The readout oversampling, where the trajectory's units do not express it. The field of "
+        "view is cropped by this factor.",
         "FACTOR", on="scan",
     )  # fmt: skip
     delays: str = option(
@@ -198,16 +204,27 @@ class Degradation:
     )  # fmt: skip
     virtual_coils: str | int = option(
         "auto", Choice("auto", "all", otherwise=COUNT),
-        "Compress the coils of a scan off the grid to this many.", "auto|all|N", on="scan",
+        "Compress a non-Cartesian scan to this many virtual coils.",
+        "auto|all|N", on="scan",
     )  # fmt: skip
     coil_maps: Any = option(
         None, _source, "The coils' sensitivities; by default found by ESPIRiT.", "FILE", on="scan"
     )
-    dc: str = option("auto", _PLACE, "Where the k-space has its zero frequency.", on="scan")
-    origin: str = option("auto", _PLACE, "Where its transform has the image's origin.", on="scan")
+    dc: str = option(
+        "auto", _PLACE,
+        "Where the k-space array has its zero frequency (DC).",
+        on="scan",
+    )  # fmt: skip
+    origin: str = option(
+        "auto", _PLACE,
+        "Where the image's origin is after the inverse FFT. Use the other value if the image "
+        "comes out shifted by half the field of view.",
+        on="scan",
+    )  # fmt: skip
     frames: str = option(
         "auto", Choice("auto", "together", "apart"),
-        "Whether a prior links a series' frames or contrasts.", on="scan",
+        "Reconstruct a series' frames or contrasts jointly, or each alone.",
+        on="scan",
     )  # fmt: skip
     shared_maps: bool = option(
         False, flag,
@@ -215,19 +232,26 @@ class Degradation:
     )  # fmt: skip
     kx_down: bool = option(
         False, flag,
-        "Lay kx of an ISMRMRD scan off the grid down the picture, not along its rows.", on="scan",
+        "For a non-Cartesian ISMRMRD scan, make kx the image's vertical axis, not its horizontal "
+        "one.",
+        on="scan",
     )  # fmt: skip
     keep_texture: str | float = option(
         "auto", Choice("auto", otherwise=Number(0, 1)),
-        "The share of what looks like noise in the samples that is kept as texture.",
+        "Data consistency after denoising: the fraction of the residual at the measured samples "
+        "that is put back. 0 removes the most noise, and 1 keeps the most texture.",
         "auto|SHARE", on="scan",
     )  # fmt: skip
     kind: str = option(
-        "auto", Choice("auto", "photograph", "scientific"), "What the picture is.", on="blur"
-    )
+        "auto", Choice("auto", "photograph", "scientific"),
+        "A photograph, or a scientific image such as a microscope's or a telescope's. The "
+        "automatic choices depend on it.",
+        on="blur",
+    )  # fmt: skip
     channels: str = option(
         "auto", Choice("auto", "together", "apart"),
-        "Restore them as colours, or each alone as dyes.", on="blur",
+        "Restore the channels together, as colours, or each alone, as fluorescent dyes.",
+        on="blur",
     )  # fmt: skip
     noise: str | float = option(
         "auto", Each("auto", otherwise=_noise),
@@ -237,22 +261,25 @@ class Degradation:
     )  # fmt: skip
     hot_pixels: str | float = option(
         "auto", Each("auto", "off", otherwise=NON_NEGATIVE),
-        "A lone spike of over this height is left out.", "auto|off|HEIGHT",
-        on="blur",
+        "Treat an isolated spike higher than this as a hot pixel, and leave it out of the fit.",
+        "auto|off|HEIGHT", on="blur",
     )  # fmt: skip
     saturation: str | float = option(
         "auto", Choice("auto", "off", otherwise=Number()),
-        "Pixels at this level are only lower bounds; auto finds where the light was cut off.",
+        "The level at which the sensor clips. Pixels there count only as lower bounds on the true "
+        "value.",
         "auto|off|LEVEL", on="blur",
     )  # fmt: skip
     fill_value: str | float = option(
         "auto", Choice("auto", "off", otherwise=Number()),
-        "What marks pixels with no data, besides NaN. They are left out, and deblur keeps them so.",
+        "The value that marks pixels with no data, besides NaN. They are left out of the fit, and "
+        "deblur returns them unchanged.",
         "auto|off|VALUE", on="blur",
     )  # fmt: skip
     light: str = option(
         "auto", Choice("auto", "linear", "stored"),
-        "Undo the file's tone curve while solving, or not; auto does for a camera's picture.",
+        "Solve in linear light, by undoing the file's tone curve (gamma), or on the stored "
+        "values. auto uses linear light for a camera's picture.",
         on="blur",
     )  # fmt: skip
     simulate: bool = option(
@@ -296,17 +323,21 @@ class Modelling:
         1.0, POSITIVE, "Scales automatic weights: above 1 is smoother.", "FACTOR", on="prior"
     )
     bounds: str | None = option(
-        None, _bounds, "Keep values in this range; either side may be open.", "LOW:HIGH", on="prior"
-    )
+        None, _bounds,
+        "Keep values in this range; either limit may be left out.",
+        "LOW:HIGH", on="prior",
+    )  # fmt: skip
     floor: str | float = option(
         "auto", Each("auto", "none", "darkest", "ground", "stars", "even", otherwise=Number()),
-        "Keep the result above most of the darkest light nearby, the local background, the scene "
-        "behind its stars, an even background or a level.",
+        "A lower bound on the result, which prevents dark rings round bright objects. darkest: a "
+        "fraction of the darkest value nearby. ground: the local background. stars: the image "
+        "with its stars removed. even: a constant background, estimated. LEVEL: that value.",
         "auto|none|darkest|ground|stars|even|LEVEL", on="blur",
     )  # fmt: skip
     resolution: str | float = option(
         "auto", Each("auto", "full", otherwise=Number(0.5, 64)),
-        "Show the result under a round PSF of this FWHM in pixels, so that stars stay sampled.",
+        "Deconvolve to a round target PSF with this FWHM in pixels, so that stars are not "
+        "undersampled. full uses no target PSF.",
         "auto|full|FWHM", on="blur",
     )  # fmt: skip
     sparse_weight: str | float = option(
@@ -321,12 +352,14 @@ class Solving:
     """The algorithm, and where it starts and stops."""
 
     algorithm: str = option(
-        DEFAULT_ALGORITHM, _algorithm, "See `imrestore list algorithms`.", "NAME"
-    )
+        DEFAULT_ALGORITHM, _algorithm,
+        "The optimisation algorithm; see `imrestore list algorithms`.",
+        "NAME",
+    )  # fmt: skip
     goal: str = option(
         "picture", Choice("picture", "optimum"),
-        "The best picture; or the optimum of a model that every algorithm can solve, which is the "
-        "default if --algorithm is given.",
+        "Aim for the best picture, or for the optimum of a convex model that every algorithm can "
+        "solve. optimum is the default if --algorithm is given.",
         on="prior",
     )  # fmt: skip
     set: Mapping[str, Any] | None = option(
@@ -334,7 +367,8 @@ class Solving:
     )
     start: str = option(
         "observed", Choice("observed", "zero", "zero-filled"),
-        "The first iterate. Holes are interpolated in observed and black in zero-filled.",
+        "The first iterate: the observed picture with its holes interpolated, all zeros, or the "
+        "observed picture with its holes black.",
         on="prior",
     )  # fmt: skip
     iterations: int = option(
@@ -342,19 +376,25 @@ class Solving:
     )
     tol: str | float = option(
         "auto", Choice("auto", "optimum", "settled", otherwise=_stop),
-        "Stop when an iteration changes the picture by less than this share; 0 never does. Or "
-        "stop near the objective's optimum, once the picture has settled, after a budget of N "
-        "iterations, or at the first of those two.",
+        "When to stop. NUMBER: when an iteration's relative change is at most this (0 never "
+        "stops). optimum: when the objective is near its optimum. settled: when more iterations "
+        "would hardly improve the picture, or with :N after N at most. budget:N: after N "
+        "iterations.",
         "NUMBER|optimum|settled[:N]|budget:N",
     )  # fmt: skip
     time_limit: float | None = option(
         None, POSITIVE, "Stop after solving for this long.", "SECONDS"
     )
     certify: float | None = option(
-        None, POSITIVE, "Run until the objective is proved within this share of the optimum.",
+        None, POSITIVE,
+        "Run until the duality gap proves that the objective is within this fraction of the "
+        "optimum.",
         "GAP", on="prior",
     )  # fmt: skip
-    precision: str = option("single", Choice("single", "double"), "Of the arithmetic.")
+    precision: str = option(
+        "single", Choice("single", "double"),
+        "The floating-point precision of the arithmetic.",
+    )  # fmt: skip
 
     @property
     def dtype(self) -> str:

@@ -47,7 +47,9 @@ class Photo(Prior):
 
     photo_knee: float | str = option(
         "auto", Each("auto", otherwise=POSITIVE),
-        "Where the photo model's misfit stops being squared, in the input's units.", "NUMBER",
+        "The residual beyond which the photo model's robust data term is no longer quadratic, in "
+        "the input's units.",
+        "NUMBER",
     )  # fmt: skip
 
     @property

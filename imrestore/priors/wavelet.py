@@ -36,7 +36,8 @@ class Wavelet(Prior):
     wavelet: str = option("haar", text, "Any orthogonal PyWavelets name.", "NAME")
     levels: str | int = option(
         "auto", Choice("auto", otherwise=Number(1, MAX_LEVELS, whole=True)),
-        "Wavelet decompositions; auto is 2 if undecimated and 4 if orthogonal.", "N",
+        "The number of wavelet levels; auto is 2 if undecimated and 4 if orthogonal.",
+        "N",
     )  # fmt: skip
     frame: str = option(
         "undecimated", Choice("undecimated", "orthogonal"), "The wavelet transform."
@@ -47,7 +48,8 @@ class Wavelet(Prior):
     )  # fmt: skip
     band_weights: str = option(
         "scaled", Choice("scaled", "flat"),
-        "Less weight on coarser levels and none on the approximation, or 1 on every band.",
+        "How the wavelet bands are weighted. scaled: less on coarser levels, and none on the "
+        "approximation. flat: all alike.",
     )  # fmt: skip
 
     @property
