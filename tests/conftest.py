@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from PIL import Image
 
 from imrestore.cli import main
+from imrestore.compiled import threads
 from imrestore.report.terminal import Terminal
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Before any test imports onnxruntime.
@@ -23,6 +24,23 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+LIBRARY_THREADS = "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS"
+"""The last is for Clarabel, which solves CVXPY's problems."""
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """The workers, which inherit these, fill every core: more threads would only spin."""
+    for name in LIBRARY_THREADS:
+        os.environ.setdefault(name, "1")
+
+
+@pytest.fixture(autouse=True)
+def one_thread_for_a_worker(request, monkeypatch):
+    """Only the default changes: a stated `threads` or `jobs` holds, as does a new process's."""
+    if hasattr(request.config, "workerinput") and not request.node.get_closest_marker("threaded"):
+        monkeypatch.setattr(threads, "available_cores", lambda: 1)
 
 
 @pytest.fixture(scope="session")

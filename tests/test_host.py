@@ -1,6 +1,7 @@
 """Importing and calling the package must leave the host program's process as it was."""
 
 import os
+import re
 import subprocess
 import sys
 import textwrap
@@ -44,7 +45,8 @@ def compile_and_look(decorator, wait=0.0):
 
 
 def run(code, folder):
-    environment = {key: value for key, value in os.environ.items() if not key.startswith("KMP_")}
+    # Under a limit of one thread, a limit that we left behind would not show.
+    environment = {k: v for k, v in os.environ.items() if not re.match("KMP_|.*_NUM_THREADS", k)}
     words = [sys.executable, "-c", PRELUDE + textwrap.dedent(code)]
     done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

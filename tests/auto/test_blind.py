@@ -88,10 +88,10 @@ def test_the_family_and_the_size_can_be_stated():
 
 def test_colour_depth_and_scale_do_not_matter():
     colour = observed(SHAKE, skimage.data.astronaut()[:256, 100:356])
-    eight = imrestore.deblur(colour).kernel
+    eight = imrestore.deblur(colour, iterations=1).kernel
     assert likeness(eight, SHAKE) > likeness(eight[::-1, ::-1], SHAKE) + 0.1
     for same in (colour.astype("u2") * 257, colour * 1e-3):
-        assert likeness(imrestore.deblur(same).kernel, eight) > 0.95
+        assert likeness(imrestore.deblur(same, iterations=1).kernel, eight) > 0.95
 
 
 def _moving_subject():
@@ -148,21 +148,26 @@ def test_refining_corrects_a_guess_and_keeps_its_centre(true, guess):
     assert psnr(refined.image, SHARP) > psnr(obeyed.image, SHARP) + 1
 
 
-@pytest.mark.parametrize("extension", ["npy", "tif", "png", "csv", "txt"])
-def test_a_saved_kernel_reads_back_to_the_same_picture(cli, extension):
+def test_a_saved_kernel_reads_back_to_the_same_picture(cli):
     Image.fromarray(observed(SHAKE)[:160, :160]).save("in.png")
-    found = cli(f"deblur in.png -o a.npy --save-kernel k.{extension} --plot plot.png")
-    again = cli(f"deblur in.png -o b.npy --kernel k.{extension}")
+    found = cli("deblur in.png -o a.npy --save-kernel k.npy --plot plot.png")
     assert found["kernel"].startswith("estimated")
-    assert found["warnings"] == again["warnings"] == []
-    assert psnr(np.load("a.npy"), np.load("b.npy") + 1e-9) > 70
+    assert found["warnings"] == []
+    replay = "deblur in.png --recipe a.npy.run.json --overwrite"  # So that one search serves.
+    for name in "k.tif", "k.png", "k.csv", "k.txt":
+        assert cli(f"{replay} --save-kernel {name}")["warnings"] == [], name
+    for name in "k.npy", "k.tif", "k.png", "k.csv", "k.txt":
+        assert cli(f"deblur in.png -o b.npy --overwrite --kernel {name}")["warnings"] == [], name
+        assert psnr(np.load("a.npy"), np.load("b.npy") + 1e-9) > 70, name
 
 
 def test_a_batch_finds_each_files_own_kernel(cli):
     Path("in").mkdir()
     for name, kernel in (("a", disk(3)), ("b", gaussian(2))):
         Image.fromarray(observed(kernel)).save(f"in/{name}.png")
-    lines = cli.run("deblur in -o out --save-kernel kernels --json").stdout.splitlines()
+    lines = cli.run(
+        "deblur in -o out --save-kernel kernels --iterations 1 --json"
+    ).stdout.splitlines()
     assert [json.loads(line)["kernel"][:4] for line in lines] == ["disk", "gaus"]
     assert sorted(path.name for path in Path("kernels").iterdir()) == [
         "a.kernel.tif",

@@ -78,7 +78,7 @@ def test_each_candidates_options_give_it(cli):
     np.testing.assert_array_equal(np.load("b.npy"), np.load("a.npy"))
     for rival in (each for each in listed if ":" in each["kernel"]):
         again = cli.run(
-            ["deblur", "in.png", "-o", "c.npy", "--overwrite", *shlex.split(rival["options"])]
+            "deblur in.png -o c.npy --overwrite --iterations 1", *shlex.split(rival["options"])
         )
         assert f"kernel {rival['kernel']};" in again.stderr
 

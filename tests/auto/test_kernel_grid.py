@@ -37,7 +37,14 @@ def test_the_operator_its_adjoint_and_its_norm(rng):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"tile": 64}, {"model": "patch"}, {"algorithm": "fista"}, {"model": "photo"}]
+    "options",
+    [
+        {},
+        {"tile": 64},
+        {"model": "patch"},
+        {"algorithm": "fista", "tol": "settled"},
+        {"model": "photo"},
+    ],
 )
 def test_a_given_grid_is_undone(rng, options):
     kernels, truth = some_grid(rng), SHARP[:128, :160]

@@ -16,6 +16,8 @@ from PIL import Image
 
 from imrestore.errors import ClusterError
 
+pytestmark = pytest.mark.threaded
+
 PROGRAM = [sys.executable, "-m", "imrestore"]
 BLUR = "--kernel uniform:3"
 

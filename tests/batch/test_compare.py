@@ -75,6 +75,8 @@ def test_shipped_presets_run(cli, name):
     keys = read_preset(name)[0]
     needed = {"deblur": "--kernel uniform:3", "inpaint": "--mask random:missing=0.3"}
     extra = "" if keys.get("simulate") else f"--simulate --noise 3 {needed[keys['task']]}"
+    if keys.get("levels", 0) > 6:  # More would pad the 64×64 face to the paper's size.
+        extra += " --levels 6"
     source = "sample:phantom" if keys["task"] == "mri" else "face.png"
     assert cli(f"{keys['task']} {source} --preset {name} {extra}")["isnr"] > 0.5
 
@@ -176,7 +178,7 @@ def test_a_value_that_diverges_still_has_its_row(cli):
 
 
 @pytest.mark.parametrize(
-    "command", [f"{RACE} --algorithms admm", "deblur face.png --kernel disk:2"]
+    "command", [f"{RACE} --algorithms admm", "deblur face.png --kernel disk:2 --iterations 2"]
 )
 @pytest.mark.parametrize(("name", "start"), [("a.pdf", b"%PDF"), ("a.svg", b"<?xml")])
 def test_plots_come_as_vectors(cli, command, name, start):

@@ -13,6 +13,8 @@ from imrestore.files.picture import Picture
 from imrestore.pipeline import blocks
 from imrestore.pipeline.memory import working_bytes
 
+pytestmark = pytest.mark.threaded
+
 QUICK = "--model tv --iterations 5 --tol 0"
 
 

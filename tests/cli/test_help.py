@@ -21,7 +21,7 @@ NEEDED = {
 
 
 def options(text):
-    return re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", text)
+    return re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", text.partition("Most used:")[2])
 
 
 @pytest.mark.parametrize("command", NEEDED)

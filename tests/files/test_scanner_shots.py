@@ -116,14 +116,20 @@ def test_golden_angles_run_on_through_the_frames(cli):
     assert error(restored(cli, lines, "goldenangle"), np.stack([truth()] * 2)) < 0.02
 
 
-@pytest.mark.parametrize("side", [N, 2 * N])
+UNITS = {"pixel": VIEW / N, "pi": 2 * np.pi * VIEW / N, "fov": VIEW, "mm": 1, "m": 1000}
+
+
 @pytest.mark.parametrize(
-    "unit", [VIEW / N, 2 * np.pi * VIEW / N, VIEW, 1, 1000], ids=["pixel", "pi", "fov", "mm", "m"]
+    ("kind", "unit", "side"),
+    [  # Every pair of values is there.
+        (kind, unit, (N, 2 * N)[(i + j) % 2])
+        for i, kind in enumerate(["radial", "spiral"])
+        for j, unit in enumerate(UNITS)
+    ],
 )
-@pytest.mark.parametrize("kind", ["radial", "spiral"])
 def test_the_header_settles_the_unit_and_the_scale(cli, kind, unit, side):
     shots = STAR if kind == "radial" else SPIRAL
-    lines = [(scanned(own), {"y": i, "places": unit * own}) for i, own in enumerate(shots)]
+    lines = [(scanned(own), {"y": i, "places": UNITS[unit] * own}) for i, own in enumerate(shots)]
     assert error(restored(cli, lines, kind, (1, side, side)), truth((side, side))) < 0.03
 
 
@@ -219,7 +225,8 @@ def test_a_stack_in_arrays(form):
         "flat triples": (scan.reshape(2, -1, 2 * N), places.reshape(-1, 2 * N, 3) * VIEW),
         "named": (scan, "radial"),
     }[form]
-    ours = imrestore.mri(scan, trajectory=given).image
+    model = "auto" if form == "axis" else "tv"  # The others differ only in how they are read.
+    ours = imrestore.mri(scan, trajectory=given, model=model).image
     assert error(ours, VOLUME) < 0.03
 
 

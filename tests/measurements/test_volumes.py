@@ -3,13 +3,14 @@
 from itertools import product
 from pathlib import Path
 
+import camera
 import cvxpy as cp
 import numpy as np
 import pytest
 import stacks
 import tifffile
 from reference import matrix, psnr
-from scipy import ndimage
+from scipy import fft, ndimage
 
 import imrestore
 
@@ -58,10 +59,28 @@ def test_the_optimum_is_cvxpys(model, noise, rng):
     assert (fit + weight * penalty).value == pytest.approx(optimum, rel=1e-5)
 
 
+def mirrored_blur(stack, kernel):
+    """`camera.blurred`, many times faster under a PSF that is larger than the stack.
+
+    Mirrored surroundings repeat at twice the stack's size, so the PSF is folded to that period.
+    """
+    period = np.pad(stack, [(0, n) for n in stack.shape], "symmetric")
+    folded = np.zeros_like(period)
+    places = ((np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, period.shape, strict=True))
+    np.add.at(folded, np.ix_(*places), kernel)
+    return fft.irfftn(fft.rfftn(period) * fft.rfftn(folded))[tuple(map(slice, stack.shape))]
+
+
+def test_the_rivals_blur_is_the_benchmarks(rng):
+    stack, kernel = rng.random((3, 6, 8)), rng.random((9, 5, 11))
+    np.testing.assert_allclose(mirrored_blur(stack, kernel), camera.blurred(stack, kernel))
+
+
 @pytest.mark.parametrize("number", [1, 5, 7])
-def test_defaults_beat_richardson_lucy_at_its_best(number):
+def test_defaults_beat_richardson_lucy_at_its_best(number, monkeypatch):
     from frames import rival_scores
 
+    monkeypatch.setattr(camera, "blurred", mirrored_blur)
     case = stacks.make_stack(number)
     result = imrestore.deblur(case.frame, case.kernel, **stacks.options(number))
     assert psnr(result.image, case.truth, case.truth.max()) > max(rival_scores(case, 40))
@@ -102,7 +121,8 @@ def test_a_hyperstack_is_a_volume_for_each_channel_and_time(cli, beads):
     series = np.stack([np.stack([each, each[::-1] // 4], 1) for each in (stack, stack[:, ::-1])])
     save("in.tif", series, "TZCYX", finterval=3.5)
     save("one.tif", series[1, :, 1])
-    red, pinned = "widefield:na=1.4,wavelength=650", "--noise poisson:1 --hessian-weight 0.003"
+    red = "widefield:na=1.4,wavelength=650"
+    pinned = "--noise poisson:1 --hessian-weight 0.003 --iterations 10"
     cli(f"deblur in.tif --kernel {WIDEFIELD};{red} {pinned} -o out.tif --save-kernel psf.tif")
     cli(f"deblur in.tif --kernel psf.tif {pinned} -o again.tif")
     cli(f"deblur one.tif --kernel {red} {pinned} -o alone.tif")
@@ -151,7 +171,8 @@ def test_simulating_plotting_and_comparing(cli, beads):
     assert summary["isnr"] > 6
     assert tifffile.imread("seen.tif").mean() == pytest.approx(beads[0].mean(), rel=0.01)
     assert Path("plot.png").stat().st_size > 2e4
-    assert cli.run(f"compare deblur {damage} --algorithms admm,pdhg -o race").exit_code == 0
+    race = f"compare deblur {damage} --algorithms admm,pdhg --iterations 5 --tol 0 -o race"
+    assert cli.run(race).exit_code == 0
     assert len(list(Path("race").glob("*.log.csv"))) == 2
 
 

@@ -6,13 +6,14 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from reference import KERNEL, WEIGHTS, Reference, centred_fft, matrix, small_case, small_picture
+from test_matrix import case
 
 import imrestore
 
 EXACTING = {"boundary": "periodic", "precision": "double", "iterations": 3000, "tol": 0}
 
 
-def check(cli, task, b, options):
+def check(cli, task, b, options, optimum=None):
     np.save("b.npy", b)
     words = []
     for name, value in (options | EXACTING).items():
@@ -22,7 +23,7 @@ def check(cli, task, b, options):
         words += [f"--{name.replace('_', '-')}", value]
     summary = cli(f"{task} b.npy -o x.npy", *words)
     reference = Reference(task, b, options | {"complex": task == "mri"})
-    assert summary["objective"] == pytest.approx(reference.optimum(), rel=1e-5)
+    assert summary["objective"] == pytest.approx(optimum or reference.optimum(), rel=1e-5)
     with open("x.npy.log.csv") as log:
         last = list(csv.DictReader(log))[-1]
     assert float(last["objective"]) == pytest.approx(reference.at(np.load("x.npy")), rel=1e-10)
@@ -32,8 +33,7 @@ def check(cli, task, b, options):
 @pytest.mark.parametrize("task", ["deblur", "inpaint", "mri"])
 @pytest.mark.parametrize("model", WEIGHTS)
 def test_each_task_and_model(cli, task, model):
-    b, degradation = small_case(task)
-    check(cli, task, b, degradation | WEIGHTS[model])
+    check(cli, task, *case(task, model, None, False))
 
 
 @pytest.mark.filterwarnings("ignore:Level value")

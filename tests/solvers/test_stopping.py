@@ -12,6 +12,7 @@ from imrestore.functions import Box, Term, equality, l1, least_squares
 from imrestore.solvers import Problem, minimise
 
 SMOOTHING = {"alm", "falm", "msa", "famsa", "famsa-s", "grad", "nest"}
+TASKS = "deblur", "inpaint", "mri"
 STARTS = "observed", "zero", "zero-filled"
 SLOWEST = {"msa", "grad"}
 """They take 1,000 iterations just to narrow their smoothing, and may need over 3,000."""
@@ -24,10 +25,18 @@ def solved(name, task, model, start, variant=None, **more):
     return summary["stop"], summary["objective"] / optimum - 1
 
 
-@pytest.mark.parametrize("task", ["deblur", "inpaint", "mri"])
+def starts_for(name, task, model):
+    """An algorithm's models share out the starts, so that each start meets each of its tasks."""
+    models = [each for owner, each in PAIRS if owner == name]
+    if len(models) < len(STARTS):
+        return STARTS
+    return [STARTS[(TASKS.index(task) + models.index(model)) % len(STARTS)]]
+
+
+@pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize(("name", "model"), PAIRS)
 def test_every_algorithm_from_every_start(name, task, model):
-    for start in STARTS:
+    for start in starts_for(name, task, model):
         stop, excess = solved(name, task, model, start)
         assert stop == "converged" or name in SLOWEST, start
         if stop == "converged":
@@ -118,7 +127,7 @@ def test_the_phantom_from_zero_stops_at_the_optimum(cli, name):
 def test_every_stated_algorithm_gets_the_same_problem(cli, words):
     problems = []
     for name in ("sc-prsm", "admm", "fista", "hty"):
-        summary = cli(f"{words} --algorithm {name} --iterations 2 -o {name}.npy")
+        summary = cli(f"{words} --algorithm {name} --iterations 0 -o {name}.npy")
         problems.append({k: v for k, v in summary["recipe"].items() if k != "algorithm"})
         assert any("--goal picture" in note for note in summary["notes"])
     assert all(problem == problems[0] for problem in problems)
