@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from imrestore.errors import DivergenceError, ImrestoreWarning, InputError
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "DivergenceError", "ImrestoreWarning", "InputError", "Result", "deblur", "denoise", "inpaint",
     "mri",

@@ -12,6 +12,7 @@ from scipy import ndimage, stats
 from unknown_blurs import wandering
 
 import imrestore
+from imrestore.auto import blind
 from imrestore.estimate.blind import choice
 from imrestore.estimate.blind.dark_rings import disk_from_rings
 from imrestore.estimate.blind.families import Candidate
@@ -81,6 +82,11 @@ def test_each_candidates_options_give_it(cli):
             "deblur in.png -o c.npy --overwrite --iterations 1", *shlex.split(rival["options"])
         )
         assert f"kernel {rival['kernel']};" in again.stderr
+
+
+def test_a_candidates_options_name_its_light():
+    trial = choice.Trial(Candidate.of("disk:3"), "disk", "linear", 0.1)
+    assert blind._reading(trial, None).options == "--kernel disk:3 --kernel-width 1 --light linear"
 
 
 def test_a_sheet_needs_a_search(cli):

@@ -8,8 +8,11 @@ from scipy import ndimage
 
 import imrestore
 from imrestore.compiled import threads
+from imrestore.measurements.base import Footprint
 from imrestore.measurements.picture.pixels import Pixels
 from imrestore.pipeline import solve, tiles
+
+pytestmark = pytest.mark.threaded
 
 PICTURE = skimage.data.astronaut()[:230, 100:370]
 GREY = PICTURE[..., 1]
@@ -86,3 +89,19 @@ def test_the_thread_count_changes_no_bit(model, monkeypatch):
     options = BLUR | {"model": model, "simulate": True, "iterations": 8}
     one, three = (imrestore.deblur(GREY, threads=n, **options).image for n in (1, 3))
     np.testing.assert_array_equal(one, three)
+
+
+def test_automatic_tiles_cover_the_picture_on_smaller_canvases_than_equal_ones():
+    page = Pixels(np.zeros((1, 2032, 2032), np.uint8), np.ones((1, 17, 17)))
+    footprint = Footprint(block=4, denoiser=True, rimmed=False)
+
+    def area(side):
+        cut = tiles.grid_tiles(tiles.Tiling(side, False), footprint, page, 0)
+        covered = np.zeros(page.shape[1:], int)
+        for tile in cut:
+            covered[tile.core] += 1
+        assert len(cut) == 4 and (covered == 1).all()
+        crops = (page.crop(tile.window) for tile in cut)
+        return sum(crop.canvas(footprint, 1.0, np.dtype("f4")).guess.size for crop in crops)
+
+    assert area("auto") < 0.92 * area(1016)
