@@ -12,8 +12,8 @@ from imrestore.report.terminal import Terminal
 from imrestore.tasks import TASKS, Task
 
 EXAMPLES = """
-# Find the blur, and try the other kernels; or paint over an object to remove it
-imrestore view sample:astronaut
+# Paint over an object to remove it
+imrestore view sample:camera --task inpaint
 # Start from a known blur
 imrestore view sample:camera --simulate --kernel disk:4 --noise 2 -o viewed.png
 """

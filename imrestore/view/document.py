@@ -88,6 +88,8 @@ class Document:
         if task.name != self.task:
             options = {k: v for k, v in options.items() if k not in _STORED + _OF_THE_MARKS}
             options = {k: v for k, v in options.items() if takes(task, all_options()[k])}
+            if "blind" not in task.topics and self._settings.degradation.wanted_kernel is not None:
+                options.pop("kernel", None)
         if "kernel" in choices.options:
             options = {k: v for k, v in options.items() if k not in _OF_THE_KERNEL}
         options |= choices.options

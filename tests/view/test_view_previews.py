@@ -169,6 +169,15 @@ def test_the_task_follows_from_the_input_and_the_options(serve, face, words, tas
     assert json.loads(serve(words).request("state").content)["choices"]["task"] == task
 
 
+def test_another_task_leaves_out_the_options_that_it_cannot_take(serve):
+    served = serve("face.png --kernel auto:disk --region 0,0,60,60 --model tv")
+    answer = served.run(
+        "restore", task="inpaint", strokes={"mask": [{"points": [[9, 9]], "size": 3}]}
+    )
+    assert answer["ended"] == "done"
+    assert answer["command"].startswith("imrestore inpaint face.png --model tv --mask ")
+
+
 def test_a_coarse_tile_is_the_mean_of_the_plane_with_its_patches(rng):
     plane, patch = rng.random((1, 1200, 1100)), rng.random((1, 128, 140))
     window = np.s_[960:1088, 960:1100]
