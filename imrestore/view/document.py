@@ -14,7 +14,7 @@ from imrestore.errors import InputError, collect_warnings
 from imrestore.files.degradations import load, named_files
 from imrestore.files.presets import read_preset, resolve_settings
 from imrestore.measurements.dataset import Dataset, Input, Loaded
-from imrestore.options.groups import SOURCES
+from imrestore.options.groups import SOURCES, Degradation
 from imrestore.pipeline.restore import measured, working
 from imrestore.settings import Settings, all_options, takes
 from imrestore.tasks import TASKS
@@ -88,8 +88,9 @@ class Document:
         if task.name != self.task:
             options = {k: v for k, v in options.items() if k not in _STORED + _OF_THE_MARKS}
             options = {k: v for k, v in options.items() if takes(task, all_options()[k])}
-            if "blind" not in task.topics and self._settings.degradation.wanted_kernel is not None:
-                options.pop("kernel", None)
+            is_sought = Degradation(kernel=options.get("kernel")).wanted_kernel is not None
+            if is_sought and "blind" not in task.topics:
+                del options["kernel"]
         if "kernel" in choices.options:
             options = {k: v for k, v in options.items() if k not in _OF_THE_KERNEL}
         options |= choices.options
