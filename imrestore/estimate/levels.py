@@ -8,6 +8,8 @@ import numpy as np
 
 from imrestore.arrays import Array, sample
 
+LUMA_WEIGHTS = np.array([0.299, 0.587, 0.114], np.float32)
+"""The weights of red, green and blue in the luma of ITU-R BT.601, which JPEG uses."""
 _WIDENED_STEPS = 257, 256
 """What programs multiply 8-bit values by, to store them in 16."""
 _FEWEST_LEVELS = 16

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imrestore.arrays import Array
+from imrestore.estimate.levels import LUMA_WEIGHTS
 
 
 class _Stroke(NamedTuple):
@@ -60,8 +61,6 @@ _MAX_SIMILAR_SHARE = 0.002
 """The scene lacks the colour if under this share of it is within `_THIN_SIMILAR_DISTANCE`."""
 _MIN_STROKE_SHARE = 0.3
 """A stroke's core is at least this share of it."""
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
-"""JPEG's weights of red, green and blue."""
 _MIN_EXACT_SHARE = 0.9
 """If this share of the core has exactly the paint's colour, nothing has softened it."""
 _MIN_FRINGE_TINT = 0.025
@@ -145,7 +144,7 @@ def _strokes(picture: Array, colour: Array, distance: Array, found: Array) -> Ar
     """
     from scipy import ndimage
 
-    weights = _LUMA if len(picture) == len(_LUMA) else np.ones(1, np.float32)
+    weights = LUMA_WEIGHTS if len(picture) == len(LUMA_WEIGHTS) else np.ones(1, np.float32)
     luma_error = abs(np.tensordot(weights, picture, 1) - np.float32(weights @ colour))
     sides = ndimage.grey_closing(distance, _STROKE_WINDOW)
 

@@ -79,16 +79,12 @@ def tile_around(
     return Tile(tuple(spans), core)
 
 
-def _cores(grid: tuple[int, ...], side: int, rim: int = 0) -> list[Window]:
-    """Cells of equal size, none longer than `side`, inside a `rim` of narrow ones."""
-    return _cells([_cuts(size, side, rim) for size in grid])
-
-
 def _cells(cuts: list[list[int]]) -> list[Window]:
     return list(product(*([slice(*ends) for ends in pairwise(each)] for each in cuts)))
 
 
 def _cuts(size: int, side: int, rim: int) -> list[int]:
+    """The ends of equal cells, none longer than `side`, inside a `rim` of narrow ones."""
     inside = size - 2 * rim if size > 4 * rim else size
     count, first = -(-inside // side), (size - inside) // 2
     return sorted({0, size, *(first + inside * i // count for i in range(count + 1))})
@@ -165,7 +161,7 @@ def grid_tiles(
 def hole_tiles(holes: Array) -> list[Tile] | None:
     """Tiles that cover just the holes; None if the whole picture would be no more work."""
     cores = []
-    for cell in _cores(holes.shape, _HOLE_TILE):
+    for cell in _cells([_cuts(size, _HOLE_TILE, rim=0) for size in holes.shape]):
         if holes[cell].any():
             places = np.argwhere(holes[cell]) + np.array([span.start for span in cell])
             cores.append(tuple(map(slice, places.min(0).tolist(), (places.max(0) + 1).tolist())))

@@ -24,7 +24,7 @@ _STRAIGHT = 20
 """With a softening of so many times its range, a stretch is linear to a tenth of a level."""
 _WHITE_QUANTILE = 0.999
 _MARK_COLOUR = 255, 64, 96
-_THUMBNAIL = 96
+_THUMBNAIL = 192
 
 
 class Dials(NamedTuple):
@@ -138,7 +138,7 @@ def marks_tile(shares: Array) -> bytes:
 def thumbnail(diagram: Array) -> str:
     """A (rows, columns) kernel or sampling pattern, as a data URL."""
     image = Image.fromarray(_bytes(diagram / (diagram.max() or 1)))
-    image.thumbnail((_THUMBNAIL * 2, _THUMBNAIL * 2))
+    image.thumbnail((_THUMBNAIL, _THUMBNAIL))
     return "data:image/png;base64," + base64.b64encode(_png(image)).decode()
 
 

@@ -4,12 +4,11 @@ import numpy as np
 
 from imrestore.arrays import Array, in_units, sample
 from imrestore.estimate.blind.level import Grey
+from imrestore.estimate.levels import LUMA_WEIGHTS
 from imrestore.estimate.periodogram import SINGLE
 from imrestore.estimate.white_noise import white_noise
 from imrestore.measurements.picture.pixels import Pixels
 
-_LUMA = np.array([0.299, 0.587, 0.114], SINGLE)
-"""The weights of red, green and blue in the luma."""
 _CONTRAST_QUANTILES = (0.005, 0.995)
 """An image's contrast is the difference between these quantiles of its luma."""
 _CONTRAST = 0.85
@@ -27,7 +26,7 @@ def as_grey(page: Pixels) -> Grey:
     most of its luma is, or if it has no data.
     """
     channels = len(page.data)
-    weights = _LUMA if channels == 3 else np.full(channels, 1 / channels, SINGLE)
+    weights = LUMA_WEIGHTS if channels == 3 else np.full(channels, 1 / channels, SINGLE)
     low, high = np.quantile(np.tensordot(weights, sample(page.data), 1), _CONTRAST_QUANTILES)
     unit = float(high - low) / _CONTRAST
     if unit == 0:  # The picture is flat.

@@ -25,9 +25,14 @@ from imrestore.files.series import announce, picked, stack
 _WITHIN = "TCZYX0"
 """The dimensions of one series. Any other, such as a view or an illumination, makes several."""
 _MODALITY = "ChannelType", "AcquisitionMode", "ContrastMethod", "IlluminationType"
-_LZW, _ZSTD, _ZSTD_WITH_HEADER = 2, 5, 6
+_LZW = 2
+"""A subblock's code of compression for LZW."""
+_ZSTD = 5
+"""The code for a bare Zstandard stream, which libCZI calls Zstd0."""
+_ZSTD_WITH_HEADER = 6
+"""The code for Zstd1: the stream follows a header that says how its bytes were reordered."""
 _BY_CZIFILE = 0, 1, 4
-"""The codes of compression: none, JPEG and JPEG XR."""
+"""The codes that czifile decodes itself: no compression, JPEG and JPEG XR."""
 _PHOTOGRAPHS = "Label", "SlidePreview"
 """Attachments that are pictures in their own right."""
 _IMAGE = "Metadata/Information/Image"

@@ -11,8 +11,12 @@ from imrestore.files.geometry import position_of, spacing_of
 from imrestore.files.picture import Admit, Picture
 from imrestore.files.series import stack
 
-_IMOD_STAMP, _IMOD_AT, _SIGNED_BYTES = 1146047817, 152, 1
-"""The stamp, its byte in the header, and a bit of the flags that follow it."""
+_IMOD_STAMP = 1146047817
+"""The letters "IMOD" as a little-endian integer. They say that IMOD's flags follow."""
+_IMOD_AT = 152
+"""The stamp's offset in the header, in bytes."""
+_SIGNED_BYTES = 1
+"""The bit of IMOD's flags that is set if 8-bit pixels are signed."""
 _UNREAD_MODES = {3: "complex integers", 16: "RGB", 101: "4-bit pixels"}
 
 

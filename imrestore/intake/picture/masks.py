@@ -171,10 +171,15 @@ def _grown(missing: Array, margin: int) -> Array:
     return ndimage.maximum_filter(missing, 2 * margin + 1, axes=(2, 3))
 
 
-def _colours(pages: Array) -> Array:
-    """The grey or RGB channels, without any alpha, scaled to run from 0 to 1."""
+def _without_alpha(pages: Array) -> Array:
+    """The grey or RGB channels."""
     count = 3 if pages.shape[1] >= 3 else 1
-    colours = pages[:, :count].real
+    return pages[:, :count]
+
+
+def _colours(pages: Array) -> Array:
+    """The grey or RGB channels, scaled to run from 0 to 1."""
+    colours = _without_alpha(pages).real
     return colours / np.float32(ToneCurve.of(colours, None).white)
 
 
@@ -205,7 +210,7 @@ def _exact_level(named: Array, grey: Array) -> float | None:
 
 def _from_paint(named: Array, pages: Array, notes: list[str]) -> Array:
     """Find paint of about the colour `named` on the picture itself, and note its true colour."""
-    colours = pages[:, : 3 if pages.shape[1] >= 3 else 1]
+    colours = _without_alpha(pages)
     grey = colours.shape[1] == 1
     if grey and np.ptp(named):
         raise InputError(
