@@ -13,7 +13,7 @@ from imrestore.tasks import TASKS, Task
 
 EXAMPLES = """
 # Paint over an object to remove it
-imrestore view sample:camera --task inpaint
+imrestore view sample:camera --task inpaint -o removed.png
 # Start from a known blur
 imrestore view sample:camera --simulate --kernel disk:4 --noise 2 -o viewed.png
 """
