@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from imrestore.arrays import Array
-from imrestore.compiled.compiler import loop
+from imrestore.compiled.compiler import helper, loop
 from imrestore.compiled.vectors import Memory, Value, constant, larger, span, traced
 
 LANES, PIXELS = 16, 6
@@ -25,8 +25,9 @@ _B = [
 ]  # fmt: skip
 _G = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 ROOM = TILE, TILE * PIXELS
-_NARROW = 8
-"""Lanes for the transforms, which keep six vectors in registers."""
+NARROW = 8
+"""Lanes for the transforms, which keep six vectors in registers. They read channels in such
+groups."""
 
 
 def grouped(weights: Array) -> Array:
@@ -37,8 +38,11 @@ def grouped(weights: Array) -> Array:
 
 
 def winograd(weights: Array) -> Array:
-    """G w Gᵀ of 3×3 weights, as (places in a tile, groups, inputs, LANES)."""
-    groups = grouped(weights)
+    """G w Gᵀ of 3×3 weights, as (places in a tile, groups, inputs, LANES).
+
+    Inputs are added, with no weight, up to a multiple of `NARROW`.
+    """
+    groups = grouped(np.pad(weights, [(0, 0), (0, -weights.shape[1] % NARROW), (0, 0), (0, 0)]))
     taps = groups.reshape(len(groups), 9, -1).swapaxes(0, 1).reshape(9, -1)
     return (np.kron(_G, _G).astype(np.float32) @ taps).reshape(_SEEN**2, len(groups), -1, LANES)
 
@@ -80,17 +84,17 @@ def _group(
 
 @loop
 def layer(
-    x: Array, weights: Array, stride: int, first: int, out: Array, spread: int, phase: int,
-    columns: int, start: int, stop: int,
+    x: Array, weights: Array, stride: int, out: Array, spread: int, phase: int, columns: int,
+    start: int, stop: int,
 ) -> None:  # fmt: skip
-    """Add weights ∗ x to every `spread`th row inside `out`'s border. Filters start `first` into x.
+    """Add weights ∗ x to every `spread`th row of `out`, inside the borders of both.
 
     Outputs beyond `out`'s channels go on into the next pixel.
     """
     side, inputs, outputs = weights.shape[1], x.shape[2], len(weights) * LANES
     for i in range(start, stop):
         for j in range(0, columns, PIXELS):
-            source = x[stride * i + first, stride * j + first :]
+            source = x[stride * i + 1, stride * j + 1 :]
             own = out[spread * i + phase + 1, spread * j + 1 :]
             _group(
                 source, weights, own, own,
@@ -108,15 +112,78 @@ def _both_ways(
         terms = [[v * m for m, v in zip(row, column, strict=True) if m] for row in matrix]
         return [sum(rest, first) for first, *rest in terms]
 
-    half = Memory.local(_SEEN**2 * _NARROW)
+    half = Memory.local(_SEEN**2 * NARROW)
     for j in span(_SEEN):
-        column = [source.load(down * i + across * j, _NARROW) for i in range(_SEEN)]
+        column = [source.load(down * i + across * j, NARROW) for i in range(_SEEN)]
         for i, value in enumerate(times(column)):
-            half[(j + i * _SEEN) * _NARROW] = value
+            half[(j + i * _SEEN) * NARROW] = value
     for m in span(len(matrix)):
-        row = [half.load((m * _SEEN + n) * _NARROW, _NARROW) for n in range(_SEEN)]
+        row = [half.load((m * _SEEN + n) * NARROW, NARROW) for n in range(_SEEN)]
         for n, value in enumerate(times(row)):
             store(m, n, value)
+
+
+def _winograd_tiles(
+    x: Memory, pitch: Value, inputs: Value, outputs: Value, weights: Memory, work: Memory,
+    store: Callable[[Value, Value, Value, Value], None],
+) -> None:  # fmt: skip
+    """weights ∗ x on `PIXELS` tiles side by side. `store` each (row, column, channel, sums)."""
+    # The excess keeps the planes off each other's cache sets.
+    plane = larger(inputs, outputs) * PIXELS + LANES
+    before = work.aligned()
+    after = before + plane * _SEEN**2
+    for tile in span(PIXELS):
+        for c in span(inputs, NARROW):
+
+            def transformed(i: Value, j: int, value: Value, at: Value = tile * inputs + c) -> None:
+                before[(i * _SEEN + j) * plane + at] = value
+
+            _both_ways(_B, x + tile * TILE * inputs + c, pitch, inputs, transformed)
+    for place in span(_SEEN**2):
+
+        def summed(p: int, c: Value, sums: Value, at: Value = place * plane) -> None:
+            after[at + outputs * p + c] = sums
+
+        own = weights + place * inputs * outputs
+        _products(before + place * plane, own, outputs, 1, inputs, 0, inputs, summed)
+    for tile in span(PIXELS):
+        for c in span(outputs, NARROW):
+
+            def placed(i: Value, j: int, value: Value, tile: Value = tile, c: Value = c) -> None:
+                store(i, tile * TILE + j, c, value)
+
+            _both_ways(_A, after + tile * outputs + c, plane * _SEEN, plane, placed)
+
+
+@helper
+def _winograd_work(channels: int) -> Array:
+    return np.empty(2 * _SEEN**2 * (channels * PIXELS + LANES) + LANES, np.float32)
+
+
+@traced
+def _filtered_tiles(
+    x: Memory, width: Value, inputs: Value, outputs: Value, weights: Memory, work: Memory,
+    out: Memory,
+) -> None:  # fmt: skip
+    """out = weights ∗ x, where the rows of both are `width` pixels apart."""
+
+    def store(i: Value, j: Value, c: Value, sums: Value) -> None:
+        out[(i * width + j) * outputs + c] = sums
+
+    _winograd_tiles(x, width * inputs, inputs, outputs, weights, work, store)
+
+
+@loop
+def winograd_layer(
+    x: Array, weights: Array, out: Array, columns: int, start: int, stop: int
+) -> None:
+    """out = weights ∗ x inside its border, on rows of tiles. `weights` are by `winograd`."""
+    (_, width, inputs), outputs = x.shape, out.shape[2]
+    work = _winograd_work(max(inputs, outputs))
+    for top in range(TILE * start, TILE * stop, TILE):
+        for left in range(0, columns, TILE * PIXELS):
+            source, own = x[top, left:], out[top + 1, left + 1 :]
+            _filtered_tiles(source, width, inputs, outputs, weights, work, own)
 
 
 @traced
@@ -124,34 +191,12 @@ def _rectified_tiles(
     x: Memory, pitch: Value, channels: Value, weights: Memory, bias: Memory, work: Memory,
     out: Memory,
 ) -> None:  # fmt: skip
-    """out = max(weights ∗ x + bias, 0) on `PIXELS` tiles side by side."""
-    plane = channels * PIXELS + LANES  # The excess keeps the planes off each other's cache sets.
-    before = work.aligned()
-    after = before + plane * _SEEN**2
-    for tile in span(PIXELS):
-        for c in span(channels, _NARROW):
+    """out = max(weights ∗ x + bias, 0), where `out` holds just those tiles."""
 
-            def transformed(
-                i: Value, j: int, value: Value, at: Value = tile * channels + c
-            ) -> None:
-                before[(i * _SEEN + j) * plane + at] = value
+    def store(i: Value, j: Value, c: Value, sums: Value) -> None:
+        out[(i * PIXELS * TILE + j) * channels + c] = larger(sums + bias.load(c, NARROW), 0)
 
-            _both_ways(_B, x + tile * TILE * channels + c, pitch, channels, transformed)
-    for place in span(_SEEN**2):
-
-        def summed(p: int, c: Value, sums: Value, at: Value = place * plane) -> None:
-            after[at + channels * p + c] = sums
-
-        own = weights + place * channels * channels
-        _products(before + place * plane, own, channels, 1, channels, 0, channels, summed)
-    for tile in span(PIXELS):
-        for c in span(channels, _NARROW):
-
-            def rectified(i: Value, j: int, value: Value, tile: Value = tile, c: Value = c) -> None:
-                at = ((i * PIXELS + tile) * TILE + j) * channels + c
-                out[at] = larger(value + bias.load(c, _NARROW), 0)
-
-            _both_ways(_A, after + tile * channels + c, plane * _SEEN, plane, rectified)
+    _winograd_tiles(x, pitch, channels, channels, weights, work, store)
 
 
 @loop
@@ -161,8 +206,7 @@ def residual_block(
 ) -> None:  # fmt: skip
     """out = x + second ∗ max(first ∗ x + bias, 0) on rows of tiles. `first` is by `winograd`."""
     n = x.shape[2]
-    work = np.empty(2 * _SEEN**2 * (n * PIXELS + LANES) + LANES, np.float32)
-    hidden = np.empty((TILE, TILE * PIXELS, n), np.float32)
+    work, hidden = _winograd_work(n), np.empty((TILE, TILE * PIXELS, n), np.float32)
     for top in range(TILE * start, TILE * stop, TILE):
         for left in range(0, columns, TILE * PIXELS):
             _rectified_tiles(x[top, left:], x.shape[1] * n, n, first, bias, work, hidden)
@@ -173,16 +217,19 @@ def residual_block(
 
 
 @loop
-def interleave(planes: Array, out: Array, start: int, stop: int) -> None:
-    """Copy (planes, rows, columns) to the corner of `out`, each less one of its values.
+def pixel_unshuffle(planes: Array, x: Array, start: int, stop: int) -> None:
+    """Each 2×2 pixels of the `planes` become four channels of a pixel of x, from its corner on.
 
-    An offset would only cost precision.
+    One of each plane's values is subtracted from it, since an offset would only cost precision.
     """
     for i in range(start, stop):
         for c in range(len(planes)):
-            row, own, offset = planes[c, i], out[i], planes[c, 2, 2]
-            for j in range(row.size):
-                own[j, c] = row[j] - offset
+            own, upper, lower = x[i], planes[c, 2 * i], planes[c, 2 * i + 1]
+            offset = planes[c, 2, 2]
+            for j in range(upper.size // 2):
+                for n in range(2):
+                    own[j, 4 * c + n] = upper[2 * j + n] - offset
+                    own[j, 4 * c + 2 + n] = lower[2 * j + n] - offset
 
 
 @loop

@@ -59,9 +59,20 @@ def _bordered(features: Array) -> Array:
     return features
 
 
-def _convolved(x: Array, weights: Array, stride: int, sides: tuple[int, int]) -> Array:
-    (rows, columns), out = sides, _blank(*sides, len(weights) * LANES)
-    arguments = x, weights, stride, int(weights.shape[1] < 3), out, 1, 0, columns
+def _filtered(x: Array, weights: Array) -> Array:
+    """By 3×3 filters, as `winograd` gives them."""
+    (rows, columns), outputs = _sides(x), weights.shape[1] * LANES
+    out = np.empty((*x.shape[:2], outputs), np.float32)
+    work = rows * columns * weights.size // TILE**2 // _PRODUCTS
+    in_bands(convolution.winograd_layer, -(-rows // TILE), work, x, weights, out, columns)
+    return _bordered(out)
+
+
+def _halved(x: Array, weights: Array) -> Array:
+    """By 2×2 filters at a stride of 2."""
+    rows, columns = (side // 2 for side in _sides(x))
+    out = _blank(rows, columns, len(weights) * LANES)
+    arguments = x, weights, 2, out, 1, 0, columns
     in_bands(convolution.layer, rows, rows * columns * weights.size // _PRODUCTS, *arguments)
     return _bordered(out)
 
@@ -79,30 +90,33 @@ def _blocks(x: Array, name: str, count: int) -> Array:
 def _level(x: Array, n: int) -> Array:
     x = _blocks(x, f"before.{n}", BLOCKS[0][n])
     if n + 1 < len(WIDTHS):
-        rows, columns = (side // 2 for side in _sides(x))
-        coarse = _level(_convolved(x, _weights()[f"down.{n}"], 2, (rows, columns)), n + 1)
+        coarse = _level(_halved(x, _weights()[f"down.{n}"]), n + 1)
+        rows, columns = _sides(coarse)
         for phase, own in enumerate(_weights()[f"up.{n}"]):
-            arguments = coarse, own, 1, 1, x, 2, phase, columns
+            arguments = coarse, own, 1, x, 2, phase, columns
             in_bands(convolution.layer, rows, rows * columns * own.size // _PRODUCTS, *arguments)
     return _blocks(_bordered(x), f"after.{n}", BLOCKS[1][n])
 
 
 def _noise_of_tile(picture: Array, head: Array, tail: Array) -> Array:
-    planes, rows, columns = picture.shape
-    x, sides = _blank(rows + 2, columns + 2, planes), (rows // 2, columns // 2)
-    padded = np.pad(picture, [(0, 0), (2, 2), (2, 2)], "reflect")
-    in_bands(convolution.interleave, rows + 4, padded.size, np.ascontiguousarray(padded), x)
-    out = _convolved(_level(_convolved(x, head, 2, sides), 0), tail, 1, sides)
+    rows, columns = (side // 2 for side in picture.shape[1:])
+    x = _blank(rows, columns, head.shape[2])
+    padded = np.ascontiguousarray(np.pad(picture, [(0, 0), (2, 2), (2, 2)], "reflect"))
+    in_bands(convolution.pixel_unshuffle, rows + 2, padded.size, padded, x)
+    out = _filtered(_level(_filtered(x, head), 0), tail)
     noise = np.empty(picture.shape, np.float32)
-    in_bands(convolution.pixel_shuffle, sides[0], noise.size, out, noise)
+    in_bands(convolution.pixel_shuffle, rows, noise.size, out, noise)
     return noise
 
 
 def predicted_noise(picture: Array, colours: Array, sigma: float) -> Array:
     """Of (planes, rows, columns), which the matrix `colours` takes to opponent colours."""
-    head = grouped(np.einsum("ncyx,cp->npyx", _weights()["head"], colours / sigma))
+    head = np.einsum("ncyx,cp->npyx", _weights()["head"], colours / sigma)
+    # A 6×6 filter at a stride of 2 is a 3×3 filter of 2×2 blocks, whose pixels are channels.
+    head = head.reshape(*head.shape[:2], 3, 2, 3, 2).transpose(0, 1, 3, 5, 2, 4)
+    head = winograd(head.reshape(len(head), -1, 3, 3))
     tail = sigma * colours.T @ _weights()["tail"].reshape(3, -1)
-    tail, sides = grouped(tail.reshape(-1, WIDTHS[0], 3, 3)), picture.shape[1:]
+    tail, sides = winograd(tail.reshape(-1, WIDTHS[0], 3, 3)), picture.shape[1:]
     padded = np.pad(picture, [(0, 0), *((0, -n % _MULTIPLE) for n in sides)], "symmetric")
     if max(sides) <= _TILE:
         return _noise_of_tile(padded, head, tail)[:, : sides[0], : sides[1]]
