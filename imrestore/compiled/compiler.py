@@ -33,7 +33,7 @@ _MALLOPT = (
     (_M_ARENA_MAX, 1),  # So that threads reuse each other's blocks.
     (_M_TRIM_THRESHOLD, 1 << 30),  # Above what two tiles free.
     (_M_MMAP_THRESHOLD, 32 << 20),  # The most that an older glibc takes.
-    (_M_MMAP_THRESHOLD, 64 << 20),  # Above a tile's arrays.
+    (_M_MMAP_THRESHOLD, 256 << 20),  # Above the arrays of a tile, or of an untiled volume.
 )
 
 _announcements: list[Callable[[], None]] = []

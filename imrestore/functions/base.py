@@ -24,6 +24,8 @@ class Steps(NamedTuple):
     """The multiplier's step after the prox."""
     keep: float = 1.0
     """1 for the pull β(y + u) of an augmented Lagrangian; 0 for the multiplier alone."""
+    valued: bool = False
+    """Whether g(a) will be used, so that even a dear value is worth computing."""
 
     def coefficients(self, like: Array) -> tuple[Any, ...]:
         """What a compiled sweep takes as `steps`, for `pointwise.prox_point` and `relink`."""
@@ -115,8 +117,8 @@ class Function(ABC):
           Lᵀ of it on its right-hand side.
 
         This is the definition. An override is only a faster way to the same arrays, and the tests
-        compare each with this one. A function whose value is dear may return NaN, and is then
-        evaluated when that is needed.
+        compare each with this one. Unless `steps.valued`, a function whose value is dear may return
+        NaN, and is then evaluated when that is needed.
         """
         value = self(a)
         u = state - steps.before * a  # u − before·(a − y)

@@ -147,10 +147,11 @@ class KullbackLeibler(Fit):
         return np.where(self.counted(v), root + self.zero, v)
 
     def sweep(self, a: Array, state: Array, steps: Steps) -> float:
+        value = self(a) if steps.valued else math.nan
         self._sweep_by(
             pointwise.sweep_counts, a, state, steps, *scalars(a, self.zero, 1 / steps.beta)
         )
-        return math.nan
+        return value
 
 
 class AbsoluteDistance(Fit):

@@ -59,7 +59,8 @@ class Differences(Operator):
 
     def sampled(self, x: Array) -> Array:
         rows = sampled_rows(self.range_shape(x))
-        return self(x.take((rows[:, None] + [-1, 0, 1]).ravel(), -2, mode="wrap"))[..., 1::3, :]
+        with_neighbours = x.take((rows[:, None] + [-1, 0, 1]).ravel(), -2, mode="wrap")
+        return self(with_neighbours)[..., 1::3, :].copy()  # A view would keep the neighbours too.
 
     def inner_lines(self) -> list[Array]:
         """For each axis, whether each component at each index keeps clear of the opposite edge."""

@@ -30,6 +30,9 @@ from imrestore.solvers.optimum import NearOptimum
 from imrestore.solvers.registry import DEFAULT_ALGORITHM, find_algorithm
 from imrestore.solvers.solution import Record, Solution
 
+_LARGE_VOLUME = 2**23
+"""Voxels on the canvas, from which exact values in the log would add several seconds."""
+
 
 @dataclass(frozen=True)
 class Part:
@@ -116,7 +119,7 @@ def solve_part(part: Part, progress: Progress) -> Solved:
     stop = _stopping_rule(part, problem, progress)
     field = problem.output
     problem.output = lambda x: field(x)[:, *kept]
-    problem.quick_values = bool(part.tile)  # Its log is scaled afterwards.
+    problem.quick_values = _logs_roughly(part, problem)
     try:
         solution = recorder.run(problem, stop, budget, certificate)
     except KeyboardInterrupt:
@@ -125,7 +128,8 @@ def solve_part(part: Part, progress: Progress) -> Solved:
         raise Unfinished(Solved(finished(recorder.latest), "interrupted", recorder.sums)) from None
 
     sums = recorder.sums
-    _scale_to_core(sums, part, problem, solution.x, canvas)
+    if problem.quick_values:
+        _correct_log(sums, part, problem, solution.x, canvas)
     bounds = (certificate.upper(solution.x), certificate.lower) if certificate else None
     optimum = stop.optimum if isinstance(stop, NearOptimum) and not part.tile else None
     picture = finished(problem.output(solution.x))
@@ -161,19 +165,36 @@ def _stopping_rule(part: Part, problem: Problem, progress: Progress) -> float | 
     return settled(problem, part.measurement, part.model, part.units, solving.algorithm, rimmed)
 
 
-def _scale_to_core(sums: Array, part: Part, problem: Problem, last: Array, canvas: Canvas) -> None:
-    """Make a tile's objective that of its core, so that the tiles' add up to the picture's.
+def _logs_roughly(part: Part, problem: Problem) -> bool:
+    """Whether the log takes the values that the solver has to hand, and is corrected afterwards.
 
-    The rows between the first and the last take the core's share from the last, since measuring it
-    at every iteration would cost half as much again.
+    Those are of a tile with its overlap, and of x before it is clipped to its bounds. Measuring
+    the exact ones at every iteration would cost half as much again.
     """
-    if not (part.tile and (sums["data_term"].any() or sums["penalty"].any())):
+    large = part.measurement.is_volume and problem.start.size > _LARGE_VOLUME
+    return bool(part.tile) or (large and not part.solving.seeks_optimum)
+
+
+def _correct_log(sums: Array, part: Part, problem: Problem, last: Array, canvas: Canvas) -> None:
+    """Make the first and last rows exact, and scale those between by the last one's factor.
+
+    A tile's objective becomes that of its core, so that the tiles' add up to the picture's.
+    """
+    if not (sums["data_term"].any() or sums["penalty"].any()):
         return
-    spatial = part.model.footprint.block == 1
-    for rows, x in ((sums[:1], problem.feasible(problem.start)), (sums[1:], last)):
-        core = core_values(problem, x, part.tile, canvas.padding, spatial)
-        for name, value in zip(("data_term", "penalty"), core, strict=True):
+
+    def correct(rows: Array, x: Array) -> None:
+        if part.tile:
+            spatial = part.model.footprint.block == 1
+            exact = core_values(problem, x, part.tile, canvas.padding, spatial)
+        else:
+            exact = problem.parts(problem.values(x))
+        for name, value in zip(("data_term", "penalty"), exact, strict=True):
             rows[name] *= value * part.units.objective / (rows[name][-1:].sum() or 1)
+
+    if part.tile:
+        correct(sums[:1], problem.feasible(problem.start))
+    correct(sums[1:], last)
 
 
 @dataclass

@@ -146,11 +146,17 @@ class Links:
             state *= before
 
     def sweep(
-        self, x: Array, betas: Sequence[float], next_betas: Sequence[float], into: XStep
+        self,
+        x: Array,
+        betas: Sequence[float],
+        next_betas: Sequence[float],
+        into: XStep,
+        valued: bool = False,
     ) -> list[float]:
         """Update every link at x, and gather their pull. Returns each term's value."""
-        links = zip(self.terms, self.states, betas, next_betas, strict=True)
-        return [into.sweep(t, x, state, Steps(b, n, *self._steps)) for t, state, b, n in links]
+        steps = (Steps(*pair, *self._steps, valued) for pair in zip(betas, next_betas, strict=True))
+        links = zip(self.terms, self.states, steps, strict=True)
+        return [into.sweep(term, x, state, own) for term, state, own in links]
 
     def pull(self, x: Array, betas: Sequence[float]) -> Array:
         """`sweep` under unchanging penalties, for just the pull."""
@@ -164,6 +170,7 @@ class TwoBlocks:
     def __init__(self, problem: Problem, before: float, after: float, **pins: float | None) -> None:
         """`pins` are `beta` and `beta2`, as for `Penalties`."""
         self.terms, self.before = problem.terms, before
+        self._valued = problem.quick_values
         self.linked = [term for term in self.terms if not plain_fit(term)]
         kept = [term for term in self.terms if plain_fit(term)]
         self.penalties = Penalties(problem, self.linked, exact_x=True, **pins)
@@ -179,7 +186,8 @@ class TwoBlocks:
     def sweep(self, x: Array) -> None:
         """Step the multipliers, y and the multipliers again."""
         betas, next_betas = self.penalties.betas, self.penalties.advance(self._values, self._look)
-        self._x, self._values = x, self._links.sweep(x, betas, next_betas, self.x_step)
+        self._x = x
+        self._values = self._links.sweep(x, betas, next_betas, self.x_step, self._valued)
 
     def update(self, x: Array) -> list[float]:
         """`sweep`, and return every term at x."""

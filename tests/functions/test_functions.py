@@ -86,6 +86,8 @@ def test_compiled_sweeps_of_functions(name, rng):
         np.isnan(value) and isinstance(function, KullbackLeibler)
     )
     np.testing.assert_allclose(fast, plain, atol=1e-12)
+    expected = function(fast[0])
+    assert function.sweep(*fast, STEPS._replace(valued=True)) == pytest.approx(expected)
 
 
 TERMS = {

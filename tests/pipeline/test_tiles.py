@@ -8,9 +8,10 @@ from scipy import ndimage
 
 import imrestore
 from imrestore.compiled import threads
+from imrestore.functions.problem import Problem
 from imrestore.measurements.base import Footprint
 from imrestore.measurements.picture.pixels import Pixels
-from imrestore.pipeline import solve, tiles
+from imrestore.pipeline import parts, solve, tiles
 
 pytestmark = pytest.mark.threaded
 
@@ -105,3 +106,27 @@ def test_automatic_tiles_cover_the_picture_on_smaller_canvases_than_equal_ones()
         return sum(crop.canvas(footprint, 1.0, np.dtype("f4")).guess.size for crop in crops)
 
     assert area("auto") < 0.92 * area(1016)
+
+
+def test_a_large_stacks_log_is_exact_at_its_ends_and_near_between(monkeypatch, rng):
+    light = 400 * ndimage.gaussian_filter(rng.random((12, 32, 32)) ** 40, 1.2) + 0.2
+    stack, exact_values, evaluated = rng.poisson(light), Problem.values, []
+
+    def counted(problem, x):
+        evaluated.append(x.shape)
+        return exact_values(problem, x)
+
+    def run(**options):
+        evaluated.clear()
+        options |= {"noise": "poisson:1", "hessian_weight": 0.02, "tol": "budget:30"}
+        return imrestore.deblur(stack, "gaussian:1,z=1", axes="zyx", **options), len(evaluated)
+
+    monkeypatch.setattr(Problem, "values", counted)
+    exact, every_row = run()
+    monkeypatch.setattr(parts, "_LARGE_VOLUME", stack.size)
+    rough, the_ends = run()
+    assert (every_row, the_ends, run(goal="optimum")[1]) == (31, 2, 31)
+    np.testing.assert_array_equal(rough.image, exact.image)
+    ratios = rough.history["objective"] / exact.history["objective"]
+    np.testing.assert_allclose(ratios[[0, -1]], 1, rtol=1e-6)
+    np.testing.assert_allclose(ratios[10:], 1, rtol=0.02)
