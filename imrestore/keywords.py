@@ -85,6 +85,7 @@ class InpaintOptions(_Picture, total=False):
     kernel: Source | None
     invert_mask: bool
     grow_mask: int
+    small_holes: Literal["auto", "thorough", "quick"]
 
 
 class MriOptions(_Shared, total=False):

@@ -85,6 +85,8 @@ class CopyTexture(NamedTuple):
 
     seed: int
     stop: Stop
+    small_holes: str = "thorough"
+    """Or `quick`, for a shorter search in them."""
 
     @property
     def description(self) -> str:
@@ -199,6 +201,8 @@ class Recipe(NamedTuple):
         options: dict[str, Any] = {"kind": self.kind, "tol": last.stop.option}
         if isinstance(last, SeparateBackground):
             return options | {"noise": last.noise, "sparse_weight": last.sparse_weight}
+        if isinstance(last, CopyTexture):
+            options["small_holes"] = last.small_holes
         options["channels"] = "together" if self.groups[0].channel is None else "apart"
         if self.frames:
             options["frames"] = self.frames

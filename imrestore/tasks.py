@@ -28,7 +28,7 @@ _TABLE = [
     Task("denoise", ("prior", "blur")),
     Task(
         "inpaint",
-        ("prior", "blur", "kernel", "mask", "marks"),
+        ("prior", "blur", "kernel", "mask", "holes", "marks"),
         ("patch", "tv", "wavelet"),
         required="mask",
     ),

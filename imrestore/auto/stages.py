@@ -18,6 +18,8 @@ from imrestore.solvers.registry import find_algorithm
 
 _VOLUME_BUDGET = 50
 """Later iterations gain a volume little, at seconds each; benchmarks/volumes.py measures it."""
+_MANY_HOLES = 100
+"""So many small holes take some seconds to search thoroughly."""
 _NEARLY_WHOLE = 0.9
 """With less of the picture measured, a first pass must not have the last word on the holes."""
 
@@ -27,7 +29,8 @@ def with_stages(recipe: Recipe, data: Dataset[Any], settings: Settings) -> Recip
     solving = settings.solving
     if isinstance(recipe.groups[0].model.priors[0], Exemplar):
         stop = Stop(budget=COPYING_ROUNDS) if solving.tol == "auto" else Stop.of(solving.tol)
-        copying = CopyTexture(settings.degradation.seed, stop)
+        data = data.each(with_wide_holes)
+        copying = CopyTexture(settings.degradation.seed, stop, _small_holes(data, settings))
         groups = (_before_copying(group, data, solving) for group in recipe.groups)
         return recipe._replace(groups=tuple(groups), solving=solving, joint_stages=(copying,))
     page = data.middle
@@ -69,12 +72,22 @@ def _staged(group: Group, page: Measurement, solving: Solving, stop: Stop) -> Gr
     return group._replace(stages=(*earlier, Solve(model, stop)))
 
 
+def _small_holes(data: Dataset[Any], settings: Settings) -> str:
+    """Settle `--small-holes`. Where there are few, the quicker way would save too little."""
+    from imrestore.estimate.wide_holes import count_holes
+
+    if (stated := settings.values["small_holes"]) != "auto":
+        return str(stated)
+    masks = (page.wide_holes for page in data.pages if page.wide_holes is not None)
+    return "quick" if sum(map(count_holes, masks)) >= _MANY_HOLES else "thorough"
+
+
 def _before_copying(group: Group, data: Dataset[Any], solving: Solving) -> Group:
     """The patch prior goes first, so that what it mends can be copied too, if there is any."""
     (exemplar,) = group.model.priors
     assert isinstance(exemplar, Exemplar)
     exact = isinstance(group.assumptions.noise, Exact)
-    if exact and all(with_wide_holes(page).has_only_wide_holes for page in data.pages):
+    if exact and all(page.has_only_wide_holes for page in data.pages):
         return group._replace(stages=())
     patch = Patch(patch_schedule=exemplar.schedule)
     mending = group._replace(model=replace(group.model, priors=(patch,)))

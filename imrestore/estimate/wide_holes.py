@@ -78,6 +78,11 @@ def _wide_parts(missing: Array) -> Array:
     return large[labels] & (labels > 0)
 
 
+def count_holes(wide: Array) -> int:
+    """The number of separate holes in a mask."""
+    return int(ndimage.label(wide)[1])
+
+
 def copyable(page: Pixels, wide: Array) -> Array:
     """Mark the pixels that may be copied into the `wide` holes: the others, unless transparent."""
     return ~wide if page.transparent is None else ~(wide | page.transparent)

@@ -28,6 +28,10 @@ from imrestore.exemplar.pyramid import Colours, Level, pyramid
 _ROUNDS, _FIRST_SEARCHES = (1, 4, 6, 10), 12
 """The rounds at each scale from the finest, where more are logged; the last serves all coarser
 ones. And the searches that start a hole."""
+_QUICK_SEARCHES = 3
+_QUICK_ROUNDS = 3
+"""Those of a quick start at the finest scale, where only small holes start. Matches soon spread
+across such a hole, and on photographs more of either gains nothing."""
 _WINDOW = 3
 """A hole's first patches are matched in a window whose deviation exceeds their depth by this."""
 _NEARNESS = 0.01
@@ -60,7 +64,7 @@ class _Scale:
         self.field, self.origins = np.empty_like(self.targets), np.empty_like(self.holes)
         self.costs, self._distances = np.zeros(len(self.targets)), np.full(len(self.targets), -1.0)
 
-    def start(self, coarser: "_Scale | None") -> None:
+    def start(self, coarser: "_Scale | None", searches: int) -> None:
         """From the coarser field, and where there is none from the known pixels around."""
         sources, sigmas = self.level.sources, self._depths + _WINDOW
         self.field[:] = np.unravel_index(sources.argmax(), sources.shape)
@@ -70,7 +74,7 @@ class _Scale:
             places = places.clip(0, np.subtract(sources.shape, 1))
             inherited = (parents >= 0) & sources[*places.T]
             self.field[inherited], sigmas[inherited] = places[inherited], 0
-        for _ in range(_FIRST_SEARCHES if sigmas.any() else 0):
+        for _ in range(searches if sigmas.any() else 0):
             self.search(sigmas)
 
     def search(self, sigmas: Array | None = None) -> None:
@@ -91,12 +95,18 @@ class _Scale:
 
 
 def complete(
-    picture: Array, holes: Array, known: Array, seed: int, progress: Callable[[str], None]
+    picture: Array,
+    holes: Array,
+    known: Array,
+    seed: int,
+    quick: bool,
+    progress: Callable[[str], None],
 ) -> Iterator[tuple[Array, float]]:
     """Yields, for each round at the finest scale, the (channels, pixels) of `holes`, and E.
 
     `picture` is (channels, rows, columns), and is read only where it is `known`. E is in its units
-    squared. The result depends on the `seed`, and not on the number of threads.
+    squared. The result depends on the `seed`, and not on the number of threads. `quick` shortens
+    the start of small holes.
     """
     rng, colours, pieces = (
         np.random.default_rng([seed, 2]),
@@ -108,8 +118,11 @@ def complete(
     del pieces
     for n in reversed(range(count := len(levels))):
         coarser, scale = scale, _Scale(levels.pop(), 2**n, lines, rng)
-        scale.start(coarser)
-        for _ in range(_ROUNDS[min(n, len(_ROUNDS) - 1) if coarser else -1]):
+        searches, rounds = _FIRST_SEARCHES, _ROUNDS[min(n, len(_ROUNDS) - 1) if coarser else -1]
+        if quick and n == 0:
+            searches, rounds = _QUICK_SEARCHES, min(rounds, _QUICK_ROUNDS)
+        scale.start(coarser, searches)
+        for _ in range(rounds):
             progress(f"copying texture, scale {count - n} of {count}")
             scale.vote()
             scale.search()

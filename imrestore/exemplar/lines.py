@@ -6,6 +6,7 @@ hole: along an edge its normal part keeps one sign, and in texture it cancels.
 """
 
 import math
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ from scipy import ndimage
 from imrestore.arrays import Array, around
 from imrestore.compiled import radon
 from imrestore.compiled.patchmatch import KNOWN, RADIUS
-from imrestore.compiled.threads import in_bands
+from imrestore.compiled.threads import in_bands, thread_map
 from imrestore.exemplar.pyramid import Level, halved, inside
 
 _LONGEST, _WIDEST, _ANGLES = 400, 70, 360
 """A hole is halved until its diagonal, and its area over that, are at most these. Then so many
 directions place a line to within a pixel or so."""
+_LEAST_OFFSETS = 20
+"""Even a small hole has about so many lines in each direction. It measures the work."""
 _LENGTH, _PARTS = 42, 3
 """A line is judged by so many pixels on each side, or on one by the first of so many parts."""
 _COHERENT, _ALIKE, _FAINTEST = 0.7, 0.6, 0.03
@@ -50,25 +53,29 @@ def _along(normal: Array) -> Array:
 
 def find_lines(level: Level, pieces: Array) -> list[Line]:
     """Those of each hole that `pieces` labels, from weak to strong."""
-    found = []
-    for label, box in enumerate(ndimage.find_objects(pieces), 1):
-        diagonal = math.hypot(*(span.stop - span.start for span in box))
-        width = np.count_nonzero(pieces[box] == label) / diagonal
-        scale = 2 ** math.ceil(math.log2(max(diagonal / _LONGEST, width / _WIDEST, 1)))
-        window = around(box, (_LENGTH + RADIUS) * scale)
-        colours, own = inside(level.features)[window][..., :-2], pieces[window] == label
-        known = inside(level.state)[window] == KNOWN
-        for _ in range(scale.bit_length() - 1):
-            colours, known = halved(colours) / 4, halved(known, np.logical_and)
-            own = halved(own, np.logical_or)
-        corner = np.array([span.start for span in window])
-        centre = (np.array([span.start + span.stop for span in box]) / 2 - corner) / scale
-        for strength, point, normal, *ends in _crossing(
-            colours, known, own, centre, diagonal / scale
-        ):
-            point = corner + (point + 0.5) * scale - 0.5
-            found.append(Line(strength, point, normal, ends[0] * scale, ends[1] * scale))
-    return sorted(found, key=lambda line: line.strength)
+    holes = list(enumerate(ndimage.find_objects(pieces), 1))
+    work = len(holes) * _ANGLES * _LENGTH * _LEAST_OFFSETS
+    found = thread_map(lambda hole: _lines_of_hole(level, pieces, *hole), holes, work)
+    return sorted(chain.from_iterable(found), key=lambda line: line.strength)
+
+
+def _lines_of_hole(level: Level, pieces: Array, label: int, box: tuple[slice, ...]) -> list[Line]:
+    diagonal = math.hypot(*(span.stop - span.start for span in box))
+    width = np.count_nonzero(pieces[box] == label) / diagonal
+    scale = 2 ** math.ceil(math.log2(max(diagonal / _LONGEST, width / _WIDEST, 1)))
+    window = around(box, (_LENGTH + RADIUS) * scale)
+    colours, own = inside(level.features)[window][..., :-2], pieces[window] == label
+    known = inside(level.state)[window] == KNOWN
+    for _ in range(scale.bit_length() - 1):
+        colours, known = halved(colours) / 4, halved(known, np.logical_and)
+        own = halved(own, np.logical_or)
+    corner = np.array([span.start for span in window])
+    centre = (np.array([span.start + span.stop for span in box]) / 2 - corner) / scale
+    lines = _crossing(colours, known, own, centre, diagonal / scale)
+    return [
+        Line(strength, corner + (point + 0.5) * scale - 0.5, normal, first * scale, last * scale)
+        for strength, point, normal, first, last in lines
+    ]
 
 
 def _terms(colours: Array, known: Array) -> Array:

@@ -156,6 +156,8 @@ def resolve_settings(task: Task, options: Mapping[str, Any]) -> Settings:
             given |= {"model": "auto"}
         if "kernel" in recipe and "kernel" not in changed:
             recipe.setdefault("distil_kernel", False)  # It used its kernel whole, unless it says.
+        if recipe.get("model") == "exemplar":
+            recipe.setdefault("small_holes", "thorough")  # Before the option, every run did so.
         if "scan" in task.topics:
             recipe = _with_scan_defaults(recipe, changed)
         given = _laid_over(_still_valid(recipe, changed), given)

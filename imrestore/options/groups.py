@@ -340,6 +340,12 @@ class Modelling:
         "undersampled. full uses no target PSF.",
         "auto|full|FWHM", on="blur",
     )  # fmt: skip
+    small_holes: str = option(
+        "auto", Choice("auto", "thorough", "quick"),
+        "How long to search for texture to copy into holes of up to 24 pixels across. auto takes "
+        "quick for 100 wide holes or more.",
+        on="holes",
+    )  # fmt: skip
     sparse_weight: str | float = option(
         "auto", Choice("auto", otherwise=POSITIVE),
         "Weight τ of the foreground; auto is 1/√(values in a frame, or frames if more).",

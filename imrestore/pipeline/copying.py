@@ -93,7 +93,8 @@ def _copy(
     units = Units.of(page.magnitude, quadratic=True)
     truth = None if truth is None else truth[:, None, holes]
     recorder = Recorder(solving, units, truth, units.restored, progress)
-    problem = _Rounds(complete(picture, holes, sources, stage.seed, progress), units)
+    quick = stage.small_holes == "quick"
+    problem = _Rounds(complete(picture, holes, sources, stage.seed, quick, progress), units)
     solution = recorder.run(problem, stage.stop.change, stage.stop.budget)
     picture[:, holes] = units.restored(solution.x)[:, 0]
     sums = recorder.sums

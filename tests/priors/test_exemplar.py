@@ -8,6 +8,7 @@ from PIL import Image
 from scipy import ndimage
 
 import imrestore
+from imrestore.auto import stages
 from imrestore.compiled import patchmatch
 from imrestore.exemplar import completion
 from imrestore.exemplar.pyramid import Level
@@ -191,7 +192,7 @@ def test_the_search_finds_what_brute_force_does(rng, monkeypatch):
     hole[10:14, 10:13] = True
     level = Level.of(features, ~hole, hole)
     scale = completion._Scale(level, 1, [], rng)
-    scale.start(None)
+    scale.start(None, completion._FIRST_SEARCHES)
     for _ in range(200):
         scale.search()
     windows = np.lib.stride_tricks.sliding_window_view
@@ -215,7 +216,7 @@ def test_a_start_costs_the_mean_square_in_a_gaussian_window(rng, monkeypatch, wi
     hole[5 : 5 + width, 8 : 8 + width] = True
     level = Level.of(features, ~hole, hole)
     scale = completion._Scale(level, 1, [], rng)
-    scale.start(None)
+    scale.start(None, completion._FIRST_SEARCHES)
     known = np.pad(level.state == patchmatch.KNOWN, (0, 30))  # For steps past either edge.
     features, expected = np.pad(features, [(0, 30), (0, 30), (0, 0)]), []
     for target, source, sigma in zip(scale.targets, scale.field, scale._depths + 3, strict=True):
@@ -247,3 +248,33 @@ def test_the_energy_is_in_the_pictures_units_and_vanishes_for_a_perfect_fill():
     )
     assert doubled == pytest.approx(4 * plain, rel=0.01)
     assert perfect < 0.05 * plain
+
+
+def spotted(across):
+    """Gravel, and a mask of `across`² holes of 15×15 pixels."""
+    picture = skimage.data.gravel()[: 36 * across, : 36 * across]
+    line = np.arange(len(picture)) % 36 >= 21
+    return picture, np.roll(np.outer(line, line), (-10, -10), (0, 1))
+
+
+@pytest.mark.parametrize(("across", "way", "searches"), [(9, "thorough", 25), (10, "quick", 9)])
+def test_many_small_holes_are_searched_quickly(monkeypatch, across, way, searches):
+    picture, holes = spotted(across)
+    search, calls = completion._Scale.search, []
+    monkeypatch.setattr(completion._Scale, "search", lambda *own: calls.append(search(*own)))
+    result = imrestore.inpaint(picture, holes)
+    assert (result.summary["recipe"]["small_holes"], len(calls)) == (way, searches)
+    assert roughness(result.image, holes) == pytest.approx(roughness(picture, holes), rel=0.25)
+
+
+def test_a_recipe_keeps_its_search_and_an_older_one_is_thorough(monkeypatch):
+    monkeypatch.setattr(stages, "_MANY_HOLES", 4)
+    picture, holes = spotted(3)
+    slow, plain = (imrestore.inpaint(picture, holes, small_holes=w) for w in ("thorough", "auto"))
+    assert not np.array_equal(slow.image, plain.image)
+    older = {key: value for key, value in slow.summary["recipe"].items() if key != "small_holes"}
+    again = imrestore.inpaint(picture, holes, recipe=older)
+    np.testing.assert_array_equal(again.image, slow.image)
+    monkeypatch.undo()
+    again = imrestore.inpaint(picture, holes, recipe=plain.summary["recipe"])
+    np.testing.assert_array_equal(again.image, plain.image)
