@@ -3,7 +3,8 @@
 The candidates are the stated shape at each of `WIDTHS` and, if that shape is round, the disk or
 Gaussian of about its size that a search proposes. All are scored by one fit to the picture's
 spectrum (`spectrum.py`). The likeliest is taken, once each change is charged a margin, unless
-the restored picture is better without the change (`blind/judge.py`).
+the restored picture is better without the change (`blind/judge.py`). That judge also hears a round
+kernel that the fit leaves in doubt.
 
 A kernel that is too wide is found out by the detail that it could not have passed. A disk's
 transfer function has nulls and changes sign, where a Gaussian's only fades. Under the wrong shape
@@ -39,6 +40,9 @@ _NARROWING_MARGIN = 12
 """A narrower width must cost this much less than the stated kernel."""
 _RIVAL_MARGIN = 4
 """The same for a round kernel, which has passed the tests of its search already."""
+_UNBACKED_MARGIN = 0.03
+"""A round kernel that misses that margin must win the judge's score by this. Against a right kernel
+it gains nothing."""
 _LEAST_SIGNAL = 1000
 """If the scene's power is nowhere this many times the noise, as for a checkerboard, the fit says
 nothing of the blur."""
@@ -114,15 +118,20 @@ def check_kernel(
     if rival:
         candidates.append((spectrum.rival_cost[0] + _RIVAL_MARGIN, CheckedKernel(rival.spec)))
     likeliest = min(candidates, key=lambda candidate: candidate[0])[1]
+    if rival and likeliest == CheckedKernel():
+        return _judged(page, page.kernel, CheckedKernel(rival.spec), other_shapes, _UNBACKED_MARGIN)
     if likeliest == CheckedKernel() or min(page.shape[1:]) < _SMALLEST_SIDE:
         return likeliest
     return _judged(page, page.kernel, likeliest, other_shapes)
 
 
 def _judged(
-    page: Pixels, kernel: Array, change: CheckedKernel, other_shapes: bool
+    page: Pixels, kernel: Array, change: CheckedKernel, other_shapes: bool, margin: float = 0.0
 ) -> CheckedKernel:
-    """The best by the judge of blind kernels: the stated one, its `change`, or a ringed disk."""
+    """The best by the judge of blind kernels: the stated one, its `change`, or a ringed disk.
+
+    The stated one has a head start of `margin`.
+    """
     from imrestore.estimate.blind.dark_rings import disk_from_rings
     from imrestore.estimate.blind.judge import score
     from imrestore.estimate.blind.view import View
@@ -134,7 +143,7 @@ def _judged(
 
     (crop,) = informative_crops(page, 1, max(_JUDGED_SIDE, _JUDGED_SIDE_IN_KERNELS * page.reach))
     view = View(crop, "stored")  # That is, as it is: it may be in linear light already.
-    stated = as_candidate(kernel)
+    stated = as_candidate(kernel)._replace(support=margin)
     changed = Candidate.of(change.spec) if change.spec else None
     narrower = narrowed(kernel, change.width)
     rivals = {change: changed or as_candidate(delta()[None] if narrower is None else narrower)}

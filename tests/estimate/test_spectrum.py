@@ -7,7 +7,8 @@ from camera import blurred, disk, gaussian
 from scipy import integrate, ndimage
 
 from imrestore.arrays import box_mean
-from imrestore.estimate import whittle
+from imrestore.estimate import kernel_check, whittle
+from imrestore.estimate.blind.families import Candidate
 from imrestore.estimate.crops import crops_by_detail
 from imrestore.estimate.equivalent_noise import equivalent_noise, errors_of
 from imrestore.estimate.kernel_check import check_kernel
@@ -130,3 +131,17 @@ def test_a_lossy_file_needs_no_other_evidence_of_its_errors(rng):
 def test_crops_run_from_flat_to_busy(rng):
     page = Pixels(rng.normal(size=(1, 32, 96)) * np.repeat([3, 1, 2], 32))
     assert [round(crop.data.std()) for crop in crops_by_detail(page, 32)] == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("stated", "proposed", "taken"),
+    [(gaussian(1.8), "disk:3.5", "disk:3.5"), (disk(3.4), "disk:3.5", None)],
+)
+def test_the_judge_hears_a_round_kernel_that_the_fit_leaves_in_doubt(
+    monkeypatch, rng, stated, proposed, taken
+):
+    monkeypatch.setattr(kernel_check, "_RIVAL_MARGIN", np.inf)
+    monkeypatch.setattr(kernel_check, "_NARROWING_MARGIN", np.inf)
+    monkeypatch.setattr(kernel_check, "_round_rival", lambda page: Candidate.of(proposed))
+    picture = blurred(SHARP, disk(3.47)) + rng.normal(size=SHARP.shape)
+    assert checked(page_of(picture, stated), other_shapes=True) == (taken, 1)
