@@ -1,7 +1,7 @@
 """Sweep the constants of imrestore/priors/learned.py on the simulated camera's half "fit".
 
-Each argument changes some of them, as in MANY_STEPS=6,_FIRST_PASS_ITERATIONS=12. The cases are small,
-so _SMALL=0 shows what a large picture gets.
+Each argument changes some of them, as in MANY_STEPS=6,_FIRST_PASS_ITERATIONS=12. The cases are
+small, so _SMALL=0 shows what a large picture gets.
 """
 
 import sys
