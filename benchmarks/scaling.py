@@ -135,7 +135,7 @@ def memory():
     picture = blurred(1024, 1024)
     for boundary in ("periodic", "unknown"):
         tracemalloc.start()
-        imrestore.deblur(picture, "uniform:5", boundary=boundary, iterations=5)
+        imrestore.deblur(picture, "uniform:5", model="tv", boundary=boundary, iterations=5)
         peak = tracemalloc.get_traced_memory()[1] / picture.size
         tracemalloc.stop()
         yield f"Bytes per pixel and channel for TV, {boundary} boundary", f"{peak:.0f}"

@@ -25,6 +25,8 @@ from imrestore.solvers.registry import ALGORITHMS, DEFAULT_ITERATIONS, PROX_ONLY
 
 # This already leaves nothing of a picture, and more could overflow a weight.
 _STRONGEST = 1e7
+# A bound that lies so many times beyond the data would overflow the objective.
+_FARTHEST_BOUND = 1e12
 
 
 class Weighing(NamedTuple):
@@ -117,6 +119,10 @@ class Model:
         """
         terms = [canvas.data_term]
         low, high = (limit / units.value for limit in measurement.limits(*self.bounds))
+        if max(low, -high) > _FARTHEST_BOUND:
+            raise InputError(
+                "--floor or --bounds allows no value near the image's own: give them in its units"
+            )
         if canvas.floor is not None:
             terms.append(Bounds(canvas.floor.clip(low, high), high))
         elif (low, high) != (-math.inf, math.inf):

@@ -38,6 +38,8 @@ The gradient's power is averaged over a square of this side."""
 _COMPRESSED, _CLIPPED, _LEAST_TRUST = 0.9, 0.98, 0.1
 """Shares of the saturation level. From the first, trust falls to the last number. From the second
 a value is only a lower bound, since compression scatters clipped ones."""
+_LEAST_KNEE = 1e-6
+"""As a share of the values. That is near their round-off, and much less would overflow."""
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,9 @@ class Photo(Prior):
             fit = tolerant_fit(data.function, canvas, float(self.photo_knee) / units.value)
             problem = replace(problem, terms=[data.with_function(fit), *others])
         problem = super().added_to(problem, canvas, units, iterations, guide)
-        data, *bounds, prior = problem.terms
+        data, *others = problem.terms
         if isinstance(data.function, Huber) and self.weight:
+            *bounds, prior = others
             curvature, weight = data.function.curvature, prior.function.slopes(())[0]
             data.penalty = _DATA_PENALTY * curvature
             prior.penalty = _PENALTY * weight * curvature**0.5
@@ -108,6 +111,7 @@ def tolerant_fit(fit: Fit, canvas: Canvas, knee: float) -> Fit:
     from imrestore.compiled.pointwise import AT_LEAST
     from imrestore.functions.tolerant import Huber
 
+    knee = max(knee, _LEAST_KNEE)
     tone, status = canvas.tone, fit.status
     stored = tone.stored(fit.b) if tone else fit.b
     grey = box_mean(np.pad(stored.mean(axis=0), 2, "edge"), 3)

@@ -84,6 +84,17 @@ def test_any_preset(cli, keys):
     clean(cli.run(f"deblur face.png --preset p.toml --levels 1 {QUICK}"))
 
 
+@pytest.mark.parametrize("options", ["--photo-weight 0", "--model photo --photo-knee 1e-320"])
+def test_the_photo_model_takes_its_least_values(cli, options):
+    summary = cli(f"deblur face.png --kernel disk:1 {options} --iterations 3")
+    assert summary["model"] == "photo" and np.isfinite(summary["objective"])
+
+
+@pytest.mark.parametrize("option", ["--floor 1e20", "--bounds 1e30:", "--bounds :-1e30"])
+def test_a_bound_far_from_the_values_is_refused(cli, option):
+    assert "give them in its units" in cli.refuses(f"deblur face.png --kernel disk:1 {option}")
+
+
 @pytest.mark.parametrize("model", ["tv", "glow", "patch"])
 def test_a_huge_strength_gives_finite_weights(cli, model):
     assert cli(f"deblur face.png --kernel disk:1 --strength 1e308 --model {model}")["iterations"]
