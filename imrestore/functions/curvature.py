@@ -46,11 +46,9 @@ class DifferenceNorm(Term):
             for z, y in product(np.flatnonzero(deep), np.flatnonzero(down))
         ]
         weights = np.array(np.broadcast_to(weight, np.shape(weight) or grid[-1]), real)
-        self._stencil = (
-            *(np.array(column) for column in zip(*taps, strict=True)),
-            tuple((line | wrap).astype(real) for line in lines),
-            weights.reshape(-1, grid[-1]),
-        )
+        self._taps = tuple(np.array(column) for column in zip(*taps, strict=True))
+        self._lines = tuple((line | wrap).astype(real) for line in lines)
+        self._weights = weights.reshape(-1, grid[-1])
         self._grid = (1, *grid)[-3:]
 
     def _volume(self, array: Array) -> Array:
@@ -59,11 +57,17 @@ class DifferenceNorm(Term):
     def __call__(self, x: Array) -> float:
         if self.function.sigma:
             return super().__call__(x)
-        arguments = self._volume(x), self._stencil, None
+        return self.within(x, *map(np.ones, self.operator.fourier.shape))
+
+    def within(self, x: Array, *marks: Array) -> float:
+        """The part of its value that lies where each axis is marked by 1."""
+        marks = (np.ones(1), *marks)[-3:]
+        lines = tuple(line * (mark != 0) for line, mark in zip(self._lines, marks, strict=True))
+        arguments = self._volume(x), (*self._taps, lines, self._weights), None
         return sum(in_bands(stencils.sweep, x.shape[-2], 2 * x.size, *arguments))
 
     def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
         numbers = *scalars(x, 1 / steps.beta), self.function.floor(x), steps.coefficients(x)
         link = self._volume(state), self._volume(pull), *numbers
-        arguments = self._volume(x), self._stencil, link
+        arguments = self._volume(x), (*self._taps, self._lines, self._weights), link
         return sum(in_alternate_bands(stencils.sweep, x.shape[-2], state.size, *arguments))

@@ -9,6 +9,7 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.errors import InputError
+from imrestore.functions.curvature import DifferenceNorm
 from imrestore.functions.fits import Fit
 from imrestore.functions.fused import TotalVariation
 from imrestore.functions.problem import Problem
@@ -185,7 +186,8 @@ def core_values(
         lines.append(np.pad(line, pad, "edge"))
     mine, values = reduce(np.multiply.outer, lines), []
     for term in problem.terms:
-        if isinstance(term, TotalVariation):  # Its own loop is many times as fast.
+        # Their own loops are many times as fast, and hold no array of differences.
+        if isinstance(term, TotalVariation | DifferenceNorm):
             values.append(term.within(x, *lines))
             continue
         a = term.operator(x)

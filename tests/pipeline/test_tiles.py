@@ -1,5 +1,8 @@
 """Tiled results against untiled ones."""
 
+import tracemalloc
+from itertools import product
+
 import numpy as np
 import pytest
 import skimage.data
@@ -8,9 +11,12 @@ from scipy import ndimage
 
 import imrestore
 from imrestore.compiled import threads
+from imrestore.functions.curvature import DifferenceNorm
 from imrestore.functions.problem import Problem
 from imrestore.measurements.base import Footprint
 from imrestore.measurements.picture.pixels import Pixels
+from imrestore.operators.differences import second_differences
+from imrestore.operators.fourier import Fourier
 from imrestore.pipeline import parts, solve, tiles
 
 pytestmark = pytest.mark.threaded
@@ -130,3 +136,30 @@ def test_a_large_stacks_log_is_exact_at_its_ends_and_near_between(monkeypatch, r
     ratios = rough.history["objective"] / exact.history["objective"]
     np.testing.assert_allclose(ratios[[0, -1]], 1, rtol=1e-6)
     np.testing.assert_allclose(ratios[10:], 1, rtol=0.02)
+
+
+@pytest.mark.parametrize("grid", [(200, 220), (24, 96, 100)])
+def test_a_cores_curvature_is_exact_and_needs_no_array_of_differences(grid, rng):
+    """Six such arrays and their temporaries would take a streamed block past its memory."""
+    x, weights = rng.random((2, 1, *grid), np.float32)
+    operator = second_differences(Fourier(grid, x.dtype), [1.0] * len(grid))
+    problem = Problem([DifferenceNorm(weights[0], operator, wrap=False)], x)
+    core = tuple(slice(3 + axis, size - 5) for axis, size in enumerate(grid))
+    tile = tiles.Tile(tuple(slice(0, size) for size in grid), core)
+
+    def penalty():
+        return tiles.core_values(problem, x, tile, ((0, 0),) * len(grid), spatial=True)[1]
+
+    def forward(array, axis):
+        return np.roll(array, -1, axis) - array
+
+    squares = sum(
+        np.roll(forward(forward(x[0], a), b), int(a == b), a) ** 2
+        for a, b in product(range(len(grid)), repeat=2)
+    )
+    assert penalty() == pytest.approx((weights[0] * np.sqrt(squares))[core].sum(), rel=1e-5)
+    tracemalloc.start()
+    penalty()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * x.nbytes
