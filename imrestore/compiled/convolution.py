@@ -11,10 +11,10 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.compiled.compiler import helper, loop
-from imrestore.compiled.vectors import Memory, Value, constant, larger, span, traced
+from imrestore.compiled.vectors import REGISTER, Memory, Value, constant, larger, span, traced
 
-LANES, PIXELS = 16, 6
-"""Outputs are summed for so many channels and pixels at once, in 12 of AVX2's 16 registers."""
+LANES, PIXELS = 2 * REGISTER, 6
+"""Outputs are summed for so many channels and pixels at once, in 12 registers. AVX2 has 16."""
 TILE, _SEEN = 4, 6
 """Winograd's F(4×4, 3×3) gets a tile of outputs from a quarter of the products, as
 Aᵀ[(G w Gᵀ) ⊙ (Bᵀ x B)]A: Lavin and Gray, "Fast algorithms for convolutional neural networks"."""

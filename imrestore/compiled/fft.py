@@ -1,4 +1,4 @@
-"""Single-precision FFTs of 8 rows or columns at a time, for lengths with small factors.
+"""Single-precision FFTs of a strip of rows or columns at a time, for lengths with small factors.
 
 The FFT is most of an iteration, and scipy's wheels use only the narrowest vector instructions.
 Each strip is copied into a buffer of `_Lanes`, transformed there by decimation in frequency, and
@@ -16,6 +16,7 @@ from imrestore.arrays import Array
 from imrestore.compiled.compiler import loop
 from imrestore.compiled.vectors import (
     INDEX,
+    REGISTER,
     Memory,
     Value,
     constant,
@@ -29,13 +30,17 @@ from imrestore.compiled.vectors import (
     where,
 )
 
-WIDTH = 8
-"""One register of AVX2, so that a butterfly needs no more than there are."""
+WIDTH = REGISTER
+"""Lines in a strip. With more, a butterfly would need more registers than there are."""
 SLOT = 2 * WIDTH
 """Floats in one entry of a buffer: the real parts, and then the imaginary ones."""
+_CACHE_LINE = 16
+"""In floats."""
 
 # These stages are unrolled. Larger primes take a slower loop, and beyond the last scipy is faster.
 _RADICES, _LARGEST = (8, 6, 4, 2, 3, 5), 47
+_SHORTEST = 8
+"""Rows are copied in whole registers, and so many complex numbers fill the widest."""
 
 # Shuffles of two vectors that stay within groups of four lanes, as the quick instructions do.
 _FOURS = np.arange(SLOT).reshape(2, -1, 4).swapaxes(0, 1)
@@ -62,7 +67,7 @@ def plan(length: int) -> Plan | None:
             places += digits % radix * blocks[-1]
             digits //= radix
     roots = np.exp(-1j * np.pi * np.arange(2 * length) / length).astype(np.complex64)
-    able = blocks[-1] == 1 and length >= WIDTH
+    able = blocks[-1] == 1 and length >= _SHORTEST
     return Plan(np.array(blocks, np.int64), roots.view(np.float32), places) if able else None
 
 
@@ -163,7 +168,7 @@ def _transform(
 ) -> None:
     """Each butterfly also prefetches for the copies, which would otherwise wait for memory.
 
-    Those are of the `upcoming` strip of `source` and the `own` one of `target`: n cache lines each,
+    Those are of the `upcoming` strip of `source` and the `own` one of `target`: n slots each,
     `pitch` floats apart.
     """
     z, n, line = work.aligned(), blocks[0], Memory.local(1, INDEX)
@@ -175,8 +180,9 @@ def _transform(
             with when(block.equals(part * radix)):
                 for first in span(n, block):
                     for j in span(part):
-                        source.prefetch(upcoming + line[0] * pitch)
-                        target.prefetch(own + line[0] * pitch)
+                        for offset in range(0, SLOT, _CACHE_LINE):
+                            source.prefetch(upcoming + line[0] * pitch - offset)
+                            target.prefetch(own + line[0] * pitch + offset)
                         line[0] = smaller(line[0] + 1, n)
                         entries = [first + j + m * part for m in range(radix)]
                         for m, value in enumerate(_small_dft([_Lanes.load(z, e) for e in entries])):

@@ -14,7 +14,7 @@ from imrestore.compiled.pointwise import prox_point, relink, removed, square
 
 
 @helper
-def _differences(x: Array, c: int, i: int, vertical: Array, horizontal: Array) -> None:
+def differences(x: Array, c: int, i: int, vertical: Array, horizontal: Array) -> None:
     row, below = x[c, i], x[c, (i + 1) % x.shape[1]]
     last = row.size - 1
     for j in range(row.size):
@@ -25,7 +25,7 @@ def _differences(x: Array, c: int, i: int, vertical: Array, horizontal: Array) -
 
 
 @helper
-def _add_divergence(above: Array, vertical: Array, horizontal: Array, out: Array) -> None:
+def add_divergence(above: Array, vertical: Array, horizontal: Array, out: Array) -> None:
     last = out.size - 1
     out[0] += above[0] - vertical[0] + horizontal[last] - horizontal[0]
     for j in range(last):
@@ -37,7 +37,7 @@ def forward(x: Array, out: Array, start: int, stop: int) -> None:
     """out[0] and out[1] become the vertical and horizontal differences."""
     for c in range(len(x)):
         for i in range(start, stop):
-            _differences(x, c, i, out[0, c, i], out[1, c, i])
+            differences(x, c, i, out[0, c, i], out[1, c, i])
 
 
 @loop
@@ -45,7 +45,7 @@ def add_adjoint(y: Array, out: Array, start: int, stop: int) -> None:
     """Add the adjoint of `forward` to `out`."""
     for c in range(len(out)):
         for i in range(start, stop):
-            _add_divergence(y[0, c, i - 1], y[0, c, i], y[1, c, i], out[c, i])
+            add_divergence(y[0, c, i - 1], y[0, c, i], y[1, c, i], out[c, i])
 
 
 @loop
@@ -58,7 +58,7 @@ def isotropic_norm(
     total = 0.0
     for i in range(start, stop):
         for c in range(len(x)):
-            _differences(x, c, i, vertical, horizontal)
+            differences(x, c, i, vertical, horizontal)
             for j in range(size.size):
                 size[j] += down[i] * square(vertical[j]) + across[j] * square(horizontal[j])
         row = down[i] - down[i]
@@ -97,7 +97,7 @@ def sweep_isotropic(
         counted, turn = down[i], i % 2
         for c in range(channels):
             a0, a1, s0, s1 = a[turn, c], a[2, c], state[0, c, i], state[1, c, i]
-            _differences(x, c, i, a0, a1)
+            differences(x, c, i, a0, a1)
             for j in range(columns):
                 v0, v1 = prox_point(a0[j], s0[j], steps), prox_point(a1[j], s1[j], steps)
                 length = counted * square(a0[j]) + across[j] * square(a1[j])
@@ -117,5 +117,5 @@ def sweep_isotropic(
             for j in range(columns):
                 v = prox_point(a1[j], s1[j], steps)
                 s1[j], a1[j] = relink(a1[j], v, v * (across[j] * cut[j]), steps)
-            _add_divergence(a[1 - turn, c], a0, a1, pull[c, i])
+            add_divergence(a[1 - turn, c], a0, a1, pull[c, i])
     return total, stop % x.shape[1], a[(stop - 1) % 2]

@@ -7,6 +7,7 @@ import numpy as np
 
 from imrestore.arrays import Array
 from imrestore.compiled.compiler import helper, loop
+from imrestore.compiled.gradient import add_divergence, differences
 from imrestore.compiled.pointwise import AT_LEAST, MEASURED, prox_point, relink
 
 _NEWTON_STEPS = 3
@@ -45,20 +46,23 @@ def _gather(values: Array, sums: Array, squares: Array) -> None:
 
 @loop
 def sweep_colour(
-    a: Array, state: Array, weights: Array, stiffness: Any, step: Any,
+    x: Array, state: Array, pull: Array, weights: Array, stiffness: Any, step: Any,
     steps: Any, start: int, stop: int,
-) -> float:  # fmt: skip
-    """`a` is a gradient, (2, channels, rows, columns), and `stiffness` is κ². Returns the norm."""
-    _, channels, _, columns = a.shape
+) -> tuple[float, int, Array]:  # fmt: skip
+    """As `gradient.sweep_isotropic`, for the colour norm of ∇x. `stiffness` is κ²."""
+    channels, _, columns = x.shape
+    a, above = np.empty((2, channels, columns), x.dtype), np.zeros((channels, columns), x.dtype)
     total, zero, one = 0.0, step - step, step / step
     share, tiny = one / np.float32(channels), np.float32(1e-12)
-    work = np.empty((9, columns), a.dtype)
+    work = np.empty((9, columns), x.dtype)
     point, grey_cut, colour_cut = work[6], work[7], work[8]
     for i in range(start, stop):
         work[:6] = 0
+        for c in range(channels):
+            differences(x, c, i, a[0, c], a[1, c])
         for d in range(2):
             for c in range(channels):
-                row, kept = a[d, c, i], state[d, c, i]
+                row, kept = a[d, c], state[d, c, i]
                 for j in range(columns):
                     point[j] = prox_point(row[j], kept[j], steps)
                 _gather(row, work[d], work[2])
@@ -81,9 +85,14 @@ def sweep_colour(
         total += norm
         for d in range(2):
             for c in range(channels):
-                row, kept, sums = a[d, c, i], state[d, c, i], work[3 + d]
+                row, kept, sums = a[d, c], state[d, c, i], work[3 + d]
                 for j in range(columns):
                     v = prox_point(row[j], kept[j], steps)
                     taken = colour_cut[j] * v + grey_cut[j] * sums[j]
                     kept[j], row[j] = relink(row[j], v, taken, steps)
-    return total
+        for c in range(channels):
+            vertical, previous = a[0, c], above[c]
+            add_divergence(previous, vertical, a[1, c], pull[c, i])
+            for j in range(columns):
+                previous[j] = vertical[j]
+    return total, stop % x.shape[1], above

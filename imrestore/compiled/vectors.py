@@ -15,11 +15,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic
 
 FLOAT, INT32, INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+
+# The instructions that numba compiles for, which also key its cache.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+REGISTER = 16 if "+avx512f" in _FEATURES.split(",") else 8
+"""Floats in one vector register: AVX-512's, or else AVX2's."""
 
 _builder: ContextVar[Any] = ContextVar("builder")
 

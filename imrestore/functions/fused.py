@@ -42,6 +42,13 @@ def _penalised(fourier: Fourier, reach: int) -> list[Array]:
     return [(np.arange(n) < n - reach).astype(fourier.real_dtype) for n in fourier.shape]
 
 
+def joined_bands(bands: list[tuple[float, int, Array]], pull: Array) -> float:
+    """Add to the row after each band, which its thread could not touch. Returns the whole value."""
+    for _, row, carried in bands:
+        pull[:, row] += carried
+    return sum(value for value, _, _ in bands)
+
+
 def anisotropic_variation(weight: float, fourier: Fourier, wrap: bool) -> Term:
     """weight · ‖∇x‖₁."""
     weights = weight if wrap else PlaneGradient(fourier).inner * fourier.real_dtype.type(weight)
@@ -79,10 +86,9 @@ class TotalVariation(Term):
     ) -> float:
         shrinkage = *scalars(x, threshold), self.function.floor(x), hard
         arguments = x, state, pull, *self._lines, *shrinkage, steps.coefficients(x)
-        bands = in_bands(gradient.sweep_isotropic, x.shape[1], x.size, *arguments)
-        for _, row, carried in bands:  # The row after each band, which its thread could not touch.
-            pull[:, row] += carried
-        return sum(value for value, _, _ in bands)
+        return joined_bands(
+            in_bands(gradient.sweep_isotropic, x.shape[1], x.size, *arguments), pull
+        )
 
 
 class EdgeCount(TotalVariation):

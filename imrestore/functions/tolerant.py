@@ -1,14 +1,14 @@
 """A misfit and a norm that tolerate what cameras do. Both are convex."""
 
-import math
-
 import numpy as np
 
 from imrestore.arrays import Array, sample, scalars
 from imrestore.compiled import tolerant
 from imrestore.compiled.threads import in_bands
-from imrestore.functions.base import Function, Steps
+from imrestore.functions.base import Function, Steps, Term
 from imrestore.functions.fits import Fit
+from imrestore.functions.fused import joined_bands
+from imrestore.operators.gradient import PlaneGradient
 
 _EXACT_STEPS, _TINY = 12, 1e-12
 
@@ -76,10 +76,21 @@ class ColourNorm(Function):
             t = (t + (np.sqrt(p + q) - 1) * (p + q) / (p / (t + near) + q / (t + far))).clip(0)
         return grey * (t / (t + near)) + (v - grey) * (t / (t + far))
 
-    def sweep(self, a: Array, state: Array, steps: Steps) -> float:
-        stiffness, step = scalars(a, self.stiffness, 1 / steps.beta)
-        arguments = a, state, self.weights, stiffness, step, steps.coefficients(a)
-        return math.fsum(in_bands(tolerant.sweep_colour, a.shape[2], a.size, *arguments))
-
     def slopes(self, shape: tuple[int, ...]) -> tuple[float, int]:
         return float(self.weights.mean()), self.weights.size
+
+
+class ColourVariation(Term):
+    """`ColourNorm` of the gradient, swept without an array of differences."""
+
+    def __init__(self, weights: Array, chroma: float, gradient: PlaneGradient) -> None:
+        super().__init__(ColourNorm(weights, chroma), gradient)
+
+    def sweep(self, x: Array, state: Array, steps: Steps, pull: Array) -> float:
+        if not isinstance(self.function, ColourNorm):
+            return super().sweep(x, state, steps, pull)
+        numbers = *scalars(x, self.function.stiffness, 1 / steps.beta), steps.coefficients(x)
+        arguments = x, state, pull, self.function.weights, *numbers
+        return joined_bands(
+            in_bands(tolerant.sweep_colour, x.shape[1], 2 * x.size, *arguments), pull
+        )

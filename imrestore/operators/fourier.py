@@ -47,6 +47,8 @@ class Fourier:
         *others, columns = self.shape
         if self.real_dtype != np.float32 or (self.real and columns % 2):
             return None
+        if math.prod(others) < fft.WIDTH:  # Too few rows for one strip.
+            return None
         plans = [fft.plan(n) for n in (*others, columns // 2 if self.real else columns)]
         return plans if all(plans) else None
 

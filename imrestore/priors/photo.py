@@ -70,8 +70,7 @@ class Photo(Prior):
         import numpy as np
 
         from imrestore.arrays import box_mean
-        from imrestore.functions.base import Term
-        from imrestore.functions.tolerant import ColourNorm
+        from imrestore.functions.tolerant import ColourVariation
         from imrestore.operators.gradient import PlaneGradient
 
         gradient, weights = PlaneGradient(canvas.fourier), np.full_like(canvas.guess[0], weight)
@@ -80,7 +79,7 @@ class Photo(Prior):
             weights *= canvas.tone.slope(stored)
         if not canvas.wrap:
             weights *= gradient.inner[0, 0] * gradient.inner[1, 0]
-        return [Term(ColourNorm(weights, _CHROMA), gradient)]
+        return [ColourVariation(weights, _CHROMA, gradient)]
 
     def added_to(
         self, problem: Problem, canvas: Canvas, units: Units, iterations: int, guide: Array | None

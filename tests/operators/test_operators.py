@@ -124,6 +124,9 @@ def test_orthogonal_wavelet_matches_pywavelets(rng):
         (1, 14, 33),
         (2, 77, 188),
         (1, 53, 32),
+        (1, 12, 16),
+        (1, 16, 16),
+        (3, 17, 8),
     ],
 )
 @pytest.mark.parametrize("dtype", [np.float32, np.complex64])

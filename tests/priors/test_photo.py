@@ -11,12 +11,17 @@ from PIL import Image
 from reference import psnr
 
 import imrestore
+from imrestore.compiled import threads
 from imrestore.compiled.pointwise import AT_LEAST, MEASURED, MISSING
-from imrestore.functions.base import Function, Steps
-from imrestore.functions.tolerant import ColourNorm, Huber
+from imrestore.functions.base import Function, Steps, Term
+from imrestore.functions.smoothed import Envelope
+from imrestore.functions.tolerant import ColourNorm, ColourVariation, Huber
 from imrestore.measurements.picture.light import ToneCurve
+from imrestore.operators.fourier import Fourier
+from imrestore.operators.gradient import PlaneGradient
 
 SCENE = skimage.data.astronaut()[20:212, 120:312].astype(float)
+STEPS = Steps(2.0, 1.5, 0.9, 0.9)
 
 
 def huber(rng, dtype="f8"):
@@ -48,13 +53,27 @@ def test_the_norm_and_its_prox_are_cvxpys(rng, channels):
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
-def test_the_compiled_sweeps_are_the_plain_ones(rng, dtype):
-    norm, steps = ColourNorm(rng.random((5, 6)).astype(dtype), 2.5), Steps(2.0, 1.5, 0.9, 0.9)
-    for function, shape in ((huber(rng, dtype), (3, 5, 6)), (norm, (2, 3, 5, 6))):
-        plain = (fast := rng.normal(size=(2, *shape)).astype(dtype)).copy()
-        value = Function.sweep(function, *plain, steps)
-        assert function.sweep(*fast, steps) == pytest.approx(value, rel=1e-5)
-        np.testing.assert_allclose(fast, plain, atol=1e-3)
+def test_the_compiled_misfit_is_the_plain_one(rng, dtype):
+    function = huber(rng, dtype)
+    plain = (fast := rng.normal(size=(2, 3, 5, 6)).astype(dtype)).copy()
+    value = Function.sweep(function, *plain, STEPS)
+    assert function.sweep(*fast, STEPS) == pytest.approx(value, rel=1e-5)
+    np.testing.assert_allclose(fast, plain, atol=1e-3)
+
+
+@pytest.mark.parametrize(("dtype", "channels"), [("f4", 3), ("f8", 1)])
+@pytest.mark.parametrize("smoothed", [False, True])
+def test_the_fused_variation_is_the_plain_term(rng, dtype, channels, smoothed, monkeypatch):
+    monkeypatch.setattr(threads, "_WORK_PER_THREAD", 100)  # So that bands meet.
+    x = rng.normal(size=(channels, 40, 6)).astype(dtype)
+    gradient = PlaneGradient(Fourier(x.shape[1:], x.dtype))
+    term = ColourVariation(rng.random(x.shape[1:]).astype(dtype), 2.5, gradient)
+    if smoothed:
+        term = term.with_function(Envelope(term.function, 0.3))
+    plain = (fast := rng.normal(size=(3, *x.shape)).astype(dtype)).copy()
+    value = Term.sweep(term, x, plain[:2], STEPS, plain[2])
+    assert term.sweep(x, fast[:2], STEPS, fast[2]) == pytest.approx(value, rel=1e-5)
+    np.testing.assert_allclose(fast, plain, atol=1e-3)
 
 
 @pytest.mark.parametrize("gamma", [None, 2.2])
