@@ -38,6 +38,8 @@ _NOTABLE = 1.25
 """An equivalent noise of so many times the white noise gets a note."""
 _MOST_NOISE = 2
 """No picture's noise is this many times the deviation of its values."""
+_OVERFLOWING_NOISE = 1e18
+"""At so many times, its square nears the end of single precision."""
 
 
 def channel_groups(
@@ -138,6 +140,10 @@ def stated_noise(data: Dataset[Pixels], request: Request) -> Noise | None:
     if sigma is None:
         return None
     spread = max(page.contrast for page in data.some_pages)
+    if 0 < _OVERFLOWING_NOISE * spread < sigma:
+        raise InputError(
+            f"--noise {sigma:g} is far beyond the image's values: give it in its units"
+        )
     if 0 < _MOST_NOISE * spread < sigma and request.stated("light"):
         warn(
             f"the noise is {sigma:g}, but the values vary by only {spread:.3g}: is the recipe from "

@@ -25,6 +25,8 @@ from imrestore.solvers.registry import ALGORITHMS, DEFAULT_ITERATIONS, PROX_ONLY
 
 # This already leaves nothing of a picture, and more could overflow a weight.
 _STRONGEST = 1e7
+# This already smooths nothing, and less could overflow a weight's reciprocal.
+_WEAKEST = 1e-20
 # A bound that lies so many times beyond the data would overflow the objective.
 _FARTHEST_BOUND = 1e12
 
@@ -87,7 +89,7 @@ class Model:
             )
 
     def weighed(self, difficulty: Difficulty, strength: float) -> "Model":
-        each = min(strength, _STRONGEST) / len(self.priors)
+        each = min(max(strength, _WEAKEST), _STRONGEST) / len(self.priors)
         priors = tuple(p.weighed(difficulty, each) if p.automatic else p for p in self.priors)
         return replace(self, priors=priors, weighing=Weighing(self.priors, difficulty, strength))
 

@@ -95,6 +95,18 @@ def test_a_bound_far_from_the_values_is_refused(cli, option):
     assert "give them in its units" in cli.refuses(f"deblur face.png --kernel disk:1 {option}")
 
 
+@pytest.mark.parametrize("model", ["auto", "photo", "starlet"])
+def test_a_noise_far_beyond_the_values_is_refused(cli, model):
+    command = f"deblur face.png --kernel disk:1 --model {model} --noise 1e308"
+    assert "give it in its units" in cli.refuses(command)
+
+
+@pytest.mark.parametrize("options", ["1e-40 --model photo", "1e-320 --model starlet"])
+def test_a_tiny_strength_does_not_diverge(cli, options):
+    summary = cli(f"deblur face.png --kernel disk:1 --iterations 5 --strength {options}")
+    assert np.isfinite(summary["objective"])
+
+
 @pytest.mark.parametrize("model", ["tv", "glow", "patch"])
 def test_a_huge_strength_gives_finite_weights(cli, model):
     assert cli(f"deblur face.png --kernel disk:1 --strength 1e308 --model {model}")["iterations"]
