@@ -122,6 +122,8 @@ class Group(NamedTuple):
     """What each of its tiles goes through. The last is logged, and takes the user's algorithm."""
     untouched: bool = False
     """Whether it passes through as it is. It then has no stages, and its model is not used."""
+    measured_share: float = 1.0
+    """Of its pixels, once any hot ones are left out."""
 
     def options(self) -> dict[str, Any]:
         assumed = self.assumptions

@@ -120,7 +120,8 @@ def _plan_channel(signs: Signs, request: Request, kernel_is_stated: bool, sky: _
 
     # 6. A target PSF for a star field, whose stars would otherwise shrink to single pixels.
     resolution = request.settle("resolution", partial(_resolution, request, model, sky))
-    return Group(assumptions, replace(model, resolution=resolution))
+    model = replace(model, resolution=resolution)
+    return Group(assumptions, model, measured_share=signs.data.middle.measured_share)
 
 
 def _best_model(signs: Signs, request: Request, sky: _Sky) -> str:

@@ -186,7 +186,8 @@ def _noise_and_model(
         model = with_grain(model, request, of_colour.at_least(sigma).factors(sigma))
     model = request.weighed(model, partial(difficulty_under, data, noise, flawed))
     assumptions = assumptions._replace(noise=noise, floor=floor)
-    return Group(assumptions, model, white_noise=None if stated else white)
+    white_noise = None if stated else white
+    return Group(assumptions, model, white_noise=white_noise, measured_share=page.measured_share)
 
 
 def _raised_to_misfit(look: _Look, sigma: float, grain: Grain) -> float:

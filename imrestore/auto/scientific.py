@@ -59,4 +59,5 @@ def _plan_channels(data: Dataset[Pixels], request: Request, kernel_is_stated: bo
     )
     model = request.weighed(model, partial(difficulty_under, data, noise))
     assumptions = Assumptions(noise, kernel_width=width, hot_pixel_height=height, floor=floor)
-    return Group(assumptions, model, white_noise=white_noise)
+    measured = data.middle.measured_share
+    return Group(assumptions, model, white_noise=white_noise, measured_share=measured)

@@ -66,7 +66,7 @@ def _staged(group: Group, page: Measurement, solving: Solving, stop: Stop) -> Gr
     passes = prior.earlier_passes if solving.start == "observed" else ()
     earlier = [Solve(replace(model, priors=(p,)), Stop(budget=count)) for p, count in passes]
     least_squares = isinstance(group.assumptions.noise, Gaussian)
-    nearly_whole = page.measured_share >= _NEARLY_WHOLE
+    nearly_whole = min(page.measured_share, group.measured_share) >= _NEARLY_WHOLE
     if isinstance(prior, Learned) and earlier and least_squares and nearly_whole:
         model = replace(model, priors=(prior.on_the_residual(),))
     return group._replace(stages=(*earlier, Solve(model, stop)))

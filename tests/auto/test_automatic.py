@@ -41,6 +41,17 @@ def test_salt_and_pepper_costs_little(fraction):
     assert np.subtract(*(psnr(result, PICTURE) for result in results)) > -5
 
 
+@pytest.mark.parametrize("kind", ["photograph", "scientific"])
+def test_many_impulses_are_filled_by_the_network_and_not_by_its_first_pass(kind, monkeypatch):
+    def score():
+        return psnr(imrestore.deblur(b, kernel, model="learned", kind=kind).image, PICTURE)
+
+    b = peppered(photograph(kernel := np.eye(9), 1), 0.2)
+    plain = score()
+    monkeypatch.setattr("imrestore.auto.stages._NEARLY_WHOLE", 0)
+    assert plain > score() + 0.2
+
+
 def test_stated_impulses_allow_for_slight_noise():
     clean = photograph(kernel := np.ones((9, 9)), 1)
     result = imrestore.deblur(peppered(clean, 0.01), kernel, noise="impulse:0.01")
