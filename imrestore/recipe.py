@@ -123,7 +123,7 @@ class Group(NamedTuple):
     untouched: bool = False
     """Whether it passes through as it is. It then has no stages, and its model is not used."""
     measured_share: float = 1.0
-    """Of its pixels, once any hot ones are left out."""
+    """The share of its pixels that remain, where its plan leaves hot ones out; otherwise 1."""
 
     def options(self) -> dict[str, Any]:
         assumed = self.assumptions

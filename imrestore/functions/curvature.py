@@ -61,7 +61,7 @@ class DifferenceNorm(Term):
 
     def within(self, x: Array, *marks: Array) -> float:
         """The part of its value that lies where each axis is marked by 1."""
-        marks = (np.ones(1), *marks)[-3:]
+        marks = (np.ones(1), *marks)[-3:]  # A picture is a volume of one plane.
         lines = tuple(line * (mark != 0) for line, mark in zip(self._lines, marks, strict=True))
         arguments = self._volume(x), (*self._taps, lines, self._weights), None
         return sum(in_bands(stencils.sweep, x.shape[-2], 2 * x.size, *arguments))

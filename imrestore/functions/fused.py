@@ -20,6 +20,7 @@ itself still wraps, so that the FFT diagonalises it.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -42,9 +43,17 @@ def _penalised(fourier: Fourier, reach: int) -> list[Array]:
     return [(np.arange(n) < n - reach).astype(fourier.real_dtype) for n in fourier.shape]
 
 
-def joined_bands(bands: list[tuple[float, int, Array]], pull: Array) -> float:
-    """Add to the row after each band, which its thread could not touch. Returns the whole value."""
-    for _, row, carried in bands:
+def sweep_gradient(
+    loop: Callable[..., tuple[float, int, Array]],
+    work: int,
+    x: Array,
+    state: Array,
+    pull: Array,
+    *arguments: object,
+) -> float:
+    """Run a `loop` such as `gradient.sweep_isotropic` in bands of rows, and return its sum."""
+    bands = in_bands(loop, x.shape[1], work, x, state, pull, *arguments)
+    for _, row, carried in bands:  # The row after each band, which its thread could not touch.
         pull[:, row] += carried
     return sum(value for value, _, _ in bands)
 
@@ -85,10 +94,8 @@ class TotalVariation(Term):
         self, x: Array, state: Array, steps: Steps, pull: Array, threshold: float, hard: bool
     ) -> float:
         shrinkage = *scalars(x, threshold), self.function.floor(x), hard
-        arguments = x, state, pull, *self._lines, *shrinkage, steps.coefficients(x)
-        return joined_bands(
-            in_bands(gradient.sweep_isotropic, x.shape[1], x.size, *arguments), pull
-        )
+        arguments = *self._lines, *shrinkage, steps.coefficients(x)
+        return sweep_gradient(gradient.sweep_isotropic, x.size, x, state, pull, *arguments)
 
 
 class EdgeCount(TotalVariation):

@@ -4,10 +4,9 @@ import numpy as np
 
 from imrestore.arrays import Array, sample, scalars
 from imrestore.compiled import tolerant
-from imrestore.compiled.threads import in_bands
 from imrestore.functions.base import Function, Steps, Term
 from imrestore.functions.fits import Fit
-from imrestore.functions.fused import joined_bands
+from imrestore.functions.fused import sweep_gradient
 from imrestore.operators.gradient import PlaneGradient
 
 _EXACT_STEPS, _TINY = 12, 1e-12
@@ -90,7 +89,5 @@ class ColourVariation(Term):
         if not isinstance(self.function, ColourNorm):
             return super().sweep(x, state, steps, pull)
         numbers = *scalars(x, self.function.stiffness, 1 / steps.beta), steps.coefficients(x)
-        arguments = x, state, pull, self.function.weights, *numbers
-        return joined_bands(
-            in_bands(tolerant.sweep_colour, x.shape[1], 2 * x.size, *arguments), pull
-        )
+        arguments = self.function.weights, *numbers
+        return sweep_gradient(tolerant.sweep_colour, 2 * x.size, x, state, pull, *arguments)

@@ -41,12 +41,19 @@ def test_salt_and_pepper_costs_little(fraction):
     assert np.subtract(*(psnr(result, PICTURE) for result in results)) > -5
 
 
-@pytest.mark.parametrize("kind", ["photograph", "scientific"])
-def test_many_impulses_are_filled_by_the_network_and_not_by_its_first_pass(kind, monkeypatch):
-    def score():
-        return psnr(imrestore.deblur(b, kernel, model="learned", kind=kind).image, PICTURE)
+@pytest.mark.parametrize(
+    ("kind", "bits"), [("photograph", 8), ("scientific", 8), ("scientific", 16)]
+)
+def test_the_network_fills_many_impulses_and_not_its_first_pass(kind, bits, monkeypatch):
+    """All 16 bits make an emission image, which has a plan of its own."""
 
-    b = peppered(photograph(kernel := np.eye(9), 1), 0.2)
+    def score():
+        return psnr(imrestore.deblur(b, kernel, model="learned", kind=kind).image / scale, PICTURE)
+
+    b, scale = peppered(photograph(kernel := np.eye(9), 1), 0.2), (2**bits - 1) // 255
+    if bits == 16:
+        between = np.random.default_rng(2).integers(scale, size=b.shape) * ((b > 0) & (b < 255))
+        b = (b.astype(int) * scale + between).astype(np.uint16)
     plain = score()
     monkeypatch.setattr("imrestore.auto.stages._NEARLY_WHOLE", 0)
     assert plain > score() + 0.2
